@@ -1,0 +1,1 @@
+"""One module a topic, each with `tables()`; `python -m benchmarks.accuracy [TOPIC...]` prints them."""

@@ -1,0 +1,163 @@
+"""The one table of which analyses a session's sensors allow, and by which methods."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from importlib import import_module
+
+from sensing.bundle import Bundle
+from sensing.errors import InputError
+from sensing.result import Result
+
+ANALYSES = ("motion", "breathing", "sleep", "gait", "falls", "track")
+
+# Below these, an analysis still runs when asked for, but is not offered by itself.
+_MIN_SLEEP_S = 20 * 60
+_MIN_SPEED_RATE_HZ = 150
+
+
+@dataclass(frozen=True)
+class Need:
+    words: str
+    met_by: Callable[[Bundle], bool]
+
+
+def _on_foot(bundle: Bundle) -> bool:
+    return bool(bundle.feet) or (bool(bundle.imu) and bundle.settings.placement == "foot")
+
+
+def _carried(bundle: Bundle) -> bool:
+    return bool(bundle.csi) and bundle.settings.receiver == "carried"
+
+
+def _has_pressure(bundle: Bundle) -> bool:
+    return any(foot and foot.pressure is not None for each in bundle.feet for foot in (each.left, each.right))
+
+
+_FIXED_CSI = Need("WiFi from a fixed receiver", lambda b: bool(b.csi) and not _carried(b))
+_CARRIED_CSI = Need("WiFi with receiver=carried", _carried)
+_CARRIED_ARRAY = Need(
+    "a motion sensor with WiFi from two or more antennas, receiver=carried and antenna_spacing_m",
+    lambda b: (
+        _carried(b) and bool(b.imu) and b.settings.antenna_spacing_m is not None and b.links[0].shape[0] >= 2
+    ),
+)
+_IMU = Need("a phone or waist motion sensor", lambda b: bool(b.imu))
+_TRUNK_IMU = Need(_IMU.words, lambda b: bool(b.imu) and b.settings.placement != "foot")
+_FEET = Need("insoles or a sensor with placement=foot", _on_foot)
+_INSOLES = Need("insoles with pressure cells", _has_pressure)
+_RSSI = Need("ankle radios", lambda b: bool(b.rssi))
+_VITAL_MOTION = Need("vitals with motion", lambda b: any(v.motion is not None for v in b.vitals))
+_VITAL_RATE = Need("a breathing rate", lambda b: any(v.breaths_per_min is not None for v in b.vitals))
+_WAVEFORM = Need("a breathing waveform", lambda b: any(v.breathing is not None for v in b.vitals))
+_ANY_BREATHING = Need(
+    "WiFi from a fixed receiver, a breathing rate or a breathing waveform",
+    lambda b: any(need.met_by(b) for need in (_FIXED_CSI, _VITAL_RATE, _WAVEFORM)),
+)
+_ANY_WORN = Need("a motion sensor or insoles", lambda b: bool(b.imu or b.feet))
+
+
+@dataclass(frozen=True)
+class Method:
+    """`function` is "module:name" under `sensing`, imported on use so that commands start quickly."""
+
+    analysis: str
+    name: str
+    need: Need
+    function: str
+    label: str
+
+
+# The first row that a session's sensors meet is that analysis's default.
+METHODS = (
+    Method("motion", "adaptive", _FIXED_CSI, "radio.motion:adaptive", "WiDetect, with an adaptive threshold"),
+    Method("motion", "widetect", _FIXED_CSI, "radio.motion:widetect", "WiDetect, as printed"),
+    Method("motion", "reported", _VITAL_MOTION, "sleep.vitals:reported_motion", "Reported by the device"),
+    Method("breathing", "combined", _FIXED_CSI, "radio.breathing:combined", "SMARS, on amplitude and phase"),
+    Method("breathing", "smars", _FIXED_CSI, "radio.breathing:smars", "SMARS, as printed"),
+    Method("breathing", "reported", _VITAL_RATE, "sleep.vitals:reported_breathing", "Reported by the device"),
+    Method("breathing", "waveform", _WAVEFORM, "sleep.vitals:waveform_breathing", "Breaths in the waveform"),
+    Method("sleep", "relative", _ANY_BREATHING, "sleep.analysis:relative", "Breathing relative to the night"),
+    Method("sleep", "smars", _ANY_BREATHING, "sleep.analysis:smars", "SMARS, support vector machine"),
+    Method("gait", "zupt", _FEET, "inertial.feet.analysis:zupt", "Feet, zero-velocity updates"),
+    Method("gait", "kupt", _INSOLES, "inertial.feet.analysis:kupt", "Insoles, known-velocity updates"),
+    Method("gait", "dfpc", _INSOLES, "inertial.feet.analysis:dfpc", "Insoles, both feet calibrated together"),
+    Method("gait", "alignment", _CARRIED_ARRAY, "radio.alignment:alignment", "Antenna alignment with steps"),
+    Method("gait", "wiball", _CARRIED_CSI, "radio.wiball:wiball", "WiBall, carried receiver"),
+    Method("gait", "wispeed-carried", _CARRIED_CSI, "radio.wispeed:carried", "WiSpeed, carried receiver"),
+    Method("gait", "steps", _IMU, "inertial.phone.analysis:steps", "Phone or waist sensor"),
+    Method(
+        "gait", "state-machine", _IMU, "inertial.phone.analysis:state_machine", "Step machine, as printed"
+    ),
+    Method("gait", "threshold", _IMU, "inertial.phone.analysis:threshold", "Threshold steps, cadence model"),
+    Method("gait", "rssi", _RSSI, "radio.ankle.analysis:rssi", "Ankle radios"),
+    Method("gait", "rssi-thresholds", _RSSI, "radio.ankle.analysis:thresholds", "Ankle radios, thresholds"),
+    Method("gait", "rssi-ewma", _RSSI, "radio.ankle.analysis:ewma", "Ankle radios, moving average"),
+    Method("gait", "wispeed", _FIXED_CSI, "radio.wispeed:wispeed", "WiSpeed, nothing worn"),
+    Method("gait", "wispeed-paper", _FIXED_CSI, "radio.wispeed:as_printed", "WiSpeed, as printed"),
+    Method("falls", "impact", _TRUNK_IMU, "inertial.falls:impact", "Worn sensor: impact and posture"),
+    Method("falls", "speed", _FIXED_CSI, "radio.falls:speed", "WiFi: speed, then stillness"),
+    Method("falls", "speed-paper", _FIXED_CSI, "radio.falls:as_printed", "WiFi speed rule, as printed"),
+    Method("track", "particles", _ANY_WORN, "tracking.analysis:particles", "Dead reckoning on the plan"),
+    Method("track", "dead-reckoning", _ANY_WORN, "tracking.analysis:dead_reckoning", "Dead reckoning"),
+)
+
+
+def methods_for(analysis: str, bundle: Bundle) -> list[Method]:
+    return [row for row in METHODS if row.analysis == analysis and row.need.met_by(bundle)]
+
+
+def method_label(analysis: str, name: str) -> str:
+    return next((row.label for row in METHODS if (row.analysis, row.name) == (analysis, name)), name)
+
+
+def analyses_for(bundle: Bundle) -> list[str]:
+    """The analyses that these sensors allow and this recording is long and fast enough for."""
+    return [name for name in ANALYSES if methods_for(name, bundle) and _worth_running(name, bundle)]
+
+
+def _worth_running(analysis: str, bundle: Bundle) -> bool:
+    if analysis == "sleep":
+        return bundle.end_s - bundle.start_s >= _MIN_SLEEP_S
+    if methods_for(analysis, bundle)[0].need is _FIXED_CSI and analysis in ("gait", "falls"):
+        return any((each.rate_hz or 0) >= _MIN_SPEED_RATE_HZ for each in bundle.csi)
+    return True
+
+
+def analyze(analysis: str, bundle: Bundle, method: str | None = None) -> Result:
+    """Run one analysis, by `method` or else the default for these sensors. Raises `InputError`."""
+    try:
+        row = _choose(analysis, bundle, method or bundle.settings.method)
+        module, function = row.function.split(":")
+        result: Result = getattr(import_module(f"sensing.{module}"), function)(bundle)
+    except InputError as error:
+        error.file = error.file or bundle.names
+        raise
+    several = len(bundle.recordings) > 1
+    from_readers = [
+        f"{each.name}: {warning}" if several and each.name else warning
+        for each in bundle.recordings
+        for warning in each.warnings
+    ]
+    return replace(
+        result,
+        method=row.name,
+        warnings=list(dict.fromkeys([*from_readers, *result.warnings])),
+        simulated=any(each.simulated for each in bundle.recordings),
+    )
+
+
+def _choose(analysis: str, bundle: Bundle, name: str | None) -> Method:
+    if analysis not in ANALYSES:
+        raise InputError(f"there is no analysis '{analysis}'; choose from {', '.join(ANALYSES)}")
+    rows = [row for row in METHODS if row.analysis == analysis]
+    if name:
+        if name not in [row.name for row in rows]:
+            known = ", ".join(row.name for row in rows)
+            raise InputError(f"{analysis} has no method '{name}'; choose from {known}")
+        rows = [row for row in rows if row.name == name]
+    for row in rows:
+        if row.need.met_by(bundle):
+            return row
+    needs = "; or ".join(dict.fromkeys(row.need.words for row in rows))
+    held = " and ".join(dict.fromkeys(each.sensor for each in bundle.recordings))
+    raise InputError(f"{analysis} needs {needs}; this is {held} data")

@@ -1,0 +1,134 @@
+"""The files of one session, on one clock."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sensing.errors import InputError
+from sensing.recording import (
+    CsiLink,
+    CsiRecording,
+    FeetRecording,
+    ImuRecording,
+    Recording,
+    RssiRecording,
+    VitalsRecording,
+)
+from sensing.settings import Settings
+
+MAX_SPAN_S = 8 * 86_400
+
+_Kind = TypeVar("_Kind", bound=Recording)
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """Recordings whose `time_s` counts from the session's first sample, at `started_unix_s` if known."""
+
+    recordings: tuple[Recording, ...]
+    settings: Settings = field(default_factory=Settings)
+    started_unix_s: float | None = None
+    _cache: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        recordings: Sequence[Recording],
+        settings: Settings | None = None,
+        *,
+        origin_unix_s: float | None = None,
+    ) -> "Bundle":
+        """Align recordings: by Unix time where they have it, and otherwise starting together.
+
+        `origin_unix_s` is for the tail of a stream, whose session began before these recordings.
+        """
+        if not recordings:
+            raise InputError("no file was given")
+        dated = [float(each.time_s[0]) for each in recordings if each.has_unix_time]
+        origin = origin_unix_s if origin_unix_s is not None else min(dated, default=None)
+        aligned = tuple(
+            each.shifted(-(origin if origin is not None and each.has_unix_time else float(each.time_s[0])))
+            for each in recordings
+        )
+        bundle = cls(aligned, settings or Settings(), origin)
+        if bundle.end_s - bundle.start_s > MAX_SPAN_S:
+            raise InputError(
+                f"the times span {(bundle.end_s - bundle.start_s) / 86_400:.0f} days, and a session may last "
+                f"{MAX_SPAN_S // 86_400}; check the clock, and that the files belong together",
+                bundle.names,
+            )
+        return bundle
+
+    def _only(self, kind: type[_Kind]) -> list[_Kind]:
+        return [each for each in self.recordings if isinstance(each, kind)]
+
+    @property
+    def csi(self) -> list[CsiRecording]:
+        return self._only(CsiRecording)
+
+    @property
+    def imu(self) -> list[ImuRecording]:
+        return self._only(ImuRecording)
+
+    @property
+    def feet(self) -> list[FeetRecording]:
+        return self._only(FeetRecording)
+
+    @property
+    def rssi(self) -> list[RssiRecording]:
+        return self._only(RssiRecording)
+
+    @property
+    def vitals(self) -> list[VitalsRecording]:
+        return self._only(VitalsRecording)
+
+    @property
+    def links(self) -> list[CsiLink]:
+        return [link for each in self.csi for link in each.links]
+
+    @property
+    def start_s(self) -> float:
+        """Zero, except in the tail of a stream."""
+        return min(float(each.time_s[0]) for each in self.recordings)
+
+    @property
+    def end_s(self) -> float:
+        return max(float(each.time_s[-1]) for each in self.recordings)
+
+    @property
+    def seconds(self) -> range:
+        """The whole seconds that per-second series are stamped with: second k covers k to k + 1."""
+        return range(math.floor(self.start_s), math.floor(self.end_s) + 1)
+
+    @property
+    def names(self) -> str:
+        return ", ".join(dict.fromkeys(each.name for each in self.recordings if each.name))
+
+    def with_settings(self, **changes: Any) -> "Bundle":
+        return replace(self, settings=replace(self.settings, **changes), _cache={})
+
+
+def once_per_bundle(compute: Callable[[Bundle], _Value]) -> Callable[[Bundle], _Value]:
+    """Share costly work between analyses, as sleep does with breathing and falls with speed."""
+
+    @wraps(compute)
+    def cached(bundle: Bundle) -> _Value:
+        if compute not in bundle._cache:
+            bundle._cache[compute] = compute(bundle)
+        value: _Value = bundle._cache[compute]
+        return value
+
+    return cached
+
+
+def load(paths: Iterable[str | PathLike[str]], settings: Settings | None = None) -> Bundle:
+    """Read the files of one session, whatever their formats. Raises `InputError` for a bad one."""
+    from sensing.formats import read_file
+
+    settings = settings or Settings()
+    return Bundle.of([read_file(Path(path), settings) for path in paths], settings)

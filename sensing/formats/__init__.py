@@ -1,0 +1,1 @@
+"""Readers: bytes in, a typed recording out. Private."""

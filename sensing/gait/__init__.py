@@ -1,0 +1,1 @@
+"""What every gait method shares: steps, bouts and their figures. Private."""

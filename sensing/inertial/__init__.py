@@ -1,0 +1,1 @@
+"""Estimators on accelerometers, gyroscopes and insoles. Private."""

@@ -1,0 +1,1 @@
+"""Estimators on WiFi channel data and radio signal strength. Private."""

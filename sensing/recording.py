@@ -1,0 +1,177 @@
+"""Typed recordings: what every reader returns and every estimator takes.
+
+`time_s` is float64 and never decreases. From a reader it is the file's own clock: Unix time where the
+file gives one. Inside a `Bundle` it counts from the session's first sample. Units are SI.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from sensing.arrays import Complexes, Floats, mean_rate_hz
+
+# 2001 to 2100. No uptime counter reaches this range, so a clock inside it is a calendar.
+_UNIX_RANGE_S = (1e9, 4.1e9)
+_BLOCK_BYTES = 8 * 2**20
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Recording:
+    """`format` names the reader. `rows_read` is given when it differs from the samples kept."""
+
+    sensor: ClassVar[str]
+
+    format: str
+    time_s: Floats
+    name: str = ""
+    warnings: tuple[str, ...] = ()
+    rows_read: int | None = None
+    simulated: bool = False
+
+    @property
+    def samples(self) -> int:
+        return len(self.time_s) if self.rows_read is None else self.rows_read
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.time_s[-1] - self.time_s[0])
+
+    @property
+    def rate_hz(self) -> float | None:
+        return mean_rate_hz(self.time_s)
+
+    @property
+    def has_unix_time(self) -> bool:
+        return bool(_UNIX_RANGE_S[0] <= self.time_s[0] <= _UNIX_RANGE_S[1])
+
+    def shifted(self, by_s: float) -> Self:
+        return replace(self, time_s=self.time_s + by_s)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CsiLink:
+    """The packets of one transmitter and packet type, which all have one shape.
+
+    A night does not fit in memory, so values are fetched: `read(start, stop)` gives those packets as
+    complex64, packets × receive × transmit × subcarriers, in order of frequency where the format tells it,
+    with null subcarriers left in.
+    """
+
+    time_s: Floats
+    shape: tuple[int, int, int]
+    read: Callable[[int, int], Complexes]
+    transmitter: str = ""
+    carrier_mhz: float | None = None
+    bandwidth_mhz: float | None = None
+
+    @classmethod
+    def from_array(
+        cls, time_s: Floats, csi: Complexes, *, carrier_mhz: float | None = None, transmitter: str = ""
+    ) -> Self:
+        values = np.asarray(csi, dtype=np.complex64)
+        return cls(
+            time_s=np.asarray(time_s, dtype=np.float64),
+            shape=(values.shape[1], values.shape[2], values.shape[3]),
+            read=lambda start, stop: values[start:stop],
+            transmitter=transmitter,
+            carrier_mhz=carrier_mhz,
+        )
+
+    def blocks(self) -> Iterator[tuple[Floats, Complexes]]:
+        """Times and values in order, a few megabytes at a time."""
+        size = max(1, _BLOCK_BYTES // (8 * int(np.prod(self.shape))))
+        for start in range(0, len(self.time_s), size):
+            stop = min(start + size, len(self.time_s))
+            yield self.time_s[start:stop], self.read(start, stop)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CsiRecording(Recording):
+    """One receiver's capture. `time_s` covers all links; `links` has the busiest first."""
+
+    sensor: ClassVar[str] = "csi"
+
+    links: tuple[CsiLink, ...]
+
+    @classmethod
+    def from_links(
+        cls,
+        links: list[CsiLink],
+        *,
+        format: str,
+        warnings: tuple[str, ...] = (),
+        rows_read: int | None = None,
+        simulated: bool = False,
+    ) -> Self:
+        return cls(
+            format=format,
+            time_s=np.sort(np.concatenate([link.time_s for link in links]), kind="stable"),
+            links=tuple(sorted(links, key=lambda link: -len(link.time_s))),
+            warnings=warnings,
+            rows_read=rows_read,
+            simulated=simulated,
+        )
+
+    def shifted(self, by_s: float) -> Self:
+        links = tuple(replace(link, time_s=link.time_s + by_s) for link in self.links)
+        return replace(self, time_s=self.time_s + by_s, links=links)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ImuRecording(Recording):
+    """One motion sensor, samples × (x, y, z), all finite. `quat` is w, x, y, z: device to east-north-up."""
+
+    sensor: ClassVar[str] = "imu"
+
+    acc_m_s2: Floats
+    has_gravity: bool = True
+    gyr_rad_s: Floats | None = None
+    mag_ut: Floats | None = None
+    quat: Floats | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Foot:
+    """One foot's channels, on its recording's clock. A row is NaN where that foot sent nothing.
+
+    `pressure` is samples × cells in the device's own unit. `cell_xy`, where the format fixes a layout, is
+    cells × (forward, towards the body's midline) as fractions of the insole's length, from the heel.
+    """
+
+    acc_m_s2: Floats | None = None
+    gyr_rad_s: Floats | None = None
+    pressure: Floats | None = None
+    cell_xy: Floats | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FeetRecording(Recording):
+    sensor: ClassVar[str] = "insole"
+
+    left: Foot | None = None
+    right: Foot | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RssiRecording(Recording):
+    """Signal strength between two ankle radios: negative, and NaN for a lost packet."""
+
+    sensor: ClassVar[str] = "rssi"
+
+    rssi_dbm: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class VitalsRecording(Recording):
+    """A breathing rate or waveform, and the motion statistic (0 to 1). NaN is "no reading"."""
+
+    sensor: ClassVar[str] = "vitals"
+
+    breaths_per_min: Floats | None = None
+    breathing: Floats | None = None
+    motion: Floats | None = None
+
+
+SENSORS = ("csi", "imu", "insole", "rssi", "vitals")

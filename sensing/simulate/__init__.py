@@ -1,0 +1,1 @@
+"""Physical simulators, for tests, benchmarks and the demo. Private."""

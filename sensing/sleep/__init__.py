@@ -1,0 +1,1 @@
+"""Sleep stages and the figures of a night. Private."""

@@ -1,0 +1,1 @@
+"""Floorplans and indoor tracks. Private."""

@@ -1,0 +1,37 @@
+import os
+import shutil
+from importlib.util import find_spec
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from benchmarks.common import DATA
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=HealthCheck,
+)
+settings.load_profile("quick")
+
+IN_CI = os.environ.get("WARDWAVE_NO_SKIPS") == "1"
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("shared") and not DATA.is_dir():
+        pytest.skip("needs the real recordings in ../shared/data")
+    has_browser = find_spec("playwright") and (os.environ.get("CHROMIUM") or shutil.which("chromium"))
+    if item.get_closest_marker("browser") and not has_browser:
+        pytest.skip("needs Playwright and Chromium")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if IN_CI and report.skipped:
+        report.outcome = "failed"
+        report.longrepr = f"Nothing may be skipped in CI: {report.longrepr}"
+    return report
