@@ -131,4 +131,4 @@ def load(paths: Iterable[str | PathLike[str]], settings: Settings | None = None)
     from sensing.formats import read_file
 
     settings = settings or Settings()
-    return Bundle.of([read_file(Path(path), settings) for path in paths], settings)
+    return Bundle.of([each for path in paths for each in read_file(Path(path), settings)], settings)
