@@ -52,20 +52,23 @@ BEDROOMS = tuple(
 )
 RESTRICTED_ROOM = "Medicine room"
 
+_BATH = (("Bath", (19.8, 11.3, 22, 12.2)),)
+_DESK = (("Desk", (18.2, 0.8, 20.6, 1.6)),)
+_CABINET = (("Cabinet", (17.6, 12.8, 18.2, 17)),)
 _SOFAS = (("Sofa", (32.1, 1.6, 33, 4.4)), ("Sofa", (27.2, 0, 30.4, 0.9)), ("Piano", (31.4, 7.9, 33, 8.6)))
 _TABLES = tuple(("Table", (x, y, x + 2, y + 1)) for x in (26, 29.8) for y in (10.2, 15))
 _ROOMS = {
     room.name: room
     for room in (
         *(_bedroom(name, 4.4 * (index // 2), index % 2 == 0) for index, name in enumerate(BEDROOMS)),
-        _Room("Bathroom", (17.6, 7.2, 22, 12.2), (19, 7.2), (0, 1), (19.8, 10), (("Bath", (19.8, 11.3, 22, 12.2)),)),
-        _Room("Nurses' station", (17.6, 0, 21.2, 5), (19.4, 5), (0, -1), (19.4, 2.6), (("Desk", (18.2, 0.8, 20.6, 1.6)),), 1.6),
+        _Room("Bathroom", (17.6, 7.2, 22, 12.2), (19, 7.2), (0, 1), (19.8, 10), _BATH),
+        _Room("Nurses' station", (17.6, 0, 21.2, 5), (19.4, 5), (0, -1), (19.4, 2.6), _DESK, 1.6),
         _Room("Entrance hall", (21.2, 0, 24.2, 5), (23.1, 5), (0, -1), (22.7, 1.2), (), 1.6),
         _Room("Lounge", (24.2, 0, 33, 8.6), (24.2, 6.1), (1, 0), (29.6, 3.2), _SOFAS, 1.6),
         _Room("Dining room", (24.2, 8.6, 33, 17.6), (24.2, 13.1), (1, 0), (29.4, 13.4), _TABLES, 1.6),
-        _Room(RESTRICTED_ROOM, (17.6, 12.2, 22, 17.6), (22, 15.6), (-1, 0), (19.2, 14.8), (("Cabinet", (17.6, 12.8, 18.2, 17)),)),
+        _Room(RESTRICTED_ROOM, (17.6, 12.2, 22, 17.6), (22, 15.6), (-1, 0), (19.2, 14.8), _CABINET),
     )
-}  # fmt: skip
+}
 ROOMS = tuple(_ROOMS)
 
 
@@ -97,7 +100,7 @@ def _snapped(shape: Any) -> Any:
 def route(rooms: Sequence[str], seed: int = 0) -> Floats:
     """A walk from the first room's start point through each of the others: points × (x, y), 5 cm apart.
 
-    Each seed keeps to its own side of the corridor, weaves, and takes doors off centre, so that a
+    Each leg keeps to its own side of the corridor, weaves, and takes doors off centre, so that a
     tracker gains nothing by assuming the middle.
     """
     if len(rooms) < 2 or any(one == other for one, other in pairwise(rooms)):
@@ -122,11 +125,20 @@ def _leg(one: _Room, other: _Room, random: np.random.Generator) -> list[Floats]:
     if in_wing[0] != in_wing[1]:
         ends.insert(1, np.array([_WING_X_M, _CORRIDOR_Y_M]) + random.uniform(-0.5, 0.5, 2))
     along: list[Floats] = []
+    side_m = random.uniform(-0.6, 0.6, 2)
     for start, end in pairwise(ends):
         count = int(np.linalg.norm(end - start) // 4)
         between = np.linspace(start, end, count + 2)[1:-1]
-        along += [*(between + random.normal(0, 0.2, between.shape)), end]
-    return [*leaving, *along, *entering[1:], other.rest + random.uniform(-0.3, 0.3, 2)]
+        along += [*(between + random.normal(side_m, 0.12, between.shape)), end]
+    return [*leaving, *along, *entering[1:], *_turning_round(other, entering[-1], random)]
+
+
+def _turning_round(room: _Room, entry: Floats, random: np.random.Generator) -> list[Floats]:
+    """Two points either side of the room's start point: turning back takes a small loop."""
+    east, north = (room.rest - entry) / np.linalg.norm(room.rest - entry)
+    across = np.array([north, -east]) * random.choice([-0.4, 0.4])
+    middle = room.rest + random.uniform(-0.2, 0.2, 2)
+    return [middle + across, middle - across]
 
 
 def _doorway(room: _Room, random: np.random.Generator) -> list[Floats]:
