@@ -43,7 +43,7 @@ def carried_receiver(
     pose = PchipInterpolator(
         time_s - time_s[0], np.column_stack([x_m, y_m, height_m, np.unwrap(np.radians(heading_deg))])
     )
-    corners_m = np.array([[x_m.min(), y_m.min()], [x_m.max(), y_m.max()]]) + [[-_MARGIN_M], [_MARGIN_M]]
+    corners_m = np.array([np.min([x_m, y_m], axis=1) - _MARGIN_M, np.max([x_m, y_m], axis=1) + _MARGIN_M])
     ahead_m = ((radio.antennas - 1) / 2 - np.arange(radio.antennas)) * radio.antenna_spacing_m
     # Each receive chain has its own cable length and filter ripple.
     band = np.linspace(-1, 1, radio.subcarriers)
