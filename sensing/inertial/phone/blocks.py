@@ -1,0 +1,131 @@
+"""An unevenly sampled recording as evenly sampled blocks, none of which crosses a gap."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.spatial.transform import Rotation
+
+from sensing.arrays import GRAVITY_M_S2, Floats, unbroken_spans
+from sensing.errors import InputError
+from sensing.recording import ImuRecording
+
+RATE_HZ = 50
+MAX_GAP_S = 0.5
+MIN_RATE_HZ = 10
+_SHORTEST_S = 1.0
+_BLOCK_S = 600
+_MARGIN_S = 20
+
+
+def smooth(values: Floats, sigma_s: float, order: int = 0) -> Floats:
+    """A Gaussian filter along time: it shifts nothing and does not ring, so it makes no false peaks."""
+    return np.asarray(gaussian_filter1d(values, sigma_s * RATE_HZ, axis=0, order=order))
+
+
+def unit(vectors: Floats) -> Floats:
+    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-9))
+
+
+def angle_deg(one: Floats, other: Floats) -> Floats:
+    return np.asarray(np.degrees(np.arccos(np.clip((unit(one) * unit(other)).sum(axis=-1), -1, 1))))
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Samples at RATE_HZ. Neighbouring blocks overlap; each answers for the times that it `owns`."""
+
+    time_s: Floats
+    acc: Floats
+    gyr: Floats | None
+    has_gravity: bool
+    own_s: tuple[float, float] = (-math.inf, math.inf)
+
+    def owns(self, time_s: float) -> bool:
+        return self.own_s[0] <= time_s < self.own_s[1]
+
+    @cached_property
+    def gravity(self) -> Floats:
+        return smooth(self.acc, 0.6)
+
+    @cached_property
+    def up(self) -> Floats:
+        return unit(self.gravity) if self.has_gravity else _bounce_axis(self.acc)
+
+    @cached_property
+    def vertical(self) -> Floats:
+        """Upward acceleration. The magnitude follows it even while a thigh or an arm swings the sensor."""
+        along = np.linalg.norm(self.acc, axis=1) if self.has_gravity else (self.acc * self.up).sum(axis=1)
+        return np.asarray(along - smooth(along, 0.8))
+
+
+def _bounce_axis(acc: Floats) -> Floats:
+    """With gravity removed, take as vertical the axis that moves most at the rate of steps."""
+    band = smooth(acc, 0.08) - smooth(acc, 0.14)
+    every = RATE_HZ // 2
+    spread = smooth(band[:, :, None] * band[:, None, :], 1.5)[::every]
+    axes = np.linalg.eigh(spread)[1][:, :, -1]
+    axes[1:] *= np.cumprod(np.where((axes[1:] * axes[:-1]).sum(axis=1) < 0, -1, 1))[:, None]
+    samples = np.arange(len(acc))
+    axis = unit(np.column_stack([np.interp(samples, samples[::every], each) for each in axes.T]))
+    # Heels strike upwards, more sharply than the body sinks.
+    along = (smooth(acc, 0.02) * axis).sum(axis=1)
+    return axis if ((along - along.mean()) ** 3).sum() >= 0 else -axis
+
+
+def require_rate(imu: ImuRecording, what: str) -> None:
+    rate_hz = imu.rate_hz
+    if rate_hz is not None and rate_hz < 0.95 * MIN_RATE_HZ:
+        cause = f"{what} need at least {MIN_RATE_HZ} samples a second, and this has {rate_hz:.2g}"
+        raise InputError(cause, imu.name or None)
+
+
+def gaps(imu: ImuRecording) -> list[tuple[float, float]]:
+    after = [start for start, _ in unbroken_spans(imu.time_s, MAX_GAP_S)[1:]]
+    return [(float(imu.time_s[index - 1]), float(imu.time_s[index])) for index in after]
+
+
+def knows_gravity(imu: ImuRecording) -> bool:
+    return imu.has_gravity or imu.quat is not None
+
+
+def blocks(imu: ImuRecording) -> Iterator[Block]:
+    """The grid is tied to the clock's zero, so any part of a recording is sampled as the whole is."""
+    for start, stop in unbroken_spans(imu.time_s, MAX_GAP_S):
+        time_s = imu.time_s[start:stop]
+        first, last = math.ceil(time_s[0] * RATE_HZ), math.floor(time_s[-1] * RATE_HZ)
+        if last - first < _SHORTEST_S * RATE_HZ:
+            continue
+        size, margin = _BLOCK_S * RATE_HZ, _MARGIN_S * RATE_HZ
+        for own in range(first, last + 1, size):
+            grid_s = np.arange(max(first, own - margin), min(last + 1, own + size + margin)) / RATE_HZ
+            low, high = np.searchsorted(time_s, [grid_s[0] - 2 * MAX_GAP_S, grid_s[-1] + 2 * MAX_GAP_S])
+            rows = slice(start + low, start + high)
+            gyr = None if imu.gyr_rad_s is None else _resample(imu.time_s[rows], imu.gyr_rad_s[rows], grid_s)
+            acc = _resample(imu.time_s[rows], acceleration(imu, rows), grid_s)
+            yield Block(grid_s, acc, gyr, knows_gravity(imu), (own / RATE_HZ, (own + size) / RATE_HZ))
+
+
+def acceleration(imu: ImuRecording, rows: slice) -> Floats:
+    """With gravity put back, where an app took it out but logged the orientation."""
+    acc = imu.acc_m_s2[rows].astype(np.float64)
+    if imu.has_gravity or imu.quat is None:
+        return acc
+    quat = np.where(np.linalg.norm(imu.quat[rows], axis=1, keepdims=True) > 0.5, imu.quat[rows], [1, 0, 0, 0])
+    return np.asarray(acc + Rotation.from_quat(quat, scalar_first=True).inv().apply([0, 0, GRAVITY_M_S2]))
+
+
+def _resample(time_s: Floats, values: Floats, grid_s: Floats) -> Floats:
+    """The mean over each grid cell of the line through the samples, so fast sensors do not alias."""
+    values = values.astype(np.float64)
+    widths = np.diff(time_s)[:, None]
+    area = np.vstack([np.zeros(3), np.cumsum(widths * (values[1:] + values[:-1]) / 2, axis=0)])
+    edges = np.clip(np.append(grid_s, grid_s[-1] + 1 / RATE_HZ) - 0.5 / RATE_HZ, time_s[0], time_s[-1])
+    index = np.clip(np.searchsorted(time_s, edges, side="right") - 1, 0, len(time_s) - 2)
+    into = (edges - time_s[index])[:, None]
+    slope = (values[index + 1] - values[index]) / np.maximum(widths[index], 1e-9)
+    by_edge = area[index] + into * (values[index] + slope * into / 2)
+    return np.asarray(np.diff(by_edge, axis=0) / np.diff(edges)[:, None])

@@ -1,0 +1,42 @@
+"""The default method: steps found, gated and measured."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sensing.gait.bouts import Footfall
+from sensing.inertial.phone.blocks import RATE_HZ, Block, blocks, require_rate
+from sensing.inertial.phone.calibration import scale_from_walk
+from sensing.inertial.phone.detector import find_runs
+from sensing.inertial.phone.length import step_lengths_m
+from sensing.recording import ImuRecording
+from sensing.settings import Settings
+
+
+def detect_steps(imu: ImuRecording, settings: Settings, gate: bool = True) -> list[Footfall]:
+    """Steps in order, on the recording's clock, with calibrated lengths. Raises `InputError`.
+
+    With `gate=False`, stepping on the spot is kept: for callers that measure travel themselves.
+    """
+    require_rate(imu, "steps")
+    return calibrated(
+        [step for block in blocks(imu) for step in block_steps(block, settings, gate)], settings
+    )[0]
+
+
+def block_steps(block: Block, settings: Settings, gate: bool = True) -> list[Footfall]:
+    steps = []
+    for run in find_runs(block):
+        starts, ends = (block.time_s[0] + edge / RATE_HZ for edge in (run.starts, run.ends))
+        rows = zip(starts.tolist(), ends.tolist(), step_lengths_m(block, run, settings).tolist(), strict=True)
+        steps += [Footfall("step", *row) for row in rows if block.owns(row[0])]
+    return steps
+
+
+def calibrated(steps: Sequence[Footfall], settings: Settings) -> tuple[list[Footfall], float | None]:
+    """The steps with the person's scale applied, and that scale. A measured walk overrides an older one."""
+    scale = settings.step_length_scale
+    if settings.walked_distance_m is not None:
+        scale = scale_from_walk(steps, settings.walked_distance_m)
+    if scale is None:
+        return list(steps), None
+    return [replace(step, length_m=step.length_m and step.length_m * scale) for step in steps], scale
