@@ -1,0 +1,147 @@
+"""The front door: finds a file's format from its content, and hands it to that reader."""
+
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from sensing.errors import InputError, MissingSettingError
+from sensing.formats import foreign, limits, npz, zips
+from sensing.formats.containers import Content, Unpacker
+from sensing.formats.source import HEAD_BYTES, Source
+from sensing.formats.store import Spool, Store
+from sensing.recording import Recording
+from sensing.settings import Settings
+
+# Modules of this package, each with `matches(source)` and `read(source, settings)`, imported on use.
+# The first that matches reads the file. Text that none of them claims is read as a table.
+FORMATS = (
+    "intel5300",
+    "esp32",
+    "edf",
+)
+
+_DAMAGED = "the archive is cut off or damaged, so data may be missing or wrong"
+
+
+def read_file(path: Path, settings: Settings | None = None, name: str | None = None) -> list[Recording]:
+    """The recordings in a file: one, unless it is an archive of several. Raises `InputError`.
+
+    CSI values are fetched later, so the file must stay in place while they are in use.
+    """
+    source = Source(path.absolute(), name or path.name or str(path))
+    with _naming(source.name):
+        size = _readable_size(source)
+        limits.check_size(size)
+        return _read(source, settings or Settings(), Unpacker(size), depth=0)
+
+
+def read_bytes(data: bytes, settings: Settings | None = None, name: str = "") -> list[Recording]:
+    """As `read_file`. A plain CSI chunk never touches the disk."""
+    settings = settings or Settings()
+    with _naming(name):
+        if npz.is_npz(data[:HEAD_BYTES]):
+            return [replace(npz.read(Store.of(bytes(data)), settings), name=name)]
+        spool = Spool()
+        spool.write(data)
+        return _read(spool.source(name), settings, Unpacker(len(data)), depth=0)
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.file = error.file or name
+        raise
+
+
+def _readable_size(source: Source) -> int:
+    try:
+        status = source.path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError("this is a folder; name the files in it, or zip it")
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError("this is a pipe or device, not a file; save its data to a file first")
+        return status.st_size if source.head else 0
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError("there is no such file") from None
+    except OSError as error:
+        raise InputError(
+            f"the file cannot be opened: {(error.strerror or 'unknown cause').lower()}"
+        ) from None
+
+
+def _reader(name: str) -> ModuleType:
+    return import_module(f"sensing.formats.{name}")
+
+
+def _read(source: Source, settings: Settings, unpacker: Unpacker, depth: int) -> list[Recording]:
+    if not source.head:
+        raise InputError("the file is empty")
+    recording: Recording
+    if npz.is_npz(source.head):
+        recording = npz.read(Store.of(source), settings)
+    elif source.head.startswith(zips.MAGIC) and _reader("tables").matches_archive(source):
+        recording = _reader("tables").read(source, settings)
+    elif cause := foreign.refusal(source.head):
+        raise InputError(cause)
+    elif (contents := unpacker.contents(source)) is not None:
+        if depth == limits.MAX_NESTING:
+            raise InputError(f"archives are nested deeper than the limit of {limits.MAX_NESTING}")
+        return _read_contents(contents, settings, unpacker, depth + 1)
+    else:
+        recording = _reader_for(source).read(source, settings)
+    return [replace(recording, name=source.name)]
+
+
+def _reader_for(source: Source) -> ModuleType:
+    for name in FORMATS:
+        if _reader(name).matches(source):
+            return _reader(name)
+    if foreign.is_text(source.head):
+        return _reader("tables")
+    raise InputError(
+        "the format is not recognised: it is no table, EDF or .npz file, and no capture from an Intel 5300, "
+        "ESP32, Atheros, Nexmon, PicoScenes, FeitCSI or RuView receiver"
+    )
+
+
+def _read_contents(
+    contents: list[Content], settings: Settings, unpacker: Unpacker, depth: int
+) -> list[Recording]:
+    """An archive may hold notes and pictures too: what cannot be read is left out, and named."""
+    recordings: list[Recording] = []
+    failures: list[tuple[Content, InputError]] = []
+    for content in contents:
+        try:
+            with _naming(content.source.name):
+                found = _read(content.source, settings, unpacker, depth)
+        except InputError as error:
+            if isinstance(error, MissingSettingError) and error.setting != "columns":
+                raise
+            failures.append((content, error))
+            continue
+        recordings += [_warned(each, [_DAMAGED]) if content.damaged else each for each in found]
+    if not recordings:
+        raise _main_failure(failures)
+    left_out = [f"{content.member} was left out: {error.cause}" for content, error in failures[:5]]
+    if len(failures) > len(left_out):
+        left_out.append(f"{len(failures) - len(left_out)} more files in the archive were left out")
+    return [_warned(recordings[0], left_out), *recordings[1:]]
+
+
+def _main_failure(failures: list[tuple[Content, InputError]]) -> InputError:
+    if not failures:
+        return InputError("the archive is empty, or cut off before its first file")
+    content, error = max(failures, key=lambda failure: failure[0].source.path.stat().st_size)
+    if content.damaged:
+        return InputError("the archive is cut off or damaged, and no recording could be saved from it")
+    return error
+
+
+def _warned(recording: Recording, warnings: list[str]) -> Recording:
+    return replace(recording, warnings=tuple(dict.fromkeys([*warnings, *recording.warnings])))

@@ -1,0 +1,124 @@
+"""Bytes fetched by position, so that a file of any size is read in bounded memory.
+
+Reads go into short-lived buffers. A memory map would be simpler, but its pages count as resident memory.
+"""
+
+import io
+import os
+import tempfile
+import weakref
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensing.arrays import Ints
+from sensing.errors import InputError
+from sensing.formats.source import Source
+
+Bytes = NDArray[np.uint8]
+
+WINDOW_BYTES = 2**20
+_SPOOL_MEMORY_BYTES = 16 * 2**20
+
+
+class TemporaryFile:
+    """A path that is deleted when nothing refers to this object any more."""
+
+    def __init__(self) -> None:
+        handle, name = tempfile.mkstemp(prefix="wardwave-")
+        os.close(handle)
+        self.path = Path(name)
+        weakref.finalize(self, _remove, self.path, os.getpid())
+
+
+def _remove(path: Path, creator: int) -> None:
+    # A forked child inherits the finalizer, but the parent still needs the file.
+    if os.getpid() == creator:
+        path.unlink(missing_ok=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Store:
+    """A file or some bytes. No descriptor stays open, for a night may come as thousands of files."""
+
+    content: Source | bytes
+    size: int
+
+    @classmethod
+    def of(cls, content: Source | bytes) -> "Store":
+        return cls(content, len(content) if isinstance(content, bytes) else content.path.stat().st_size)
+
+    def open(self) -> BinaryIO:
+        return io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.path.open("rb")
+
+    def read(self, offset: int, count: int) -> Bytes:
+        """Up to `count` bytes: fewer only at the end."""
+        count = min(count, self.size - offset)
+        if count <= 0 or offset < 0:
+            return np.empty(0, np.uint8)
+        if isinstance(self.content, bytes):
+            return np.frombuffer(self.content, np.uint8, count, offset)
+        buffer = np.empty(count, np.uint8)
+        with self.content.path.open("rb") as file:
+            file.seek(offset)
+            if file.readinto(buffer.data) != count:
+                raise InputError("the file became shorter while it was being read", self.content.name)
+        return buffer
+
+    def pieces(self, offset: int, count: int) -> Iterator[Bytes]:
+        stop = min(offset + count, self.size)
+        for start in range(offset, stop, WINDOW_BYTES):
+            yield self.read(start, min(WINDOW_BYTES, stop - start))
+
+    def rows(self, offsets: Ints, width: int) -> Bytes:
+        """The `width` bytes at each offset, one row each."""
+        if len(offsets) == 0:
+            return np.empty((0, width), np.uint8)
+        if (np.diff(offsets) == width).all():
+            return self.read(int(offsets[0]), len(offsets) * width).reshape(-1, width)
+        result = np.empty((len(offsets), width), np.uint8)
+        order = np.argsort(offsets, kind="stable")
+        for near in np.split(order, np.flatnonzero(np.diff(offsets[order] // WINDOW_BYTES)) + 1):
+            first, last = int(offsets[near[0]]), int(offsets[near[-1]])
+            result[near] = rows_at(self.read(first, last - first + width), offsets[near] - first, width)
+        return result
+
+
+def rows_at(data: Bytes, starts: Ints, width: int) -> Bytes:
+    if len(starts) == 0:
+        return np.empty((0, width), np.uint8)
+    every_row: Bytes = np.ndarray((len(data) - width + 1, width), np.uint8, data, strides=(1, 1))
+    return every_row[starts]
+
+
+class Spool:
+    """Collects bytes: in memory while they are few, then in a temporary file."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._held: list[bytes] = []
+        self._file: TemporaryFile | None = None
+
+    def write(self, data: bytes) -> None:
+        self._held.append(data)
+        self.size += len(data)
+        if self._file or self.size > _SPOOL_MEMORY_BYTES:
+            self._flush()
+
+    def _flush(self) -> TemporaryFile:
+        self._file = self._file or TemporaryFile()
+        with self._file.path.open("ab") as file:
+            file.writelines(self._held)
+        self._held.clear()
+        return self._file
+
+    def source(self, name: str) -> Source:
+        file = self._flush()
+        return Source(file.path, name, file)
+
+    def store(self) -> Store:
+        return Store.of(self.source("") if self._file else b"".join(self._held))

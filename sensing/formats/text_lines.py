@@ -1,0 +1,34 @@
+"""The lines of a text capture, a batch at a time."""
+
+import codecs
+from collections.abc import Iterator
+
+from sensing.formats.source import Source
+
+_BATCH_BYTES = 256 * 1024
+_MAX_LINE_BYTES = 64 * 1024
+
+
+def _encoding(head: bytes) -> str | None:
+    # PowerShell saves a redirected serial monitor as UTF-16.
+    return "utf-16" if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else None
+
+
+def head_text(source: Source) -> bytes:
+    encoding = _encoding(source.head)
+    return source.head.decode(encoding, "replace").encode() if encoding else source.head
+
+
+def batches(source: Source) -> Iterator[list[bytes]]:
+    encoding = _encoding(source.head)
+    decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+    rest = b""
+    with source.path.open("rb") as file:
+        while data := file.read(_BATCH_BYTES):
+            text = rest + (decoder.decode(data).encode() if decoder else data)
+            end = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
+            if len(text) - end > _MAX_LINE_BYTES:
+                end = len(text)
+            rest = text[end:]
+            yield text[:end].splitlines()
+    yield [rest]
