@@ -1,0 +1,1 @@
+"""Gait from sensors on the feet: motion sensors, pressure insoles, or both."""

@@ -1,0 +1,129 @@
+"""The path of a foot from one rest to the next, by zero-velocity updates (ZUPT).
+
+The baseline of Chen et al., "Smart Insole-Based Indoor Localization System for Internet of Things
+Applications" (2019). See `zero_velocity_path` for the departures.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sensing.arrays import GRAVITY_M_S2, Complexes, Floats
+from sensing.inertial.feet import attitude
+from sensing.inertial.feet.attitude import UP, compose, norms, rotate, running_integral, unit
+from sensing.inertial.feet.rests import (
+    anchors,
+    find_rests,
+    moving_mean,
+    parked,
+    samples_in,
+    unrest_rad_s,
+)
+
+
+@dataclass(frozen=True)
+class ZuptParameters:
+    level_window_s: float = 0.1
+    sensor_height_m: float = 0.06
+    # The roughness at which a jolt and steady drift are held equally to blame for the velocity error.
+    even_blame_m_s: float = 0.8
+    max_move_s: float = 3.5
+    min_bias_s: float = 0.5
+
+
+ZUPT = ZuptParameters()
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """From one rest to the next. `to_level` turns sensor axes into the foot's level frame, z up.
+
+    `raw_velocity_m_s` is the plain integral from zero, drift and all.
+    """
+
+    rows: slice
+    time_s: Floats
+    acc_m_s2: Floats
+    gyr_rad_s: Floats
+    to_level: Complexes
+    raw_velocity_m_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A block's moves, with the bias-free rotation rate and the orientation at every sample."""
+
+    moves: list[Move]
+    gyr_rad_s: Floats
+    to_level: Complexes
+    bias_rad_s: Floats
+    restless: list[slice]
+
+
+def follow_foot(
+    time_s: Floats,
+    acc_m_s2: Floats,
+    gyr_rad_s: Floats,
+    rate_hz: float,
+    *,
+    bias_rad_s: Floats | None = None,
+    known: tuple[int, Complexes] = (0, attitude.IDENTITY),
+) -> Motion:
+    """`bias_rad_s` serves if the foot never keeps still. `known` is a sample and its orientation."""
+    still = parked(gyr_rad_s, rate_hz)
+    if still.sum() >= ZUPT.min_bias_s * rate_hz:
+        bias_rad_s = gyr_rad_s[still].mean(axis=0)
+    elif bias_rad_s is None:
+        bias_rad_s = np.zeros(3)
+    gyr_rad_s = np.where(still[:, None], 0.0, gyr_rad_s - bias_rad_s)
+    unrest = unrest_rad_s(acc_m_s2, gyr_rad_s, rate_hz)
+    rests = find_rests(unrest, rate_hz)
+    pairs = anchors(rests, unrest, rate_hz)
+
+    turned = attitude.integrate_gyroscope(time_s, gyr_rad_s)
+    to_level = compose(compose(known[1], attitude.inverse(turned[:, known[0], None])), turned)
+    if len(pairs):
+        force = moving_mean(rotate(to_level, acc_m_s2), samples_in(ZUPT.level_window_s, rate_hz))
+        to_level = _levelled(to_level, unit(force[pairs[:, 0]]), pairs[:, 0])
+    velocity = running_integral(time_s, rotate(to_level, acc_m_s2) - GRAVITY_M_S2 * UP)
+
+    moves = []
+    for start, end in pairs.tolist():
+        rows = slice(start, end + 1)
+        if time_s[end] - time_s[start] <= ZUPT.max_move_s:
+            raw = velocity[rows] - velocity[start]
+            moves.append(Move(rows, time_s[rows], acc_m_s2[rows], gyr_rad_s[rows], to_level[:, rows], raw))
+    edges = np.concatenate([[0], rests.ravel(), [len(time_s)]]).reshape(-1, 2).tolist()
+    restless = [slice(start, stop) for start, stop in edges if stop - start > ZUPT.max_move_s * rate_hz]
+    return Motion(moves, gyr_rad_s, to_level, bias_rad_s, restless)
+
+
+def _levelled(to_level: Complexes, ups: Floats, at: np.typing.NDArray[np.intp]) -> Complexes:
+    """Take out the tilt found at each rest by the least turn, which leaves the heading as it was."""
+    corrections = attitude.running_product(attitude.shortest_turn(ups, np.vstack([UP, ups[:-1]])))
+    counts = np.diff([0, *at[1:], to_level.shape[1]])
+    return compose(np.repeat(corrections, counts, axis=1), to_level)
+
+
+def zero_velocity_path(move: Move) -> tuple[Floats, Floats]:
+    """The velocity at every sample with its drift removed, and the error found at the end.
+
+    The textbook form spreads the error evenly over the move. Two departures: a jolt too sharp for the sampling
+    rate takes its share of the error when it happens; and a resting foot that still rolls a little carries the
+    sensor with it, so the velocity at either end is that of the roll.
+    """
+    ends = [0, -1]
+    roll = rotate(move.to_level[:, ends], move.gyr_rad_s[ends])
+    first, last = ZUPT.sensor_height_m * roll[:, [1, 0, 2]] * [1, -1, 0]
+    elapsed_s = move.time_s - move.time_s[0]
+    step_s = elapsed_s[-1] / (len(elapsed_s) - 1)
+    roughness = np.zeros(len(elapsed_s))
+    roughness[1:-1] = (norms(np.diff(move.acc_m_s2, 2, axis=0)) * step_s) ** 2
+    blame = np.cumsum(roughness) + ZUPT.even_blame_m_s**2 * elapsed_s / elapsed_s[-1]
+    velocity = move.raw_velocity_m_s + first
+    error = velocity[-1] - last
+    return velocity - (blame / blame[-1])[:, None] * error, error
+
+
+def displacement_m(move: Move, velocity_m_s: Floats) -> Floats:
+    return np.asarray(np.diff(move.time_s) @ (velocity_m_s[1:] + velocity_m_s[:-1]) / 2)
