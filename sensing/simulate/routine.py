@@ -93,8 +93,8 @@ def _night(profile: Profile, random: np.random.Generator, length_s: int) -> tupl
         state[at:rem_at], state[rem_at:next_at] = NREM, REM
         at, cycle = next_at, cycle + 1
     state[end:] = RESTING
-    for start in random.integers(onset + 10 * _MINUTE, end, random.poisson(3 + 9 * restless)):
-        state[start : start + int(min(random.lognormal(1.3 + restless, 0.8), 45) * _MINUTE)] = RESTING
+    for start in random.integers(onset + 10 * _MINUTE, end, random.poisson(2 + 8 * restless)):
+        state[start : start + int(min(random.lognormal(1.1 + 0.6 * restless, 0.8), 40) * _MINUTE)] = RESTING
 
     exits = []
     slots = np.arange(onset + _HOUR, end - _HOUR, 50 * _MINUTE)

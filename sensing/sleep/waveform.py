@@ -4,7 +4,7 @@ The rate is the first clear peak of the autocorrelation, as in Zhang, "Radio Ana
 Monitoring and Indoor Tracking", 2018, section 5.2, so that a belt and a radio lose their reading for the
 same reasons. Departures: the peak is judged against the trough before it, and must also show over a longer
 window, because noise often looks periodic for a few breaths. Every filter is finite, so a second's value
-depends only on the minute either side of it.
+depends only on the 80 s either side of it.
 """
 
 from collections.abc import Iterator
@@ -19,6 +19,7 @@ GRID_HZ = 5
 MAX_GAP_S = 2.5
 _BLOCK_S = 3600
 _MARGIN_S = 300
+_LOW_PASS_REACH = 12 * GRID_HZ
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class RateParameters:
     context_s: int = 91
     shortest_s: int = 15
     min_periodicity: float = 0.5
-    min_context_periodicity: float = 0.35
+    min_context_periodicity: float = 0.45
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,8 @@ def _on_grid(time_s: Floats, values: Floats, seconds: int) -> Floats:
     times = np.bincount(cell, time_s)[filled] / count[filled]
     means = np.bincount(cell, centred)[filled] / count[filled]
     grid = np.interp(np.arange(size) / GRID_HZ, times, means)
-    cutoff_hz = 0.55 if np.median(np.diff(times)) > 0.75 else 1.0
-    offsets = np.arange(-3 * GRID_HZ, 3 * GRID_HZ + 1)
+    cutoff_hz = 0.5 if np.median(np.diff(times)) > 0.75 else 1.0
+    offsets = np.arange(-_LOW_PASS_REACH, _LOW_PASS_REACH + 1)
     taps = np.sinc(2 * cutoff_hz * offsets / GRID_HZ) * np.hamming(len(offsets))
     smooth: Floats = correlate1d(grid, taps / taps.sum(), mode="nearest")
     return smooth
@@ -92,10 +93,13 @@ def breathing_rate(values: Floats, parameters: RateParameters | None = None) -> 
         for length in (parameters.window_s, parameters.context_s)
     )
     lag, periodicity = _first_peak(near, parameters.min_periodicity)
-    _, context = _first_peak(wide, parameters.min_context_periodicity)
+    context_lag, context = _first_peak(wide, parameters.min_context_periodicity)
     rate = 60 * GRID_HZ / lag
     rms = np.sqrt(_smooth(powers[0], parameters.drift_s))
-    read = (periodicity > 0) & (context > 0) & (rms > 1e-9 * np.abs(values).max())
+    # The slower the rate, the fewer breaths a window holds, and the more easily drift passes for them.
+    needed = np.interp(lag / GRID_HZ, (4, 12), (parameters.min_context_periodicity, 0.8))
+    read = (periodicity > 0) & (context >= needed) & (rms > 1e-9 * np.abs(values).max())
+    read &= (lag < 1.5 * context_lag) & (context_lag < 1.5 * lag)
     read &= (rate >= parameters.slowest_bpm) & (rate <= parameters.fastest_bpm)
     return np.where(read, rate, np.nan), rms
 

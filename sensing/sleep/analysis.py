@@ -1,0 +1,133 @@
+"""The sleep analysis of one session, from CSI, a reported rate or a breathing waveform."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from sensing.analyses import analyze, methods_for
+from sensing.arrays import Bools
+from sensing.bundle import Bundle
+from sensing.result import Result
+from sensing.sleep.figures import figures
+from sensing.sleep.model import SHIPPED_MODEL, RemModel
+from sensing.sleep.night import read_night
+from sensing.sleep.pauses import Pause, find_pauses
+from sensing.sleep.relative import stage as stage_relative
+from sensing.sleep.signals import EPOCH_S, NO_DATA, Signals, Stages
+from sensing.sleep.smars import stage as stage_smars
+from sensing.sleep.vitals import seconds_reported, waveform_breathing
+
+_LONGEST_DAY_S = 25 * 3600
+
+
+def relative(bundle: Bundle) -> Result:
+    """The default stager, which needs no training."""
+    unused = ["the model is used only by method=smars"] if bundle.settings.model else []
+    return _result(bundle, "relative", stage_relative, unused)
+
+
+def smars(bundle: Bundle) -> Result:
+    """The paper's stager, with the shipped machine or the one at `settings.model`."""
+    model = RemModel.load(Path(bundle.settings.model or SHIPPED_MODEL))
+    note = f"REM was told from NREM by a machine trained on {model.trained_on}"
+    return _result(bundle, "smars", partial(stage_smars, model=model), [note])
+
+
+def signals_of(bundle: Bundle) -> Signals:
+    """A session's breathing and motion by their default methods. Index 0 is `bundle.seconds.start`."""
+    breathing = _by_default("breathing", bundle)
+    motion = _by_default("motion", bundle).series if methods_for("motion", bundle) else {}
+    pauses = pauses_of(bundle)
+    first = bundle.seconds.start
+    return Signals(
+        breaths_per_min=breathing.series["breaths_per_min"],
+        amplitude=breathing.series["amplitude"] if breathing.method == "waveform" else None,
+        moving=motion.get("moving"),
+        present=motion.get("present"),
+        has_data=seconds_with_data(bundle),
+        pauses=None if pauses is None else [(start - first, end - first) for start, end in pauses],
+    )
+
+
+def seconds_with_data(bundle: Bundle) -> Bools:
+    """For each of `bundle.seconds`, whether a radio or a vitals device was reporting."""
+    has_data = seconds_reported(bundle)
+    edges = np.arange(bundle.seconds.start, bundle.seconds.stop + 1)
+    for recording in bundle.csi:
+        has_data |= np.diff(np.searchsorted(recording.time_s, edges)) > 0
+    return has_data
+
+
+def pauses_of(bundle: Bundle) -> list[Pause] | None:
+    """The pauses in breathing on the session's clock, or None if its sensors cannot show them."""
+    if any(vitals.breathing is not None for vitals in bundle.vitals):
+        breathing = waveform_breathing(bundle)
+    else:
+        breathing = _by_default("breathing", bundle)
+    chest = breathing.details.get("waveform")
+    if chest is not None:
+        motion = _by_default("motion", bundle).series
+        return find_pauses(chest["time_s"], chest["chest"], motion["time_s"][motion["moving"] > 0])
+    if breathing.summary.get("pauses") is None:
+        return None
+    return [(event["start_s"], event["end_s"]) for event in breathing.events if event["kind"] == "pause"]
+
+
+def _by_default(analysis: str, bundle: Bundle) -> Result:
+    # Named outright, since `settings.method` is the stager's, and a new bundle would lose the shared work.
+    rows = methods_for(analysis, bundle)
+    return (
+        analyze(analysis, bundle, rows[0].name)
+        if rows
+        else analyze(analysis, bundle.with_settings(method=None))
+    )
+
+
+def _result(bundle: Bundle, method: str, stager: Callable[[Signals], Stages], notes: list[str]) -> Result:
+    signals = signals_of(bundle)
+    night = read_night(signals, stager=stager)
+    main = night.main or figures(night.stages, signals=signals)
+    first = bundle.seconds.start
+    summary = main.summary() | {
+        "naps": len(night.naps),
+        "nap_min": sum(nap.total_sleep_min for nap in night.naps),
+    }
+    del summary["kind"]
+    if np.all(night.stages == NO_DATA):
+        summary |= dict.fromkeys(("total_sleep_min", "time_in_bed_min", "bed_exits", "naps", "nap_min"))
+    events = [event for period in (main, *night.naps) for event in period.events()]
+    events += [
+        {
+            "kind": "nap",
+            "start_s": nap.sleep_onset_s,
+            "end_s": nap.final_waking_s,
+            "sleep_min": nap.total_sleep_min,
+        }
+        for nap in night.naps
+    ]
+    for values in (summary, *events):
+        values.update(
+            {name: at + first for name, at in values.items() if name.endswith("_s") and at is not None}
+        )
+    if len(bundle.seconds) > _LONGEST_DAY_S:
+        notes = [
+            *notes,
+            "this is more than a day: the figures are its longest sleep's, and the rest are naps",
+        ]
+    return Result(
+        analysis="sleep",
+        method=method,
+        version=1,
+        summary=summary,
+        series={
+            "time_s": first + EPOCH_S * np.arange(signals.epochs, dtype=np.float64),
+            "stage": night.stages,
+        },
+        events=sorted(events, key=lambda event: event["start_s"]),
+        coverage=float(np.mean(night.stages != NO_DATA)),
+        confidence=main.confidence,
+        warnings=[*main.confidence_reasons, *notes],
+        evidence="simulation" if bundle.csi else "recordings",
+    )

@@ -1,0 +1,175 @@
+"""The figures of one period in bed. Durations follow the AASM's definitions, as YASA's do."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from sensing.arrays import runs
+from sensing.result import Confidence
+from sensing.sleep.confidence import judge
+from sensing.sleep.occupancy import moved, seen_leaving, up_and_about
+from sensing.sleep.pauses import Pause, pause_events
+from sensing.sleep.periods import Period
+from sensing.sleep.signals import ABSENT, EPOCH_S, NO_DATA, NREM, REM, WAKE, Signals, Stages, is_asleep
+
+
+@dataclass(frozen=True)
+class BedExit:
+    """`seen` is false when no movement showed the person leave and return: the signal may have been lost."""
+
+    start_s: float
+    end_s: float
+    seen: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """Times are on the clock of the stages, and None is unknown.
+
+    Time in bed is wake plus sleep: minutes absent or without data stand apart, and count in nothing else.
+    The breathing range is the 5th to the 95th percentile, while asleep.
+    """
+
+    kind: str
+    start_s: float
+    end_s: float
+    sleep_onset_s: float | None
+    final_waking_s: float | None
+    time_in_bed_min: float
+    total_sleep_min: float
+    latency_min: float | None
+    wake_after_onset_min: float | None
+    efficiency: float | None
+    awakenings: int | None
+    wake_min: float
+    rem_min: float
+    nrem_min: float
+    absent_min: float
+    no_data_min: float
+    score: float | None
+    bed_exits: list[BedExit]
+    breathing_median_bpm: float | None
+    breathing_low_bpm: float | None
+    breathing_high_bpm: float | None
+    pauses: list[Pause] | None
+    pauses_per_hour: float | None
+    coverage: float
+    confidence: Confidence
+    confidence_reasons: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        """Plain values, with bed exits and pauses as counts; `events` has their times."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        pauses = None if self.pauses is None else len(self.pauses)
+        return values | {"bed_exits": len(self.bed_exits), "pauses": pauses}
+
+    def events(self) -> list[dict[str, Any]]:
+        exits = [{"kind": "bed_exit", **vars(each)} for each in self.bed_exits]
+        return exits + pause_events(self.pauses or [])
+
+
+def sleep_score(nrem_min: float, rem_min: float, wake_min: float) -> float:
+    """Zhang, "Radio Analytics for Human Activity Monitoring and Indoor Tracking", 2018, equation 5.18."""
+    return (10 * nrem_min + 20 * rem_min - 10 * wake_min) / 60
+
+
+def figures(stages: Stages, period: Period | None = None, signals: Signals | None = None) -> Figures:
+    """The figures of `period`, or of all the stages. Breathing and pauses need `signals`."""
+    period = period or Period(0, len(stages))
+    signals = signals and signals.cleaned()
+    inside = stages[period.start : period.stop]
+    wake, rem, nrem, absent, no_data = (_minutes(inside, name) for name in (WAKE, REM, NREM, ABSENT, NO_DATA))
+    sleep, in_bed = rem + nrem, rem + nrem + wake
+    slept = np.flatnonzero(is_asleep(inside)) + period.start
+    onset, waking = (int(slept[0]), int(slept[-1]) + 1) if sleep else (period.start, period.start)
+    night = stages[onset:waking]
+    # Sleep may have come during an outage that led up to the first sleep seen.
+    onset_seen = sleep and (onset == 0 or stages[onset - 1] != NO_DATA)
+
+    exits = _bed_exits(stages, onset, waking, signals)
+    pauses = _pauses(stages, period, signals)
+    low, median, high = _breathing(slept if sleep else np.arange(period.start, period.stop), signals)
+    pauses_per_hour = len(pauses) * 60 / sleep if pauses is not None and sleep else None
+    confidence, reasons = judge(
+        stages, period, signals, pauses_per_hour, sum(not each.seen for each in exits)
+    )
+    return Figures(
+        kind=period.kind,
+        start_s=float(period.start * EPOCH_S),
+        end_s=float(period.stop * EPOCH_S),
+        sleep_onset_s=float(onset * EPOCH_S) if sleep else None,
+        final_waking_s=float(waking * EPOCH_S) if sleep else None,
+        time_in_bed_min=in_bed,
+        total_sleep_min=sleep,
+        latency_min=_minutes(stages[period.start : onset], WAKE) if onset_seen else None,
+        wake_after_onset_min=_minutes(night, WAKE) if sleep else None,
+        efficiency=sleep / in_bed if in_bed else None,
+        awakenings=len(runs(~is_asleep(night[night != NO_DATA]))) if sleep else None,
+        wake_min=wake,
+        rem_min=rem,
+        nrem_min=nrem,
+        absent_min=absent,
+        no_data_min=no_data,
+        score=sleep_score(nrem, rem, wake) if in_bed else None,
+        bed_exits=exits,
+        breathing_median_bpm=median,
+        breathing_low_bpm=low,
+        breathing_high_bpm=high,
+        pauses=pauses,
+        pauses_per_hour=pauses_per_hour,
+        coverage=float(np.mean(inside != NO_DATA)) if len(inside) else 0.0,
+        confidence=confidence,
+        confidence_reasons=reasons,
+    )
+
+
+def _minutes(stages: Stages, name: str) -> float:
+    return int(np.count_nonzero(stages == name)) * EPOCH_S / 60
+
+
+def _bed_exits(stages: Stages, onset: int, waking: int, signals: Signals | None) -> list[BedExit]:
+    """Leaving the room, or minutes of walking about in it, between falling asleep and the last waking."""
+    absent = stages == ABSENT
+    out = absent if signals is None else absent | (up_and_about(signals) & (stages == WAKE))
+    stirred = None if signals is None else moved(signals)
+    spans: list[tuple[int, int]] = []
+    for first, last in runs(out[onset:waking]):
+        start, stop = first + onset, last + onset
+        # A minute's pause on the way, or an outage while away, does not make it two trips.
+        if spans and np.count_nonzero(stages[spans[-1][1] : start] != NO_DATA) <= 2:
+            start = spans.pop()[0]
+        spans.append((start, stop))
+    return [
+        BedExit(
+            float(start * EPOCH_S),
+            float(stop * EPOCH_S),
+            stirred is not None and bool(stirred[start:stop].any() or seen_leaving(stirred, start, stop)),
+        )
+        for start, stop in spans
+        if absent[start:stop].any() or stop - start >= 4
+    ]
+
+
+def _pauses(stages: Stages, period: Period, signals: Signals | None) -> list[Pause] | None:
+    if signals is None or signals.pauses is None:
+        return None
+    return [
+        (float(start), float(end))
+        for start, end in signals.pauses
+        if period.start <= start // EPOCH_S < period.stop
+        and stages[int(start // EPOCH_S)] in (WAKE, NREM, REM)
+    ]
+
+
+def _breathing(
+    epochs: np.ndarray, signals: Signals | None
+) -> tuple[float | None, float | None, float | None]:
+    if signals is None:
+        return None, None, None
+    rates = signals.rates_by_epoch()[epochs]
+    rates = rates[np.isfinite(rates)]
+    if len(rates) < EPOCH_S:
+        return None, None, None
+    low, median, high = np.percentile(rates, (5, 50, 95)).tolist()
+    return low, median, high

@@ -1,0 +1,111 @@
+"""What staging takes: breathing and motion for each second, on one clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from sensing.arrays import Bools, Floats
+from sensing.errors import InputError
+from sensing.sleep.pauses import Pause
+
+EPOCH_S = 30
+WAKE, NREM, REM, ABSENT, NO_DATA = "wake", "nrem", "rem", "absent", ""
+
+# One of the five words above for each 30 s.
+Stages = NDArray[np.str_]
+
+# A waveform this much weaker than the breaths of the same record is the sensor's own noise.
+_FAINT_SHARE = 0.15
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Signals:
+    """Equally long arrays, where index k is second k. Gaps are seconds where `has_data` is false.
+
+    `breaths_per_min` and `amplitude` are the breathing analysis's series, `moving` and `present` (1, 0 or
+    NaN) the motion analysis's. `pauses` is None when the sensor cannot show them.
+    """
+
+    breaths_per_min: Floats
+    has_data: Bools
+    moving: Floats | None = None
+    present: Floats | None = None
+    amplitude: Floats | None = None
+    pauses: Sequence[Pause] | None = None
+
+    def __post_init__(self) -> None:
+        columns = (self.breaths_per_min, self.moving, self.present, self.amplitude)
+        if any(column is not None and len(column) != len(self.has_data) for column in columns):
+            raise InputError("the per-second series of a night must be equally long")
+
+    @property
+    def epochs(self) -> int:
+        return -(-len(self.has_data) // EPOCH_S)
+
+    def rates_by_epoch(self) -> Floats:
+        return by_epoch(self.breaths_per_min, np.nan)
+
+    def seconds_moving(self) -> Bools:
+        return self._is_set(self.moving)
+
+    def seconds_present(self) -> Bools:
+        return self._is_set(self.present)
+
+    def seconds_motion_known(self) -> Bools:
+        return self._is_set(None if self.moving is None else np.isfinite(self.moving))
+
+    def seconds_paused(self) -> Bools:
+        paused = np.zeros(len(self.has_data), dtype=bool)
+        for start, end in self.pauses or ():
+            paused[max(0, round(start)) : max(0, round(end))] = True
+        return paused
+
+    def _is_set(self, flags: NDArray[Any] | None) -> Bools:
+        return np.zeros(len(self.has_data), dtype=bool) if flags is None else (flags > 0) & self.has_data
+
+    def cleaned(self) -> "Signals":
+        """Without the readings that are no one's breathing. A waveform's strength becomes `present`."""
+        read = self.has_data & np.isfinite(self.breaths_per_min) & (self.breaths_per_min > 0)
+        present = self.present
+        if self.amplitude is not None and np.isfinite(self.amplitude[read]).any():
+            # Breaths come in long runs, and hum in scraps, so the runs set the scale.
+            steady = (
+                read & (uniform_filter1d(read.astype(np.float64), 301) > 0.8) & np.isfinite(self.amplitude)
+            )
+            level = np.nanpercentile(self.amplitude[steady if steady.any() else read], 75)
+            faint = self.amplitude < _FAINT_SHARE * level
+            read &= ~faint | steady
+            if steady.any():
+                present = np.where(np.isfinite(self.amplitude), ~faint, self.seconds_present()) * 1.0
+        rate = np.where(read, self.breaths_per_min, np.nan)
+        return replace(self, breaths_per_min=rate, present=present, amplitude=None)
+
+
+def by_epoch(values: NDArray[Any], fill: float = 0.0, epoch_s: int = EPOCH_S) -> Floats:
+    """Epochs × seconds, with the last epoch filled up."""
+    padded = np.pad(values.astype(np.float64), (0, -len(values) % epoch_s), constant_values=fill)
+    return padded.reshape(-1, epoch_s)
+
+
+def share_of(seconds: Bools, among: Bools, epoch_s: int = EPOCH_S) -> Floats:
+    """For each epoch, the share of the seconds `among` that are also `seconds`; 0 where there are none."""
+    counts = by_epoch(among, epoch_s=epoch_s).sum(axis=1)
+    shares: Floats = by_epoch(seconds & among, epoch_s=epoch_s).sum(axis=1) / np.maximum(counts, 1)
+    return shares
+
+
+def row_quantiles(rows: Floats, quantiles: Sequence[float], min_count: int) -> Floats:
+    """Quantiles × rows, of each row's known values; NaN for a row with too few."""
+    ordered = np.sort(rows, axis=1)
+    count = np.isfinite(ordered).sum(axis=1)
+    places = np.rint(np.outer(quantiles, np.maximum(count - 1, 0))).astype(np.int64)
+    return np.where(count >= min_count, ordered[np.arange(len(rows)), places], np.nan)
+
+
+def is_asleep(stages: Stages) -> Bools:
+    asleep: Bools = (stages == NREM) | (stages == REM)
+    return asleep

@@ -1,0 +1,51 @@
+"""How stages follow one another, counted in expert hypnograms, and the smoothing that uses it.
+
+`python -m benchmarks.sleep_models` derives the two tables. They come from the Haaglanden Medisch Centrum
+sleep staging database (Alvarez-Estevez and Rijsman, 2022; CC BY 4.0) and the Dreem Open Datasets (Guillot,
+Thorey and co-authors; MIT).
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from sensing.arrays import Floats
+from sensing.sleep.signals import NREM, REM, WAKE, Stages, is_asleep
+
+STATES = (WAKE, NREM, REM)
+# From (row) and to (column), per 30 s.
+TRANSITIONS = np.array([[0.8822, 0.1154, 0.0024], [0.0353, 0.9488, 0.0159], [0.0191, 0.0549, 0.926]])
+# The share of REM in each half hour of sleep. The last figure stands for the rest of the night.
+REM_SHARE = np.array([0.019, 0.038, 0.143, 0.162, 0.157, 0.196, 0.189, 0.252])
+REM_SHARE_STEP_EPOCHS = 60
+
+
+def count_transitions(hypnograms: Iterable[Stages]) -> tuple[Floats, Floats]:
+    """`TRANSITIONS` and `REM_SHARE` of these nights."""
+    pairs, slept = np.zeros((3, 3)), np.zeros((2, 8))
+    for stages in hypnograms:
+        is_state = (stages[:, None] == np.array(STATES)).astype(np.float64)
+        pairs += is_state[:-1].T @ is_state[1:]
+        rem = stages[is_asleep(stages)] == REM
+        step = np.minimum(np.arange(len(rem)) // REM_SHARE_STEP_EPOCHS, slept.shape[1] - 1)
+        np.add.at(slept, (rem.astype(np.int64), step), 1)
+    return pairs / pairs.sum(axis=1, keepdims=True), slept[1] / slept.sum(axis=0)
+
+
+def most_likely(evidence: Floats) -> Stages:
+    """Each epoch's likeliest state, by the forward-backward rule, from epochs × STATES log-likelihoods."""
+    likelihood = np.exp(evidence - evidence.max(axis=1, keepdims=True))
+    posterior = np.empty_like(likelihood)
+    belief = np.array([0.6, 0.35, 0.05])
+    for index, row in enumerate(likelihood):
+        belief = belief * row
+        posterior[index] = belief = belief / belief.sum()
+        belief = belief @ TRANSITIONS
+    future = np.ones(3)
+    for index in range(len(likelihood) - 1, -1, -1):
+        posterior[index] *= future
+        future = TRANSITIONS @ (future * likelihood[index])
+        future /= future.sum()
+    # Sleep or wake is settled first, so that doubt between REM and NREM does not hand an epoch to wake.
+    asleep = posterior[:, 1] + posterior[:, 2] > posterior[:, 0]
+    return np.where(asleep, np.where(posterior[:, 2] > posterior[:, 1], REM, NREM), WAKE)
