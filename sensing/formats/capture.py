@@ -1,16 +1,18 @@
 """From the packets that a reader found, to a recording with one link for each kind of packet."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sensing.arrays import Complexes, Ints
+from sensing.arrays import Complexes, Floats, Ints
 from sensing.errors import InputError
 from sensing.formats import limits
 from sensing.formats.clock import Timing, counted
+from sensing.formats.store import WINDOW_BYTES
 from sensing.recording import CsiLink, CsiRecording
 from sensing.settings import Settings
 
@@ -41,14 +43,34 @@ def assemble(
     warnings = [*warnings, *timing.warnings]
     if len(timing.rows) == 0:
         raise no_packets(warnings)
-    timing = _with_usable_times(timing, settings, warnings)
     groups = sorted(_groups([key[timing.rows] for key in keys], len(timing.rows)), key=len, reverse=True)
     if rare := groups[limits.MAX_LINKS :]:
         warnings.append(
             f"left out {counted(sum(map(len, rare)), 'packet')} from all but the {limits.MAX_LINKS} "
             "busiest transmitters and packet types"
         )
-    links = [_link(timing, group, describe, settings) for group in groups[: limits.MAX_LINKS]]
+    links, repeats = [], 0
+    for group in groups[: limits.MAX_LINKS]:
+        rows, time_s = timing.rows[group], timing.time_s[group]
+        kind = describe(int(rows[0]))
+        if len(repeated := _repeats(rows, time_s, kind)):
+            rows, time_s, repeats = (
+                np.delete(rows, repeated),
+                np.delete(time_s, repeated),
+                repeats + len(repeated),
+            )
+        links.append(_link(rows, time_s, kind, settings))
+    if repeats:
+        warnings.append(f"dropped {counted(repeats, 'repeated packet')}")
+    if has_coarse_times(links[0]):
+        if rate_hz := settings.rate_hz:
+            links = [
+                replace(each, time_s=each.time_s[0] + np.arange(len(each.time_s)) / rate_hz) for each in links
+            ]
+        remedy = (
+            f", so they are taken as {rate_hz:g} a second" if rate_hz else "; set rate_hz to the packet rate"
+        )
+        warnings.append(f"the timestamps do not tell the packets apart{remedy}")
     return CsiRecording.from_links(
         links,
         format=format,
@@ -62,15 +84,9 @@ def no_packets(warnings: list[str]) -> InputError:
     return InputError("there is no whole CSI packet in it" + (f" ({warnings[0]})" if warnings else ""))
 
 
-def _with_usable_times(timing: Timing, settings: Settings, warnings: list[str]) -> Timing:
-    count = len(timing.rows)
-    if count < 20 or timing.time_s[-1] > timing.time_s[0]:
-        return timing
-    if settings.rate_hz is None:
-        warnings.append("all packets have the same time; set rate_hz to the packet rate to analyse them")
-        return timing
-    warnings.append(f"all packets have the same time, so they are taken as {settings.rate_hz:g} a second")
-    return Timing(timing.rows, timing.time_s[0] + np.arange(count) / settings.rate_hz, [])
+def has_coarse_times(link: CsiLink) -> bool:
+    distinct = 1 + int(np.count_nonzero(link.time_s[1:] != link.time_s[:-1]))
+    return len(link.time_s) > 4 * distinct
 
 
 def _groups(keys: list[NDArray[Any]], count: int) -> list[Ints]:
@@ -82,16 +98,24 @@ def _groups(keys: list[NDArray[Any]], count: int) -> list[Ints]:
     return list(np.split(order, np.flatnonzero(changes) + 1))
 
 
-def _link(timing: Timing, group: Ints, describe: Callable[[int], Kind], settings: Settings) -> CsiLink:
-    rows = timing.rows[group]
-    kind = describe(int(rows[0]))
+def _repeats(rows: Ints, time_s: Floats, kind: Kind) -> Ints:
+    """The packets with the time and values of the one before. Left in, they would look like motion."""
+    suspects = np.flatnonzero(time_s[1:] == time_s[:-1]) + 1
+    size = max(1, WINDOW_BYTES // math.prod(kind.shape) // 8)
+    blocks = [suspects[start : start + size] for start in range(0, len(suspects), size)]
+    found = [
+        each[(kind.fetch(rows[each]) == kind.fetch(rows[each - 1])).all(axis=(1, 2, 3))] for each in blocks
+    ]
+    return np.concatenate([suspects[:0], *found])
 
+
+def _link(rows: Ints, time_s: Floats, kind: Kind, settings: Settings) -> CsiLink:
     def read(start: int, stop: int) -> Complexes:
         wanted = rows[start:stop]
         return kind.fetch(wanted) if len(wanted) else np.empty((0, *kind.shape), np.complex64)
 
     return CsiLink(
-        time_s=timing.time_s[group],
+        time_s=time_s,
         shape=kind.shape,
         read=read,
         transmitter=kind.transmitter,
@@ -108,7 +132,7 @@ def as_complex(pairs: NDArray[Any], shape: tuple[int, int, int]) -> Complexes:
 
 
 def mac_text(address: bytes | np.void) -> str:
-    return bytes(address).hex(":")
+    return (address if isinstance(address, bytes) else address.tobytes()).hex(":")
 
 
 def channel_mhz(channel: int) -> float | None:

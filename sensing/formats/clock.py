@@ -136,7 +136,9 @@ def _joined(time_s: Floats, breaks: Ints) -> Floats:
     spans = np.maximum.reduceat(time_s, starts) - first + RESTART_GAP_S
     begins = np.cumsum(spans) - spans
     anchor = int(np.argmax(lengths * is_unix(first)))
-    return time_s - np.repeat(first, lengths) + np.repeat(begins - begins[anchor] + first[anchor], lengths)
+    new_first = begins - begins[anchor] + first[anchor]
+    joined: Floats = time_s - np.repeat(first, lengths) + np.repeat(new_first, lengths)
+    return joined
 
 
 def _dated(time_s: Floats, host_unix_s: Floats, breaks: Ints) -> Floats | None:

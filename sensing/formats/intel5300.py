@@ -80,7 +80,7 @@ def read(source: Source, settings: Settings) -> CsiRecording:
         size = int(fields["csi_bytes"][row])
         return Kind(
             shape=shape,
-            fetch=lambda rows: _decode(store.rows(offsets[rows], size), fields["antennas"][rows], shape),
+            fetch=lambda rows: decode(store.rows(offsets[rows], size), fields["antennas"][rows], shape),
             transmitter=mac_text(fields["mac"][row]) if is_long else "",
             bandwidth_mhz=40.0 if fields["rate"][row] & _RATE_40_MHZ else 20.0,
         )
@@ -112,7 +112,7 @@ def _bit_positions(receive: int, transmit: int, selection: int) -> Ints:
     return bits.ravel()
 
 
-def _decode(packed: Bytes, selections: Bytes, shape: tuple[int, int, int]) -> Complexes:
+def decode(packed: Bytes, selections: Bytes, shape: tuple[int, int, int]) -> Complexes:
     pairs = np.empty((len(packed), 2 * shape[0] * shape[1] * shape[2]), np.int8)
     for selection in np.flatnonzero(np.bincount(selections)).tolist():
         bits, chosen = _bit_positions(shape[0], shape[1], selection), selections == selection

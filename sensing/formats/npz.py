@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sensing.arrays import Complexes, Floats, Ints
+from sensing.arrays import Bools, Complexes, Floats, Ints
 from sensing.errors import InputError, MissingSettingError
 from sensing.formats import clock, limits, zips
-from sensing.formats.capture import Kind, assemble
+from sensing.formats.capture import Kind, assemble, has_coarse_times
 from sensing.formats.clock import Timing, counted
 from sensing.formats.npy import Array, open_array
 from sensing.formats.store import Store
@@ -42,14 +42,14 @@ def read(store: Store, settings: Settings) -> CsiRecording:
         for each in (transmitter, link, carrier, bandwidth)
         if each is not None and each.strides != (0,)
     ]
-    timing = _timing(stamps_s[:count], _powers(csi)[:count], keys, settings, warnings)
+    timing = _timing(stamps_s[:count], _finite_packets(csi))
 
     def describe(row: int) -> Kind:
         own = shape if link_shapes is None or link is None else tuple(link_shapes[link[row]].tolist())
         name = "" if transmitter is None else transmitter[row].item()
         return Kind(
             shape=(own[0], own[1], own[2]),
-            fetch=lambda rows: _values(csi.take(rows), shape)[:, : own[0], : own[1], : own[2]],
+            fetch=lambda rows: _values(csi.take(rows), own),
             transmitter=name.decode(errors="replace") if isinstance(name, bytes) else str(name),
             carrier_mhz=None if carrier is None else _carrier_mhz(float(carrier[row]), settings),
             bandwidth_mhz=float(bandwidth[row]) if bandwidth is not None and bandwidth[row] > 0 else None,
@@ -57,7 +57,13 @@ def read(store: Store, settings: Settings) -> CsiRecording:
 
     simulated = _per_packet(arrays, "simulated", "biuf", count)
     flag = simulated is not None and bool(simulated.any())
-    return assemble("plain-csi", timing, keys, describe, settings, warnings, rows_read=count, simulated=flag)
+    recording = assemble(
+        "plain-csi", timing, keys, describe, settings, warnings, rows_read=count, simulated=flag
+    )
+    if has_coarse_times(recording.links[0]):
+        cause = "'time_s' is too coarse to tell packets apart; save it as float64, or set rate_hz"
+        raise MissingSettingError("rate_hz", cause)
+    return recording
 
 
 def _open(store: Store) -> tuple[dict[str, Array], list[str]]:
@@ -81,7 +87,7 @@ def _packet_shape(csi: Array) -> tuple[int, int, int]:
         raise InputError(f"'csi' must hold complex numbers, and holds {csi.dtype.name}")
     if len(csi.shape) != 4:
         raise InputError(
-            f"'csi' must have four axes (packets, receive, transmit, subcarriers), and has the shape {csi.shape}"
+            f"'csi' must have the axes packets, receive, transmit and subcarriers; its shape is {csi.shape}"
         )
     limits.check_packets(csi.shape[0])
     if math.prod(csi.shape[1:]) > limits.MAX_VALUES_PER_PACKET:
@@ -151,46 +157,26 @@ def _carrier_mhz(value: float, settings: Settings) -> float | None:
     )
 
 
-def _values(block: NDArray[Any], shape: tuple[int, int, int]) -> Complexes:
+def _values(block: NDArray[Any], shape: tuple[int, ...]) -> Complexes:
+    """A smaller link's packets are padded in the file."""
     with np.errstate(all="ignore"):
-        return np.ascontiguousarray(block, np.complex64).reshape(-1, *shape)
+        return np.require(block[:, : shape[0], : shape[1], : shape[2]], np.complex64, ["C", "W"])
 
 
-def _powers(csi: Array) -> Floats:
-    """One number for each packet: not finite if any of its values is not, and equal for a repeat."""
-    powers: list[Floats] = [np.empty(0, np.float32)]
+def _finite_packets(csi: Array) -> Bools:
+    """A packet's power is not finite if any of its values is not, or is too large to work with."""
+    finite = [np.empty(0, bool)]
     with np.errstate(all="ignore"):
         for block in csi.blocks():
             parts = np.ascontiguousarray(block, np.complex64).reshape(len(block), -1).view(np.float32)
-            powers.append(np.vecdot(parts, parts))
-    return np.concatenate(powers)
+            finite.append(np.isfinite(np.vecdot(parts, parts)))
+    return np.concatenate(finite)
 
 
-def _timing(
-    stamps_s: Floats, powers: Floats, keys: list[NDArray[Any]], settings: Settings, warnings: list[str]
-) -> Timing:
+def _timing(stamps_s: Floats, finite: Bools) -> Timing:
     timing = clock.put_in_order(stamps_s)
-    finite = np.isfinite(powers[timing.rows])
-    if not finite.all():
-        warnings.append(f"dropped {counted(int((~finite).sum()), 'packet')} with values that are not finite")
-    rows, time_s = timing.rows[finite], timing.time_s[finite]
-    if (time_s[1:] != time_s[:-1]).all():
-        return Timing(rows, time_s, timing.warnings)
-    columns = [powers[rows], *(key[rows] for key in keys), time_s]
-    order = np.lexsort(columns)
-    repeats = order[1:][np.all([each[order[1:]] == each[order[:-1]] for each in columns], axis=0)]
-    links = len(set(zip(*(key[rows].tolist() for key in keys), strict=True))) or 1
-    if len(rows) - len(repeats) > max(20, 4 * links * len(np.unique(time_s))):
-        return Timing(rows, _evenly(time_s, links, settings, warnings), timing.warnings)
-    if len(repeats):
-        warnings.append(f"dropped {counted(len(repeats), 'repeated packet')}")
-    return Timing(np.delete(rows, repeats), np.delete(time_s, repeats), timing.warnings)
-
-
-def _evenly(time_s: Floats, links: int, settings: Settings, warnings: list[str]) -> Floats:
-    cause = "'time_s' is too coarse to tell packets apart"
-    if settings.rate_hz is None:
-        raise MissingSettingError("rate_hz", f"{cause}; save it as float64, or set rate_hz")
-    warnings.append(f"{cause}, so they are taken as {settings.rate_hz:g} a second")
-    even: Floats = time_s[0] + np.arange(len(time_s)) / (settings.rate_hz * links)
-    return even
+    keep = finite[timing.rows]
+    if keep.all():
+        return timing
+    warning = f"dropped {counted(int((~keep).sum()), 'packet')} with values that are not finite"
+    return Timing(timing.rows[keep], timing.time_s[keep], [warning, *timing.warnings])

@@ -158,7 +158,7 @@ def _channels(
         if not present or field.name == "time_s":
             continue
         if field.name == "cell_xy":
-            fitting = [each for each in present if each.shape[:1] == np.shape(changes.get("pressure"))[1:]]
+            fitting = [each for each in present if each.shape[:1] == np.shape(changes.get("pressure", 0))[1:]]
             changes[field.name] = fitting[0] if fitting else None
         elif isinstance(present[0], Foot):
             changes[field.name] = Foot(**_channels(values, times, time_s, places, warnings))

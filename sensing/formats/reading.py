@@ -19,9 +19,14 @@ from sensing.settings import Settings
 # Modules of this package, each with `matches(source)` and `read(source, settings)`, imported on use.
 # The first that matches reads the file. Text that none of them claims is read as a table.
 FORMATS = (
+    "nexmon",
+    "picoscenes",
+    "feitcsi",
     "intel5300",
-    "esp32",
+    "atheros",
     "edf",
+    "esp32",
+    "ruview",
 )
 
 _DAMAGED = "the archive is cut off or damaged, so data may be missing or wrong"

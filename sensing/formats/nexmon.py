@@ -1,0 +1,188 @@
+"""Nexmon CSI (Gringoli, Schulz, Link and Hollick, "Free Your CSI", 2019), from a pcap file or live UDP.
+
+The firmware sends one UDP packet for each antenna and stream of a frame; these are joined here. It leaves
+large numbers that are no measurement in the guard and centre subcarriers; these are set to zero.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensing.arrays import Bools, Complexes, Floats, Ints
+from sensing.errors import InputError
+from sensing.formats import clock, pcap, records
+from sensing.formats.capture import Kind, assemble, channel_mhz, mac_text
+from sensing.formats.clock import counted
+from sensing.formats.source import Source
+from sensing.formats.store import Bytes, Store
+from sensing.recording import CsiRecording
+from sensing.settings import Settings
+
+_MAGIC = b"\x11\x11"
+_HEADER_BYTES = 18
+_FIELDS = {
+    "frame_control": (3, "u1"),
+    "mac": (4, "V6"),
+    "sequence": (10, "<u2"),
+    "slot": (12, "<u2"),
+    "chanspec": (14, "<u2"),
+    "chip": (16, "<u2"),
+}
+# The bits of mantissa and exponent in each chip's packed floats; None for plain 16-bit integers.
+_BCM4358, _BCM4366C0 = (9, 5), (12, 6)
+_CHIPS = {
+    0x0001: None,  # BCM4339
+    0x0065: None,  # BCM43455c0
+    0xA6DC: None,
+    0x0003: _BCM4358,
+    0xDEAD: _BCM4358,
+    0x006A: _BCM4366C0,
+    0xE834: _BCM4366C0,
+}
+# For each FFT size, the lowest and highest subcarrier in use on either side of the centre.
+_IN_USE = {64: (1, 28), 128: (2, 58), 256: (2, 122), 512: (6, 250)}
+_MAX_PADDING_BYTES = 8
+_FRAME_SPREAD_S = 0.02
+_LARGEST_BIT = 10
+
+
+def matches(source: Source) -> bool:
+    return pcap.is_pcap(source.head)
+
+
+def read(source: Source, settings: Settings) -> CsiRecording:
+    store, capture = Store.of(source), pcap.Pcap.of(source.head)
+    try:
+        found = records.scan(store, capture.framing(_MAGIC, _HEADER_BYTES, **_FIELDS), capture.first_record)
+    except InputError as error:
+        raise InputError(f"{error.cause}; Nexmon sends CSI to UDP port 5500") from None
+    sizes, offsets = capture.payload_bytes(found.fields["saved"]), found.offsets + capture.payload_at
+    return _recording(store, offsets, sizes, capture.unix_s(found), found.fields, settings, found.warnings)
+
+
+def decode_packets(
+    packets: Sequence[tuple[float, bytes]], settings: Settings | None = None
+) -> CsiRecording | None:
+    """The CSI in some pairs of Unix time and UDP payload, or None if there is none."""
+    kept = [each for each in packets if each[1].startswith(_MAGIC) and len(each[1]) >= _HEADER_BYTES]
+    if not kept:
+        return None
+    store = Store.of(b"".join(payload for _, payload in kept))
+    sizes = np.array([len(payload) for _, payload in kept])
+    offsets = np.cumsum(sizes) - sizes
+    headers = store.rows(offsets, _HEADER_BYTES).view(records.layout(_HEADER_BYTES, **_FIELDS))[:, 0]
+    fields = {name: headers[name].copy() for name in _FIELDS}
+    others = len(packets) - len(kept)
+    warnings = [f"dropped {counted(others, 'packet')} without CSI"] if others else []
+    time_s = np.array([each for each, _ in kept], np.float64)
+    try:
+        return _recording(store, offsets, sizes, time_s, fields, settings or Settings(), warnings)
+    except InputError:
+        return None
+
+
+def _recording(
+    store: Store,
+    offsets: Ints,
+    sizes: Ints,
+    time_s: Floats,
+    fields: dict[str, NDArray[Any]],
+    settings: Settings,
+    warnings: list[str],
+) -> CsiRecording:
+    tones = np.zeros(len(sizes), np.int16)
+    for size in _IN_USE:
+        padding = sizes - _HEADER_BYTES - 4 * size
+        tones[(padding >= 0) & (padding <= _MAX_PADDING_BYTES)] = size
+    usable = (tones > 0) & np.any([fields["chip"] == chip for chip in _CHIPS], axis=0)
+    if not usable.any():
+        raise InputError(
+            f"its Nexmon packets (chip 0x{fields['chip'][0]:04x}, {sizes[0]} bytes) are not those of a "
+            "BCM4339, 43455c0, 4358 or 4366c0"
+        )
+    if not usable.all():
+        warnings.append(f"dropped {counted(int((~usable).sum()), 'packet')} of an unknown chip or size")
+    offsets, time_s, tones = offsets[usable] + _HEADER_BYTES, time_s[usable], tones[usable]
+    mac, sequence, chanspec, chip = (fields[name][usable] for name in ("mac", "sequence", "chanspec", "chip"))
+    # The 4366c0 puts antenna and stream in the high byte.
+    slot = (fields["slot"] | fields["slot"] >> 8)[usable]
+    antenna, stream = slot & 7, slot >> 3 & 7
+    firsts = _frame_starts([mac.view("S6"), sequence, chanspec, chip, tones], time_s, antenna, stream)
+    parts = np.diff(firsts, append=len(offsets))
+    antennas, streams = (np.bitwise_or.reduceat(1 << each, firsts) for each in (antenna, stream))
+    complete = parts == np.bitwise_count(antennas) * np.bitwise_count(streams)
+    if not complete.all():
+        warnings.append(
+            f"dropped {counted(int((~complete).sum()), 'frame')} with an antenna or stream missing"
+        )
+    in_order = offsets[np.lexsort((stream, antenna, np.repeat(firsts, parts)))]
+    firsts, antennas, streams = firsts[complete], antennas[complete], streams[complete]
+
+    def describe(row: int) -> Kind:
+        first = firsts[row]
+        shape = (int(antennas[row]).bit_count(), int(streams[row]).bit_count(), int(tones[first]))
+        members, packing = np.arange(shape[0] * shape[1]), _CHIPS[int(chip[first])]
+
+        def fetch(rows: Ints) -> Complexes:
+            packed = store.rows(in_order[(firsts[rows, None] + members).ravel()], 4 * shape[2])
+            return _decode(packed, packing).reshape(-1, *shape)
+
+        return Kind(
+            shape=shape,
+            fetch=fetch,
+            transmitter=mac_text(mac[first]),
+            carrier_mhz=channel_mhz(int(chanspec[first]) & 0xFF),
+            bandwidth_mhz=shape[2] / 3.2,
+        )
+
+    # QoS data is sent wide and steered; beacons and control frames are not, and so see another channel.
+    is_qos_data = fields["frame_control"][usable] & 0x8C == 0x88
+    keys = [each[firsts] for each in (mac.view("S6"), chanspec, chip, tones, is_qos_data)] + [
+        antennas,
+        streams,
+    ]
+    timing = clock.repair(time_s[firsts])
+    return assemble("nexmon", timing, keys, describe, settings, warnings, rows_read=len(offsets))
+
+
+def _frame_starts(shared: list[NDArray[Any]], time_s: Floats, antenna: Ints, stream: Ints) -> Ints:
+    """Injected frames may all have one sequence number, so a frame also ends when its slots start over."""
+    differs: Bools = np.any([each[1:] != each[:-1] for each in shared], axis=0)
+    differs |= ~(np.abs(np.diff(time_s)) < _FRAME_SPREAD_S)
+    by_either_order = [
+        differs | (rank[1:] <= rank[:-1]) for rank in (8 * antenna + stream, 8 * stream + antenna)
+    ]
+    return np.flatnonzero(np.append(True, min(by_either_order, key=np.count_nonzero)))
+
+
+def _decode(packed: Bytes, packing: tuple[int, int] | None) -> Complexes:
+    """From the order of the FFT, into the order of frequency."""
+    pairs = packed.view("<i2") if packing is None else _unpack_floats(packed.view("<u4"), *packing)
+    tones = packed.shape[1] // 4
+    low, high = _IN_USE[tones]
+    values = np.zeros((len(packed), 2 * tones), np.float32)
+    values[:, tones + 2 * low : tones + 2 * high + 2] = pairs[:, 2 * low : 2 * high + 2]
+    values[:, tones - 2 * high : tones - 2 * low + 2] = pairs[:, 2 * (tones - high) : 2 * (tones - low) + 2]
+    return values.view(np.complex64)
+
+
+def _unpack_floats(words: NDArray[np.uint32], mantissa_bits: int, exponent_bits: int) -> Floats:
+    """A word is: sign and real, sign and imaginary, one signed exponent.
+
+    As in Nexmon's own reader, a packet is scaled until its largest number has 11 bits, and cut to integers.
+    """
+    # Exponent and sign go straight into the bits of a float32, which is several times faster than ldexp.
+    powers = (((words << (32 - exponent_bits)).view(np.int32) >> (32 - exponent_bits)) + 127 << 23).view("f4")
+    pairs = np.empty((*words.shape, 2), np.float32)
+    for part, shift in enumerate((exponent_bits + mantissa_bits, exponent_bits)):
+        bits = words >> shift
+        sizes = (bits & (2 ** (mantissa_bits - 1) - 1)).view(np.int32).astype(np.float32)
+        sizes *= powers
+        pairs.view(np.uint32)[..., part] = sizes.view(np.uint32) | bits >> (mantissa_bits - 1) << 31
+    flat = pairs.reshape(len(words), -1)
+    _, top_bit = np.frexp(np.maximum(flat.max(axis=1), -flat.min(axis=1)))
+    flat *= np.ldexp(np.float32(1), _LARGEST_BIT + 1 - top_bit)[:, None]
+    np.trunc(flat, out=flat)
+    return flat
