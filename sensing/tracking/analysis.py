@@ -106,6 +106,7 @@ def _result(
     scale = np.ones(len(moves.tick)) if found is None else found.scale[1:]
     walked_m = float(moves.length_m.sum())
     learned: dict[str, float] = {}
+    measured_m = measured.gait.summary["distance_m"]
     if found is not None and walked_m:
         turn_rad = np.angle(moves.length_m @ np.exp(1j * found.turn_rad[1:]))
         learned = {
@@ -119,8 +120,8 @@ def _result(
         summary=blank.summary
         | learned
         | {
-            "distance_m": float(moves.length_m @ scale),
-            "raw_distance_m": walked_m,
+            "distance_m": measured_m * learned.get("step_scale", 1.0),
+            "raw_distance_m": measured_m,
             "north": moves.course.north,
             "median_uncertainty_m": typical_m,
         },

@@ -24,7 +24,7 @@ class Errors:
 
 
 ERRORS: dict[Source, Errors] = {
-    "steps": Errors(0.12, 0.015, 0.7, 0.03, 0.12, 0.5),
+    "steps": Errors(0.12, 0.008, 0.9, 0.03, 0.15, 0.5),
     "radio": Errors(0.06, 0.004, 0.25, 0.01, 0.04, 0.2),
     "feet": Errors(0.02, 0.001, 0.2, 0.005, 0.025, 0.2),
 }
@@ -37,20 +37,21 @@ class Habits:
     start_sd_m: float = 0.2
     # Walking nearer to a wall than this grows ever less likely.
     elbow_room_m: float = 0.55
-    crowding_per_m: float = 2.0
+    crowding_per_m: float = 1.0
     # A straight stretch mostly runs along the walls or square to them.
     along_walls_share: float = 0.7
     along_walls_sd_deg: float = 5.0
     straight_stretch_m: float = 6.0
     # A move into a wall is left undone at this cost, for steps are sometimes counted that went nowhere.
     bump_likelihood: float = 0.003
+    scale_refund: float = 1.2
     # How far a learned error carries before it is as likely to have changed.
     scale_memory_m: float = 200.0
-    compass_memory_m: float = 100.0
     drift_memory_s: float = 600.0
 
 
 HABITS = Habits()
+SEED = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ class Walker:
         self.moves = moves
         self.clearance = clearance
         self.errors = ERRORS[moves.source]
-        self.random = np.random.default_rng(0)
+        self.random = np.random.default_rng(SEED)
         self._count = count
         # Slices of one long draw cost a tenth of fresh ones.
         self._noise = self.random.standard_normal(64 * count, dtype=np.float32)
@@ -133,6 +134,10 @@ class Walker:
         crowding = np.maximum(1 - room_m / HABITS.elbow_room_m, 0)
         likelihood = np.exp(-HABITS.crowding_per_m * length_m * crowding)
         likelihood[~through] = HABITS.bump_likelihood ** min(1.0, length_m / 0.3)
+        # A shrunken walk fits anywhere, so walls alone would teach too short a step. The chance of missing
+        # a wall by luck falls in proportion to the scale, and is given back to the degree that walls bit.
+        bite = -math.log(max(float(cloud.weight @ likelihood), 0.3))
+        likelihood *= np.exp(HABITS.scale_refund * bite * cloud.log_scale)
         if self._straight[index]:
             grain = self.clearance.grain(complex(cloud.weight @ place))
             likelihood *= _along_walls(cloud.turn_rad, complex(self._stride[index]), grain, length_m)
