@@ -76,7 +76,8 @@ def _breath_depth(swing: Floats, read: Bools, first_s: int) -> Floats:
     count = np.isfinite(windows).sum(axis=1)
     usual = np.where(count >= 5, windows[np.arange(len(windows)), count * 2 // 3], np.nan)
     depth = np.fmin(usual[: -reach // step], usual[reach // step :])
-    return np.nan_to_num(np.repeat(depth, step)[lead : lead + len(swing)])
+    per_second: Floats = np.nan_to_num(np.repeat(depth, step))
+    return per_second[lead : lead + len(swing)]
 
 
 def reported_pauses(breaths_per_min: Floats, first_s: int) -> list[Pause]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import correlate1d, maximum_filter1d, median_filter
+from scipy.ndimage import correlate1d, maximum_filter1d, median_filter, minimum_filter1d
 
 from sensing.arrays import Bools, Floats, runs
 from sensing.sleep.occupancy import occupancy
@@ -44,7 +44,7 @@ class RelativeParameters:
     # Differences below these are the estimator's noise, however steady the night.
     least_spread_step: float = 0.15
     least_deviation_step: float = 0.015
-    most_twitching_asleep: float = 0.3
+    most_twitching_asleep: float = 0.2
     longest_unread_epochs: int = 30
     new_sleep_after_epochs: int = 180
 
@@ -107,7 +107,10 @@ def _irregularity(signals: Signals, occupied: Bools, calm: Bools, rules: Relativ
     baseline = np.interp(np.arange(len(calm)), np.flatnonzero(usual), trend)
     deviation = _standardised(top / baseline, usual, rules.least_deviation_step)
     spread = _standardised(np.log((high - low) / baseline + 0.015), usual, rules.least_spread_step)
-    return np.nan_to_num((deviation + spread) / 2, nan=rules.rem_above_z)
+    irregular = np.nan_to_num((deviation + spread) / 2, nan=rules.rem_above_z)
+    # Percentiles rise once a quarter of their window is irregular, so that much is taken off each end again.
+    trimmed: Floats = minimum_filter1d(irregular, rules.window_epochs // 2)
+    return trimmed
 
 
 def _standardised(feature: Floats, usual: Bools, least_step: float) -> Floats:
@@ -123,11 +126,13 @@ def _restlessness(signals: Signals, occupied: Bools, rules: RelativeParameters) 
     # The jerk that ends a pause in breathing is no sign of lying awake.
     gasping = maximum_filter1d(paused, EPOCH_S + 1) if paused.any() else paused
     stirred = by_epoch(signals.seconds_moving() & ~gasping).sum(axis=1) >= 2
-    restless = _nearby(stirred, occupied, rules.restless_epochs)
+    # It takes movement both before and after, or every waking would eat into the sleep around it.
+    before, after = (_nearby(stirred, occupied, rules.restless_epochs, side) for side in (-1, 1))
+    restless: Floats = np.sqrt(before * after)
     if occupied.sum() < rules.baseline_epochs:
         return restless
     usual = min(float(np.percentile(restless[occupied], 25)), rules.most_twitching_asleep)
-    return np.maximum(restless - usual, 0)
+    return (restless - usual).clip(min=0)
 
 
 def _lost_breathing(signals: Signals, occupied: Bools, calm: Bools) -> Floats:
@@ -136,12 +141,12 @@ def _lost_breathing(signals: Signals, occupied: Bools, calm: Bools) -> Floats:
     unread = share_of(np.isnan(signals.breaths_per_min) & ~explained, signals.has_data)
     lost = _nearby(unread, occupied, 5)
     usual = float(np.median(lost[calm])) if calm.any() else 0.0
-    return np.maximum(lost - usual, 0) / (1 - usual)
+    return (lost - usual).clip(min=0) / max(1 - usual, 0.3)
 
 
-def _nearby(values: Floats | Bools, among: Bools, epochs: int) -> Floats:
-    """A mean over the epochs `among` that lie around each, weighted towards the centre."""
-    taps = np.hanning(epochs + 2)[1:-1]
+def _nearby(values: Floats | Bools, among: Bools, epochs: int, side: int = 0) -> Floats:
+    """A mean over the epochs `among` around each, nearer ones weighing more; or only those on one `side`."""
+    taps = np.hanning(epochs + 2)[1:-1] * (side * (np.arange(epochs) - epochs // 2) >= 0)
     total = correlate1d(np.where(among, values, 0.0), taps, mode="constant")
     mean: Floats = total / np.maximum(correlate1d(among * 1.0, taps, mode="constant"), 1e-9)
     return mean

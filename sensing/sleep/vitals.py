@@ -12,7 +12,8 @@ from sensing.result import Confidence, Result, Series
 from sensing.sleep.pauses import Pause, pause_events, pauses_in, reported_pauses, while_still
 from sensing.sleep.waveform import breathing_rate, pieces
 
-MOVING_ABOVE = 0.3
+# Where the WiFi motion statistic, which a gateway passes on, counts as movement.
+MOVING_FROM = 0.3
 _PLAUSIBLE_BPM = (3.0, 70.0)
 _SLOWEST_WAVEFORM_HZ = 0.9
 # A device that reports less often than once a second is believed until its next report is due.
@@ -27,7 +28,7 @@ def reported_motion(bundle: Bundle) -> Result:
     impossible = np.abs(statistic) > 1.001
     statistic[impossible] = np.nan
     known = np.isfinite(statistic)
-    moving = statistic > MOVING_ABOVE
+    moving = statistic >= MOVING_FROM
     breathing = np.isfinite(_breathing_of(bundle))
     coverage = float(known.mean())
     warnings = [f"{impossible.sum()} s with motion outside 0 to 1 were left out"] if impossible.any() else []
@@ -90,8 +91,19 @@ def waveform_breathing(bundle: Bundle) -> Result:
 
 
 def seconds_reported(bundle: Bundle) -> Bools:
-    """The seconds for which a vitals device sent anything, even a row with no reading."""
-    return np.isfinite(_per_second(bundle, lambda vitals: np.zeros(len(vitals.time_s), np.float32)))
+    """The seconds in which a vitals device was at work."""
+    return np.isfinite(_per_second(bundle, _sign_of_work))
+
+
+def _sign_of_work(vitals: VitalsRecording) -> Floats:
+    """Motion and waveforms always have a value, so a blank row is an outage. A rate alone is often blank."""
+    always = [
+        each for each in (vitals.motion, vitals.breathing) if each is not None and np.isfinite(each).any()
+    ]
+    if not always:
+        return np.full(len(vitals.time_s), np.nan if vitals.breaths_per_min is None else 0, np.float32)
+    columns = always if vitals.breaths_per_min is None else [*always, vitals.breaths_per_min]
+    return np.where(np.any([np.isfinite(each) for each in columns], axis=0), np.float32(0), np.nan)
 
 
 def _check_sampling(vitals: VitalsRecording) -> list[str]:
@@ -144,7 +156,7 @@ def _confidence(coverage: float) -> Confidence:
 
 
 def _moving_seconds(bundle: Bundle) -> Floats:
-    return _stamps(bundle)[_per_second(bundle, lambda vitals: vitals.motion) > MOVING_ABOVE]
+    return _stamps(bundle)[_per_second(bundle, lambda vitals: vitals.motion) >= MOVING_FROM]
 
 
 def _per_second(bundle: Bundle, column: Callable[[VitalsRecording], Floats | None]) -> Floats:
