@@ -76,8 +76,8 @@ def mobilised() -> Iterator[tuple[ImuRecording, list[dict[str, str]]]]:
 def ipol_back() -> Labelled:
     for row in truth("ipol-feet-back"):
         file = row["file"].replace(".json", "_lb.txt.xz")
-        rows = _table("ipol-feet-back", file, usecols=range(1, 7), skiprows=2, delimiter=None)
-        yield _imu(file, _clock(rows, 100), rows[:, :3], rows[:, 3:]), row
+        rows = _table("ipol-feet-back", file, usecols=range(7), skiprows=2, delimiter=None)
+        yield _imu(file, rows[:, 0] / 100, rows[:, 1:4], rows[:, 4:]), row
 
 
 def motionsense() -> Labelled:

@@ -18,7 +18,7 @@ MAX_GAP_S = 0.5
 MIN_RATE_HZ = 10
 _SHORTEST_S = 1.0
 _BLOCK_S = 600
-_MARGIN_S = 20
+_MARGIN_S = 30
 
 
 def smooth(values: Floats, sigma_s: float, order: int = 0) -> Floats:

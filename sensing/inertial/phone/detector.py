@@ -1,28 +1,45 @@
-"""The default step detector: one bounce of the body for each step, in a rhythm, with the sensor at rest on it.
+"""The default step detector: the body bounces once for each step, in a rhythm, and holds its posture.
 
-It follows the cycle of Wu et al. (rise, peak, fall, valley) and departs from their state machine in judging
-each peak against its neighbours, not against zero: soft steps between firm ones need not cross zero.
+It keeps the cycle of Wu et al. (rise, peak, fall, valley) but judges each peak against its neighbours, not
+against zero, because soft steps between firm ones need not cross zero.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import binary_dilation, maximum_filter1d, median_filter, uniform_filter1d
 from scipy.signal import find_peaks
 
-from sensing.arrays import Floats, Ints
-from sensing.inertial.phone.blocks import RATE_HZ, Block, angle_deg, smooth
+from sensing.arrays import Bools, Floats, Ints, runs
+from sensing.inertial.phone.blocks import RATE_HZ, Block, angle_deg, smooth, unit
+
+_SHAPE_POINTS = 16
 
 
 @dataclass(frozen=True)
 class Detector:
-    smoothing_s: float = 0.09
-    min_prominence_m_s2: float = 0.15
-    # A run of steps must somewhere be firmer than a fidget.
+    smoothing_s: float = 0.095
+    min_prominence_m_s2: float = 0.1
+    # Steps softer than this count only in a clean rhythm, or beside steps that do count.
     firm_prominence_m_s2: float = 0.35
     min_step_s: float = 0.28
     max_step_s: float = 1.7
-    ripple_share: float = 0.35
-    max_tilt_deg: float = 25.0
+    # A cycle between these may be one slow step or two quick ones.
+    stride_range_s: tuple[float, float] = (0.8, 2.3)
+    slow_smoothing_s: float = 0.25
+    alternating: float = -0.45
+    not_alternating: float = -0.15
+    repeating: float = 0.6
+    ripple_share: float = 0.5
+    edge_share: float = 0.1
+    faint_share: float = 0.06
+    max_tilt_deg: float = 40.0
+    steady_tilt_deg: float = 10.0
+    min_likeness: float = 0.5
+    min_bounce_share: float = 0.15
+    max_unevenness: float = 1.3
+    clean_likeness: float = 0.75
+    edge_steps: int = 2
     min_steps: int = 4
 
 
@@ -42,7 +59,8 @@ def step_signal(block: Block, detector: Detector = DETECTOR) -> Floats:
     return smooth(block.vertical, detector.smoothing_s)
 
 
-def find_runs(block: Block, detector: Detector = DETECTOR) -> list[Run]:
+def find_runs(block: Block, strapped: bool = False, detector: Detector = DETECTOR) -> list[Run]:
+    """`strapped` says that the sensor is fixed to the body, so that nothing can be handling."""
     signal = step_signal(block, detector)
     peaks, found = find_peaks(
         signal,
@@ -50,35 +68,145 @@ def find_runs(block: Block, detector: Detector = DETECTOR) -> list[Run]:
         distance=detector.min_step_s * RATE_HZ,
         wlen=int(1.5 * RATE_HZ),
     )
-    prominence = found["prominences"]
-    keep = ~_ripples(peaks, prominence, detector) & _settled(block, peaks, detector)
-    peaks, prominence = peaks[keep], prominence[keep]
-    cuts = np.flatnonzero(np.diff(peaks) > detector.max_step_s * RATE_HZ) + 1
-    return [
-        _timed(run, len(signal))
-        for run, sizes in zip(np.split(peaks, cuts), np.split(prominence, cuts), strict=True)
-        if (sizes >= detector.firm_prominence_m_s2).sum() >= detector.min_steps
-    ]
+    if len(peaks) < detector.min_steps:
+        return []
+    size = np.zeros(len(signal))
+    size[peaks] = found["prominences"]
+    loudest = maximum_filter1d(size, 4 * RATE_HZ)
+    peaks = peaks[size[peaks] >= detector.faint_share * loudest[peaks]]
+    motion = smooth(block.acc, 0.06) - smooth(block.acc, 1.0)
+    peaks = _one_for_each_step(peaks, signal, size, motion, detector)
+    peaks = peaks[_tilt_deg(block, peaks) < detector.max_tilt_deg]
+    found_runs = []
+    for chain in _chains(peaks, detector):
+        if len(chain) < detector.min_steps:
+            continue
+        core = _core(block, chain, size[chain], motion, strapped, detector)
+        walked = _chains(chain[_with_edges(block, chain, size[chain], core, detector)], detector)
+        found_runs += [_timed(run, len(signal)) for run in walked if len(run) >= detector.min_steps]
+    return found_runs
 
 
-def _ripples(peaks: Ints, prominence: Floats, detector: Detector) -> Floats:
-    ripple = np.zeros(len(peaks), dtype=bool)
-    ripple[1:-1] = (
-        prominence[1:-1] < detector.ripple_share * np.minimum(prominence[:-2], prominence[2:])
-    ) & (peaks[2:] - peaks[:-2] < detector.max_step_s * RATE_HZ)
-    return ripple
+def _chains(peaks: Ints, detector: Detector) -> list[Ints]:
+    return np.split(peaks, np.flatnonzero(np.diff(peaks) > detector.max_step_s * RATE_HZ) + 1)
 
 
-def _settled(block: Block, peaks: Ints, detector: Detector) -> Floats:
+def _shapes(motion: Floats, starts: Floats | Ints, ends: Floats | Ints) -> Floats:
+    """Each cycle's three axes, stretched to one length: cycles × points × 3."""
+    at = starts[:, None] + (ends - starts)[:, None] * np.arange(_SHAPE_POINTS) / _SHAPE_POINTS
+    return motion[np.clip(np.rint(at).astype(int), 0, len(motion) - 1)]
+
+
+def _one_for_each_step(peaks: Ints, signal: Floats, size: Floats, motion: Floats, detector: Detector) -> Ints:
+    """Drop the ripples inside slow steps, and restore the weak side's step in a pocket or a limp.
+
+    The two look alike on the vertical. Sideways they differ: the body sways to alternate sides with each
+    step, so a cycle that repeats on every axis is a whole stride. Restored peaks get a `size`.
+    """
+    shortest, longest = (each * RATE_HZ for each in detector.stride_range_s)
+    coarse = find_peaks(smooth(signal, detector.slow_smoothing_s))[0]
+    near = np.clip(coarse[:, None] + np.arange(-RATE_HZ // 4, RATE_HZ // 4 + 1), 0, len(size) - 1)
+    major = np.intersect1d(near[np.arange(len(near)), size[near].argmax(axis=1)], peaks)
+    if len(major) < 4:
+        return peaks
+    beside = np.minimum(size[major[:-2]], size[major[2:]])
+    small = (size[major[1:-1]] < detector.ripple_share * beside) & (major[2:] - major[:-2] < longest * 0.7)
+    major = np.delete(major, np.flatnonzero(small) + 1)
+    cycles = np.diff(major)
+    kept, ripples = [peaks], [peaks[:0]]
+    ripple = signal < detector.ripple_share * maximum_filter1d(signal, 2 * int(shortest) + 1)
+    for start, stop in runs(cycles <= longest):
+        if stop - start < 3:
+            continue
+        edges = major[start : stop + 1]
+        usual = median_filter(cycles[start:stop], 7, mode="mirror")
+        repeats = _repetition(_shapes(motion, edges[:-1], edges[1:]))
+        for index in np.flatnonzero(usual >= shortest):
+            low, high = edges[index : index + 2]
+            least, middling, _ = repeats[index]
+            inside = peaks[np.searchsorted(peaks, low, "right") : np.searchsorted(peaks, high)]
+            if least < detector.alternating and high - low < 1.5 * usual[index]:
+                ripples.append(inside[ripple[inside]])
+            elif least > detector.not_alternating and middling > detector.repeating and high - low > shortest:
+                central = inside[np.abs(inside - (low + high) / 2) < 0.2 * (high - low)]
+                if not len(central) and not ripple[inside].all():
+                    continue
+                weak = central[np.argmax(size[central])] if len(central) else (low + high) // 2
+                size[weak] = max(size[weak], min(size[low], size[high]))
+                ripples.append(inside[(inside != weak) & ripple[inside]])
+                kept.append(np.array([weak]))
+    return np.setdiff1d(np.concatenate(kept), np.concatenate(ripples))
+
+
+def _repetition(shapes: Floats) -> Floats:
+    """For each cycle, how it and its neighbours correlate along three axes, the least alike first."""
+    cross = np.einsum("npi,npj->nij", shapes[:-1], shapes[1:])
+    power = np.einsum("npi,npj->nij", shapes, shapes)
+    cross = uniform_filter1d(cross + cross.transpose(0, 2, 1), 6, axis=0)
+    power = uniform_filter1d(power[:-1] + power[1:], 6, axis=0)
+    floor = 0.002 * np.trace(power, axis1=1, axis2=2) + 1e-9
+    whiten = np.linalg.inv(np.linalg.cholesky(power + floor[:, None, None] * np.eye(3)))
+    alike = np.linalg.eigvalsh(whiten @ cross @ whiten.transpose(0, 2, 1))
+    return np.vstack([alike, alike[-1]])
+
+
+def _tilt_deg(block: Block, peaks: Ints) -> Floats:
+    """How far the sensor tips over in the second around each peak."""
     if not block.has_gravity:
-        return np.ones(len(peaks), dtype=bool)
+        return np.zeros(len(peaks))
     before, after = (np.clip(peaks + shift, 0, len(block.acc) - 1) for shift in (-RATE_HZ // 2, RATE_HZ // 2))
-    return angle_deg(block.gravity[before], block.gravity[after]) < detector.max_tilt_deg
+    return angle_deg(block.gravity[before], block.gravity[after])
+
+
+def _core(
+    block: Block, peaks: Ints, size: Floats, motion: Floats, strapped: bool, detector: Detector
+) -> Bools:
+    """The peaks that lie in a row of four which can only be walking."""
+    reach = np.median(np.diff(peaks)) / 2
+    shapes = _shapes(motion, peaks - reach, peaks + reach)
+    shapes -= shapes.mean(axis=1, keepdims=True)
+    bounces = (shapes * block.up[peaks, None]).sum(axis=2)
+    whole, upward = unit(shapes.reshape(len(peaks), -1)), unit(bounces)
+
+    # Each entry from here on describes four consecutive peaks.
+    likeness = _rows((whole[2:] * whole[:-2]).sum(axis=1), 2).mean(axis=1)
+    bounce_likeness = _rows((upward[1:] * upward[:-1]).sum(axis=1), 3).mean(axis=1)
+    bounce_share = _rows((bounces**2).sum(axis=1), 4).sum(axis=1) / np.maximum(
+        _rows((shapes**2).sum(axis=(1, 2)), 4).sum(axis=1), 1e-12
+    )
+    firm = np.median(_rows(size, 4), axis=1) >= detector.firm_prominence_m_s2
+    tilt = _rows(_tilt_deg(block, peaks), 4).max(axis=1)
+    intervals = _rows(np.diff(peaks), 3)
+    strides = _rows(peaks[2:] - peaks[:-2], 2)
+    even = strides.max(axis=1) < detector.max_unevenness * strides.min(axis=1)
+
+    plain = firm & (likeness > detector.min_likeness) & (tilt < 1.5 * detector.steady_tilt_deg)
+    plain &= intervals.max(axis=1) < 2 * intervals.min(axis=1)
+    rhythmic = even & (plain | (likeness > detector.clean_likeness))
+    # In a turn no step is like another from the side, but each still bounces an upright body.
+    bouncing = (bounce_likeness > detector.clean_likeness) & (bounce_share > detector.min_bounce_share)
+    turning = firm & (tilt < detector.steady_tilt_deg) & (bouncing | strapped) & block.has_gravity
+    return np.convolve(rhythmic | turning, np.ones(4)) > 0
+
+
+def _rows(values: Floats | Ints, count: int) -> Floats:
+    return np.lib.stride_tricks.sliding_window_view(values.astype(np.float64), count)
+
+
+def _with_edges(block: Block, peaks: Ints, size: Floats, core: Bools, detector: Detector) -> Bools:
+    """Add the softer steps with which a walk starts, turns and stops."""
+    if not core.any():
+        return core
+    felt = size >= detector.edge_share * np.median(size[core])
+    steady = (_tilt_deg(block, peaks) < detector.steady_tilt_deg) & block.has_gravity
+    core = binary_dilation(core & felt, iterations=0, mask=felt & (core | steady))
+    return np.asarray(binary_dilation(core, iterations=detector.edge_steps, mask=felt))
 
 
 def _timed(peaks: Ints, samples: int) -> Run:
+    """A step starts a quarter of a cycle before its peak, where the signal rises through its mean."""
     intervals = np.diff(peaks)
-    durations = np.append(intervals, intervals[-1])
-    starts = peaks - 0.25 * np.append(intervals[0], intervals)
-    ends = np.append(starts[1:], starts[-1] + durations[-1])
+    before, after = np.append(intervals[0], intervals), np.append(intervals, intervals[-1])
+    starts = peaks - 0.25 * np.minimum(before, after)
+    ends = np.append(starts[1:], starts[-1] + np.median(intervals))
     return Run(peaks, np.maximum(starts, 0), np.minimum(ends, samples - 1))

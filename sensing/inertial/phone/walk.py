@@ -25,7 +25,7 @@ def detect_steps(imu: ImuRecording, settings: Settings, gate: bool = True) -> li
 
 def block_steps(block: Block, settings: Settings, gate: bool = True) -> list[Footfall]:
     steps = []
-    for run in find_runs(block):
+    for run in find_runs(block, strapped=settings.placement == "waist"):
         starts, ends = (block.time_s[0] + edge / RATE_HZ for edge in (run.starts, run.ends))
         rows = zip(starts.tolist(), ends.tolist(), step_lengths_m(block, run, settings).tolist(), strict=True)
         steps += [Footfall("step", *row) for row in rows if block.owns(row[0])]
