@@ -1,0 +1,1 @@
+"""The parts of `radio.motion` and `radio.breathing`. `scan` joins them."""

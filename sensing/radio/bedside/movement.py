@@ -1,0 +1,155 @@
+"""The default motion statistic: the share of the channel's quick variation that is not noise.
+
+After WiDetect (Feng Zhang, "Radio Analytics for Indoor Monitoring", chapter 4): noise is new in every
+packet and movement is not, so one minus (variation from packet to packet / variation over a longer lag)
+is 0 in a still room and nears 1 with movement. That is the lag-1 autocorrelation. Departures:
+
+- Variation is measured about the line through the packets either side, 0.2 s away. A chest is too slow to
+  leave that line, so breathing alone is not movement.
+- Medians stand for means, so that a bad packet or a step in the receiver's filter counts for nothing.
+- Variation too small to be a body is discounted, and so is what chance could give. Chance is judged from
+  the window itself, because subcarriers are not independent and how far differs from chip to chip.
+- At 30 packets a second a walk is as new in every packet as noise is. It still shows across frequency:
+  echoes change neighbouring sub-bands together and in many patterns, noise changes each one alone, and the
+  receiver's own faults have one pattern.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sensing.arrays import Bools, Floats, Ints
+
+_ROWS_AT_ONCE = 512
+_WINDOWS_AT_ONCE = 32
+
+
+@dataclass(frozen=True)
+class MovementParameters:
+    window_s: float = 2.0
+    min_packets: int = 4
+    lag_s: float = 0.2
+    max_reach_s: float = 1.5
+    body_amplitude: float = 0.025  # of the channel's own
+    breathing_leak: float = (
+        0.08  # the most that a chest puts into `lag_s`, of what it puts into three times it
+    )
+    sure_standard_errors: float = 3.5
+    echo_amplitude: float = 0.015
+    smoothing_share: float = 0.03  # of noise, which a receiver may smear into the next sub-band
+    sparse_rate_hz: float = 50.0
+    start_threshold: float = 0.3
+    hold_threshold: float = 0.12
+    glitch_ratio: float = 12.0
+
+
+PARAMETERS = MovementParameters()
+
+
+def motion_statistic(
+    time_s: Floats, amplitude: Floats, seconds: Ints, parameters: MovementParameters = PARAMETERS
+) -> tuple[Floats, Bools]:
+    """The statistic for each of the consecutive `seconds`, and which rows of `amplitude` are glitches."""
+    p = parameters
+    adjacent, shared = _roughness(time_s, amplitude, 0, 1, p.max_reach_s)
+    quick, _ = _roughness(time_s, amplitude, p.lag_s, 2, p.max_reach_s)
+    slow, _ = _roughness(time_s, amplitude, 3 * p.lag_s, 6, p.max_reach_s)
+
+    low, high = (np.searchsorted(time_s, seconds + 0.5 + side * p.window_s / 2) for side in (-1, 1))
+    rows = low[:, None] + np.arange(max(1, (high - low).max()))
+    rows[rows >= high[:, None]] = len(time_s)
+    adjacent_in, quick_in, slow_in = (np.append(each, np.nan)[rows] for each in (adjacent, quick, slow))
+    noise, varied = _medians(adjacent_in), _medians(quick_in)
+
+    contrast = (quick_in - adjacent_in) / (quick_in + adjacent_in + 1e-12)
+    count = np.isfinite(contrast).sum(axis=1)
+    sureness = np.clip(_standard_errors(contrast, count) / p.sure_standard_errors, 0, 1) ** 2
+    breathing = p.breathing_leak * np.nan_to_num(_medians(slow_in) - noise).clip(min=0)
+    statistic = sureness * (varied - breathing - noise) / (varied + p.body_amplitude**2)
+
+    enough = count >= p.min_packets
+    least = p.echo_amplitude**2 * p.hold_threshold
+    sparse = enough & (high - low < p.sparse_rate_hz * p.window_s)
+    suspects = np.flatnonzero(sparse & (_medians(np.append(shared, np.nan)[rows]) > least))
+    for start in range(0, len(suspects), _WINDOWS_AT_ONCE):
+        some = suspects[start : start + _WINDOWS_AT_ONCE]
+        inside = rows[some, : (high - low)[some].max()]
+        shared_power, power = _echo_power(amplitude, inside, np.isfinite(np.append(adjacent, np.nan)[inside]))
+        chance = p.smoothing_share + p.sure_standard_errors / np.sqrt(count[some] * amplitude.shape[1])
+        echoes = (shared_power - chance * power).clip(min=0)
+        statistic[some] = np.maximum(statistic[some], echoes / (echoes + p.echo_amplitude**2))
+
+    heard = np.diff(np.searchsorted(time_s, np.append(seconds, seconds[-1] + 1))) > 0
+    glitches = adjacent > p.glitch_ratio * noise[(time_s - seconds[0]).astype(int)] + 1e-6
+    return np.where(enough & heard, statistic.clip(0, 1), np.nan), glitches
+
+
+def is_moving(statistic: Floats, parameters: MovementParameters = PARAMETERS) -> Bools:
+    """A movement's first and last seconds are weak, so beside a clear second a lower threshold serves."""
+    clear = np.pad(statistic >= parameters.start_threshold, 1)
+    return clear[1:-1] | ((clear[:-2] | clear[2:]) & (statistic >= parameters.hold_threshold))
+
+
+def _roughness(
+    time_s: Floats, values: Floats, lag_s: float, min_rows: int, max_reach_s: float
+) -> tuple[Floats, Floats]:
+    """Each row's mean squared distance from the line through a row before it and one after; NaN at gaps.
+
+    It is scaled so that white noise gives its own variance at any lag, however uneven the times. The
+    second array is the part of it that neighbouring columns share.
+    """
+    row = np.arange(len(time_s))
+    # A tenth short, so that a steady packet rate does not sit on the boundary between two rows.
+    before = np.minimum(np.searchsorted(time_s, time_s - 0.9 * lag_s, side="right") - 1, row - min_rows)
+    after = np.maximum(np.searchsorted(time_s, time_s + 0.9 * lag_s), row + min_rows)
+    known = (before >= 0) & (after < len(row))
+    before, after = before.clip(min=0), after.clip(max=len(row) - 1)
+    back_s, ahead_s = time_s - time_s[before], time_s[after] - time_s
+    known &= np.maximum(back_s, ahead_s) <= max_reach_s
+    share = (back_s / np.maximum(back_s + ahead_s, 1e-9)).astype(np.float32)
+
+    squares, shared = np.empty((2, len(row)), dtype=np.float32)
+    for start in range(0, len(row), _ROWS_AT_ONCE):
+        part = slice(start, start + _ROWS_AT_ONCE)
+        first, off = values.take(before[part], axis=0), values.take(after[part], axis=0)
+        off -= first
+        off *= share[part, None]
+        off += first
+        off -= values[part]
+        squares[part] = np.einsum("ij,ij->i", off, off)
+        shared[part] = np.einsum("ij,ij->i", off[:, 1:], off[:, :-1])
+    # Amplitudes have unit mean square, so this is the number of columns that are alive.
+    columns = np.einsum("ij,ij->i", values, values)
+    scale = np.where(known, columns * (1 + share**2 + (1 - share) ** 2), np.nan)
+    return squares / scale, shared / scale
+
+
+def _echo_power(amplitude: Floats, rows: Ints, known: Bools) -> tuple[Floats, Floats]:
+    """For each window of rows, less its strongest pattern: the change that neighbours share, and all of it."""
+    before, here, after = (amplitude.take(rows + side, axis=0, mode="clip") for side in (-1, 0, 1))
+    change = (before + after - 2 * here) * known[..., None]
+    largest = np.einsum("wij,wij->wi", change, change).argmax(axis=1)
+    pattern = change[np.arange(len(rows)), largest, :, None]
+    for _ in range(3):
+        pattern = change.swapaxes(1, 2) @ (change @ pattern)
+        pattern /= np.linalg.norm(pattern, axis=1, keepdims=True) + 1e-30
+    change -= (change @ pattern) * pattern.swapaxes(1, 2)
+    shared = np.einsum("wij,wij->wi", change[..., 1:], change[..., :-1])
+    scale = np.where(known, 6 * np.einsum("wij,wij->wi", here, here), np.nan)
+    return _medians(shared / scale), _medians(np.einsum("wij,wij->wi", change, change) / scale)
+
+
+def _medians(rows: Floats) -> Floats:
+    """Of each row's numbers; NaN, without a warning, where it has none."""
+    ordered, count, each = np.sort(rows, axis=1), np.isfinite(rows).sum(axis=1), np.arange(len(rows))
+    medians: Floats = (ordered[each, (count - 1) // 2] + ordered[each, count // 2]) / 2
+    return medians
+
+
+def _standard_errors(rows: Floats, count: Ints) -> Floats:
+    """How far each row's mean lies above zero."""
+    count = np.maximum(count, 2)
+    mean = np.nansum(rows, axis=1) / count
+    variance = np.nansum((rows - mean[:, None]) ** 2, axis=1) / (count - 1)
+    distance: Floats = mean / np.sqrt(variance / count + 1e-12)
+    return distance

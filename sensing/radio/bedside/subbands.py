@@ -1,0 +1,151 @@
+"""From packets to a few dozen numbers that follow the room and not the radio.
+
+Receiver gain jumps from packet to packet, so each antenna pair is scaled to unit power. Raw phase is
+random, but the difference between two antennas is not. Neighbouring subcarriers tell the same story, so
+they are averaged into sub-bands, which is where most of the speed comes from.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sensing.arrays import Bools, Complexes, Floats, Ints
+from sensing.recording import CsiLink
+
+# Null subcarriers are looked for afresh in each block. Blocks, like every grid here, count from time 0.
+BLOCK_S = 4
+SAMPLE_RATE_HZ = 4
+
+_CELL_RATE_HZ = 128
+_MAX_SUBBANDS = 16
+_PROBE_PACKETS = 12
+_JUNK_POWER_RATIO = 50
+_USUAL_READ_BYTES, _LARGEST_READ_BYTES = 2 * 2**20, 32 * 2**20
+
+
+@dataclass(frozen=True)
+class Subbands:
+    """Rows are times that had packets; nothing is interpolated.
+
+    `amplitude` has a root mean square of 1 in each antenna pair, and averages packets under 8 ms apart.
+    `turn` is exp(4j × the phase between two antennas), at `SAMPLE_RATE_HZ`: the fourth power hides the
+    quarter turns by which some cards' antennas slip.
+    """
+
+    time_s: Floats
+    amplitude: Floats
+    turn_time_s: Floats
+    turn: Complexes
+
+
+def read_subbands(link: CsiLink, start_s: float, stop_s: float) -> Subbands | None:
+    """The link between two multiples of `BLOCK_S`, or None if it has no usable packet there."""
+    parts = []
+    for start, stop in _reads(link, start_s, stop_s):
+        time_s = link.time_s[start:stop]
+        csi = np.ascontiguousarray(link.read(start, stop), dtype=np.complex64)
+        # Packets that overflow or hold no number are dropped, and need no warning from NumPy.
+        with np.errstate(all="ignore"):
+            for low, high, live in _live_subcarriers(time_s, csi):
+                parts.append(_reduce(time_s[low:high], csi[low:high], live))
+    if not any(len(part.time_s) for part in parts):
+        return None
+    return Subbands(
+        np.concatenate([part.time_s for part in parts]),
+        np.concatenate([part.amplitude for part in parts]),
+        np.concatenate([part.turn_time_s for part in parts]),
+        np.concatenate([part.turn for part in parts]),
+    )
+
+
+def cell_means(time_s: Floats, values: Floats, rate_hz: float) -> tuple[Floats, Floats]:
+    """The mean time and mean row of each cell of a grid that holds any."""
+    firsts = _firsts(time_s, rate_hz)
+    if len(firsts) == len(time_s):
+        return time_s, values
+    counts = np.diff(firsts, append=len(time_s))
+    if counts.max() > 64:
+        sums = np.add.reduceat(values, firsts)
+    else:  # several times faster than reduceat, which walks down one column at a time
+        sums = values[firsts]
+        for later in range(1, counts.max()):
+            fuller = np.flatnonzero(counts > later)
+            sums[fuller] += values[firsts[fuller] + later]
+    return np.add.reduceat(time_s, firsts) / counts, sums / counts[:, None].astype(np.float32)
+
+
+def _firsts(time_s: Floats, rate_hz: float) -> Ints:
+    return np.flatnonzero(np.diff(np.floor(time_s * rate_hz), prepend=-np.inf))
+
+
+def _reads(link: CsiLink, start_s: float, stop_s: float) -> Iterator[tuple[int, int]]:
+    """Packet ranges of whole blocks, small enough to stay in the processor's cache."""
+    packet_bytes = 8 * int(np.prod(link.shape))
+    edges = np.searchsorted(link.time_s, np.arange(start_s, stop_s + 1, BLOCK_S)).tolist()
+    start = edges[0]
+    for stop in edges[1:]:
+        if (stop - start) * packet_bytes >= _USUAL_READ_BYTES or stop == edges[-1]:
+            most = max(1, _LARGEST_READ_BYTES // packet_bytes)
+            yield from ((first, min(first + most, stop)) for first in range(start, stop, most))
+            start = stop
+
+
+def _live_subcarriers(time_s: Floats, csi: Complexes) -> Iterator[tuple[int, int, Bools]]:
+    """Packet ranges, each with the subcarriers that carry a measurement.
+
+    Chips fill the others with zeros, with a constant, or with huge numbers, and put them in different places.
+    """
+    firsts = _firsts(time_s, 1 / BLOCK_S)
+    counts = np.diff(firsts, append=len(time_s))
+    probe = csi[firsts[:, None] + counts[:, None] * np.arange(_PROBE_PACKETS) // _PROBE_PACKETS]
+    probe = probe.reshape(len(firsts), _PROBE_PACKETS, -1, csi.shape[-1])
+    live = (probe != probe[:, :1]).any(axis=(1, 2))
+    power = (np.abs(probe) ** 2).sum(axis=2)
+    power = np.sort(power, axis=1)[:, _PROBE_PACKETS // 2]
+    usual = np.sort(power, axis=1)[:, power.shape[1] * 3 // 4, None]
+    live &= power <= _JUNK_POWER_RATIO * usual
+    # Where nothing changes at all, as without noise, only zeros can be told apart.
+    live = np.where(live.any(axis=1, keepdims=True), live, power > 0)
+    changes = [0, *(np.flatnonzero((live[1:] != live[:-1]).any(axis=1)) + 1).tolist()]
+    bounds = [*firsts[changes].tolist(), len(time_s)]
+    for index, block in enumerate(changes):
+        yield bounds[index], bounds[index + 1], live[block]
+
+
+def _reduce(time_s: Floats, csi: Complexes, live: Bools) -> Subbands:
+    packets, subcarriers = len(csi), len(live)
+    bands = min(subcarriers, max(8, min(_MAX_SUBBANDS, subcarriers // 3)))
+    member = (np.arange(subcarriers)[:, None] * bands // subcarriers == np.arange(bands)) & live[:, None]
+    averaging = (member / np.maximum(member.sum(axis=0), 1)).astype(np.float32)
+    if not np.isfinite(csi[0]).all():
+        csi = np.where(live, csi, 0).astype(np.complex64)
+
+    squares = np.square(csi.view(np.float32)).reshape(-1, 2 * subcarriers)
+    power = squares @ np.repeat(averaging, 2, axis=0)
+    pair_power = power @ np.full(bands, 1 / bands, dtype=np.float32)
+    total = pair_power.reshape(packets, -1).sum(axis=1)
+    usable = np.isfinite(total) & (total > 0)
+    power /= np.where(pair_power > 0, pair_power, 1)[:, None]
+    amplitude = np.sqrt(power, out=power).reshape(packets, -1)
+
+    turn = _antenna_products(csi).reshape(-1, subcarriers) @ averaging.astype(np.complex64)
+    turn = turn.reshape(packets, -1)
+    size = np.abs(turn)
+    turn *= 1 / np.where(size > 1e-30, size, np.inf)
+    turn *= turn
+    turn *= turn
+    if not usable.all():
+        time_s, amplitude, turn = time_s[usable], amplitude[usable], turn[usable]
+    turn_time_s, turn_parts = cell_means(time_s, turn.view(np.float32), SAMPLE_RATE_HZ)
+    return Subbands(*cell_means(time_s, amplitude, _CELL_RATE_HZ), turn_time_s, turn_parts.view(np.complex64))
+
+
+def _antenna_products(csi: Complexes) -> Complexes:
+    """Each antenna times the conjugate of the next: receivers where there are several, else transmitters."""
+    if csi.shape[1] == 1:
+        csi = csi.swapaxes(1, 2)
+    # With three or more the ring is closed, so that one dead antenna leaves a pair.
+    products: Complexes = np.conj(np.roll(csi, -1, axis=1) if csi.shape[1] > 2 else csi[:, 1:])
+    products *= csi[:, : products.shape[1]]
+    return products
