@@ -17,6 +17,10 @@ from sensing.recording import CsiLink, CsiRecording
 from sensing.settings import Settings
 
 
+class NoPacketsError(InputError):
+    pass
+
+
 @dataclass(frozen=True, kw_only=True)
 class Kind:
     """What the packets of one link share. `fetch` takes packet numbers and gives their values."""
@@ -80,8 +84,8 @@ def assemble(
     )
 
 
-def no_packets(warnings: list[str]) -> InputError:
-    return InputError("there is no whole CSI packet in it" + (f" ({warnings[0]})" if warnings else ""))
+def no_packets(warnings: list[str]) -> NoPacketsError:
+    return NoPacketsError("there is no whole CSI packet in it" + (f" ({warnings[0]})" if warnings else ""))
 
 
 def has_coarse_times(link: CsiLink) -> bool:

@@ -100,7 +100,8 @@ def _strays(time_s: Floats, wrap_s: float | None) -> Bools:
     steps = _steps(time_s, wrap_s)
     if len(steps) < 2 or np.abs(steps).max() <= _JUMP_S:
         return stray
-    usual_s = float(np.quantile(np.abs(steps), 0.5, method="lower"))
+    middle = (len(steps) - 1) // 2
+    usual_s = float(np.partition(np.abs(steps), middle)[middle])
     edges = np.concatenate(
         ([0], np.flatnonzero(np.abs(steps) > max(_JUMP_S, 20 * usual_s)) + 1, [len(time_s)])
     )

@@ -70,7 +70,7 @@ class _Capture:
             opening = line.rfind(b"[")
             start, closing = line.rfind(_MARK, 0, opening), line.find(b"]", opening)
             if start < 0 or opening < 0 or closing < 0:
-                self._other_line(line)
+                self._other_line(line.strip())
                 continue
             if start or len(line) - closing > len(_MARK):
                 self._dropped += line.count(_MARK) - 1
@@ -90,7 +90,7 @@ class _Capture:
                 host_s = received_unix_s[number]
             elif columns.real_time_at:
                 # The tool's own script can add the computer's time after the list.
-                host_s = _unix_s(line[closing + 2 :] or cells[columns.real_time_at])
+                host_s = _unix_s(line[closing + 2 :].strip() or cells[columns.real_time_at])
             lists.append(line[opening + 1 : closing])
             facts += (self._type_numbers[key], clock_us if -(2**31) <= clock_us < 2**32 else math.nan, host_s)
         if lists:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sensing.arrays import Bools, Complexes, Floats, Ints
 from sensing.errors import InputError
 from sensing.formats import clock, pcap, records
-from sensing.formats.capture import Kind, assemble, channel_mhz, mac_text
+from sensing.formats.capture import Kind, NoPacketsError, assemble, channel_mhz, mac_text
 from sensing.formats.clock import counted
 from sensing.formats.source import Source
 from sensing.formats.store import Bytes, Store
@@ -46,6 +46,12 @@ _IN_USE = {64: (1, 28), 128: (2, 58), 256: (2, 122), 512: (6, 250)}
 _MAX_PADDING_BYTES = 8
 _FRAME_SPREAD_S = 0.02
 _LARGEST_BIT = 10
+_CACHED_VALUES = 2**14
+
+_IS_KNOWN_CHIP = np.isin(np.arange(2**16), list(_CHIPS))
+_TONES_BY_SIZE = np.zeros(4096, np.int16)
+for _tones in _IN_USE:
+    _TONES_BY_SIZE[_HEADER_BYTES + 4 * _tones :][: _MAX_PADDING_BYTES + 1] = _tones
 
 
 def matches(source: Source) -> bool:
@@ -56,7 +62,7 @@ def read(source: Source, settings: Settings) -> CsiRecording:
     store, capture = Store.of(source), pcap.Pcap.of(source.head)
     try:
         found = records.scan(store, capture.framing(_MAGIC, _HEADER_BYTES, **_FIELDS), capture.first_record)
-    except InputError as error:
+    except NoPacketsError as error:
         raise InputError(f"{error.cause}; Nexmon sends CSI to UDP port 5500") from None
     sizes, offsets = capture.payload_bytes(found.fields["saved"]), found.offsets + capture.payload_at
     return _recording(store, offsets, sizes, capture.unix_s(found), found.fields, settings, found.warnings)
@@ -92,11 +98,8 @@ def _recording(
     settings: Settings,
     warnings: list[str],
 ) -> CsiRecording:
-    tones = np.zeros(len(sizes), np.int16)
-    for size in _IN_USE:
-        padding = sizes - _HEADER_BYTES - 4 * size
-        tones[(padding >= 0) & (padding <= _MAX_PADDING_BYTES)] = size
-    usable = (tones > 0) & np.any([fields["chip"] == chip for chip in _CHIPS], axis=0)
+    tones = _TONES_BY_SIZE.take(sizes, mode="clip")
+    usable = (tones > 0) & _IS_KNOWN_CHIP[fields["chip"]]
     if not usable.any():
         raise InputError(
             f"its Nexmon packets (chip 0x{fields['chip'][0]:04x}, {sizes[0]} bytes) are not those of a "
@@ -117,7 +120,7 @@ def _recording(
         warnings.append(
             f"dropped {counted(int((~complete).sum()), 'frame')} with an antenna or stream missing"
         )
-    in_order = offsets[np.lexsort((stream, antenna, np.repeat(firsts, parts)))]
+    in_order = offsets[np.argsort(64 * np.repeat(firsts, parts) + 8 * antenna + stream, kind="stable")]
     firsts, antennas, streams = firsts[complete], antennas[complete], streams[complete]
 
     def describe(row: int) -> Kind:
@@ -149,6 +152,8 @@ def _recording(
 
 def _frame_starts(shared: list[NDArray[Any]], time_s: Floats, antenna: Ints, stream: Ints) -> Ints:
     """Injected frames may all have one sequence number, so a frame also ends when its slots start over."""
+    if antenna.min() == antenna.max() and stream.min() == stream.max():
+        return np.arange(len(antenna))
     differs: Bools = np.any([each[1:] != each[:-1] for each in shared], axis=0)
     differs |= ~(np.abs(np.diff(time_s)) < _FRAME_SPREAD_S)
     by_either_order = [
@@ -159,12 +164,16 @@ def _frame_starts(shared: list[NDArray[Any]], time_s: Floats, antenna: Ints, str
 
 def _decode(packed: Bytes, packing: tuple[int, int] | None) -> Complexes:
     """From the order of the FFT, into the order of frequency."""
-    pairs = packed.view("<i2") if packing is None else _unpack_floats(packed.view("<u4"), *packing)
     tones = packed.shape[1] // 4
     low, high = _IN_USE[tones]
     values = np.zeros((len(packed), 2 * tones), np.float32)
-    values[:, tones + 2 * low : tones + 2 * high + 2] = pairs[:, 2 * low : 2 * high + 2]
-    values[:, tones - 2 * high : tones - 2 * low + 2] = pairs[:, 2 * (tones - high) : 2 * (tones - low) + 2]
+    # Few enough packets at a time that the steps of unpacking stay in the processor's cache.
+    size = len(packed) if packing is None else _CACHED_VALUES // tones
+    for start in range(0, len(packed), size):
+        block, into = packed[start : start + size], values[start : start + size]
+        pairs = block.view("<i2") if packing is None else _unpack_floats(block.view("<u4"), *packing)
+        into[:, tones + 2 * low : tones + 2 * high + 2] = pairs[:, 2 * low : 2 * high + 2]
+        into[:, tones - 2 * high : tones - 2 * low + 2] = pairs[:, 2 * (tones - high) : 2 * (tones - low) + 2]
     return values.view(np.complex64)
 
 
@@ -174,15 +183,15 @@ def _unpack_floats(words: NDArray[np.uint32], mantissa_bits: int, exponent_bits:
     As in Nexmon's own reader, a packet is scaled until its largest number has 11 bits, and cut to integers.
     """
     # Exponent and sign go straight into the bits of a float32, which is several times faster than ldexp.
-    powers = (((words << (32 - exponent_bits)).view(np.int32) >> (32 - exponent_bits)) + 127 << 23).view("f4")
-    pairs = np.empty((*words.shape, 2), np.float32)
-    for part, shift in enumerate((exponent_bits + mantissa_bits, exponent_bits)):
-        bits = words >> shift
-        sizes = (bits & (2 ** (mantissa_bits - 1) - 1)).view(np.int32).astype(np.float32)
-        sizes *= powers
-        pairs.view(np.uint32)[..., part] = sizes.view(np.uint32) | bits >> (mantissa_bits - 1) << 31
-    flat = pairs.reshape(len(words), -1)
-    _, top_bit = np.frexp(np.maximum(flat.max(axis=1), -flat.min(axis=1)))
-    flat *= np.ldexp(np.float32(1), _LARGEST_BIT + 1 - top_bit)[:, None]
-    np.trunc(flat, out=flat)
-    return flat
+    exponents = (words << (32 - exponent_bits)).view(np.int32) >> (32 - exponent_bits)
+    powers = (exponents + 127 << 23).view(np.float32)
+    bits = words >> np.array([exponent_bits + mantissa_bits, exponent_bits], np.uint32)[:, None, None]
+    parts = (bits & 2 ** (mantissa_bits - 1) - 1).view(np.int32).astype(np.float32)
+    parts *= powers
+    _, top_bit = np.frexp(parts.max(axis=2).max(axis=0))
+    parts *= np.ldexp(np.float32(1), _LARGEST_BIT + 1 - top_bit)[:, None]
+    np.trunc(parts, out=parts)
+    bits >>= mantissa_bits - 1
+    bits <<= 31
+    bits |= parts.view(np.uint32)
+    return np.stack(tuple(bits.view(np.float32)), axis=-1).reshape(len(words), -1)

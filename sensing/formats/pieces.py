@@ -88,12 +88,19 @@ def _merge(times: list[Floats]) -> tuple[Floats, Ints]:
 
 def _joined_csi(parts: list[CsiRecording]) -> dict[str, Any]:
     groups: dict[tuple[Any, ...], list[CsiLink]] = {}
+    carriers = {
+        (link.transmitter, link.shape): link.carrier_mhz
+        for part in parts
+        for link in part.links
+        if link.carrier_mhz
+    }
     for part in parts:
-        # One part may have two links alike in all this, of different packet types: busiest goes with busiest.
+        # A part may have two links alike in all this, of different packet types: busiest goes with busiest.
         seen: Counter[tuple[Any, ...]] = Counter()
         for link in part.links:
-            key = (link.transmitter, link.shape, link.carrier_mhz, link.bandwidth_mhz)
-            groups.setdefault((*key, seen[key]), []).append(link)
+            carrier_mhz = link.carrier_mhz or carriers.get((link.transmitter, link.shape))
+            key = (link.transmitter, link.shape, carrier_mhz)
+            groups.setdefault((*key, seen[key]), []).append(replace(link, carrier_mhz=carrier_mhz))
             seen[key] += 1
     joined = CsiRecording.from_links([_joined_link(each) for each in groups.values()], format="")
     return {"time_s": joined.time_s, "links": joined.links}

@@ -20,13 +20,13 @@ from sensing.settings import Settings
 # The first that matches reads the file. Text that none of them claims is read as a table.
 FORMATS = (
     "nexmon",
-    "picoscenes",
-    "feitcsi",
-    "intel5300",
-    "atheros",
     "edf",
     "esp32",
     "ruview",
+    "intel5300",
+    "picoscenes",
+    "feitcsi",
+    "atheros",
 )
 
 _DAMAGED = "the archive is cut off or damaged, so data may be missing or wrong"

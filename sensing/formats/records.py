@@ -58,8 +58,8 @@ def search(data: Bytes, framing: Framing) -> tuple[Ints, Ints, Headers]:
     starts = np.flatnonzero(framing.candidates(lambda at: data[at : at + places]))
     rows = rows_at(data, starts, framing.header.itemsize)
     lengths = framing.length(rows.view(framing.header)[:, 0])
-    valid = lengths > 0
-    return starts[valid], lengths[valid], rows[valid].view(framing.header)[:, 0]
+    valid = np.flatnonzero(lengths)
+    return starts[valid], lengths[valid], rows.take(valid, axis=0).view(framing.header)[:, 0]
 
 
 def begins_with_records(head: bytes, framing: Framing, first: int = 0) -> bool:
@@ -82,7 +82,7 @@ def scan(store: Store, framing: Framing, first: int = 0) -> Records:
         ).items():
             found.setdefault(name, []).append(column)
         limits.check_packets(count := count + len(starts))
-    fields = {name: np.concatenate(found.pop(name)) for name in list(found)}
+    fields = {name: _joined(found.pop(name)) for name in list(found)}
     starts, ends = fields.pop("_start"), fields.pop("_end")
     whole = ends <= np.append(starts[1:], store.size)
     if not whole.all():
@@ -94,9 +94,15 @@ def scan(store: Store, framing: Framing, first: int = 0) -> Records:
     return Records(starts, fields, warnings)
 
 
+def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
 def _losses(store: Store, framing: Framing, gap_starts: Ints, gap_ends: Ints) -> list[str]:
     """Words for the bytes between records that are not records of another kind."""
     open_gaps = gap_starts < gap_ends
+    if not open_gaps.any():
+        return []
     at, ends = gap_starts[open_gaps], gap_ends[open_gaps]
     if framing.other_header is not None and framing.other_length:
         width = framing.other_header.itemsize

@@ -6,6 +6,7 @@ The file names the node that received a packet, but not who sent it. Each node i
 import json
 import re
 from array import array
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
@@ -24,6 +25,7 @@ _MARK = re.compile(rb'"iq_hex"\s*:|"magic"\s*:\s*"0xC511', re.IGNORECASE)
 # One of RuView's recorders strips only 8 of the 20 header bytes.
 _LEFTOVER_HEADER_BYTES = 12
 _SIZES_WITH_LEFTOVER = (140, 268, 396)
+_OPENING_BYTES = 8
 _CENTRE_GUARD = slice(58, 72)
 _FAULTS = (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError)
 
@@ -39,7 +41,7 @@ def read(source: Source, settings: Settings) -> CsiRecording:
     dropped = 0
     for lines in text_lines.batches(source):
         values = bytearray()
-        for line in filter(bytes.strip, lines):
+        for line in _objects(lines):
             try:
                 packet = json.loads(line)
                 if "iq_hex" not in packet and packet.get("type") != "raw_csi":
@@ -69,6 +71,13 @@ def read(source: Source, settings: Settings) -> CsiRecording:
 
     warnings = [f"dropped {counted(dropped, 'damaged or incomplete line')}"] if dropped else []
     return assemble("ruview", clock.repair(packets[:, 2]), [keys], describe, settings, warnings)
+
+
+def _objects(lines: list[bytes]) -> Iterator[bytes]:
+    """A line that lost its end runs on into the next, which is still whole."""
+    for line in filter(bytes.strip, lines):
+        second = line.rfind(line[:_OPENING_BYTES]) if line.startswith(b'{"') else 0
+        yield from (line[:second], line[second:]) if second else (line,)
 
 
 def _pairs(packet: dict[str, Any]) -> bytes:

@@ -22,6 +22,7 @@ from sensing.formats.source import Source
 Bytes = NDArray[np.uint8]
 
 WINDOW_BYTES = 2**20
+_ONE_READ_BYTES = 6 * 2**20
 _SPOOL_MEMORY_BYTES = 16 * 2**20
 
 
@@ -78,14 +79,20 @@ class Store:
         """The `width` bytes at each offset, one row each."""
         if len(offsets) == 0:
             return np.empty((0, width), np.uint8)
-        if (np.diff(offsets) == width).all():
+        steps = offsets[1:] - offsets[:-1]
+        if (steps == width).all():
             return self.read(int(offsets[0]), len(offsets) * width).reshape(-1, width)
+        if np.ptp(offsets) <= _ONE_READ_BYTES:
+            return self._near_rows(offsets, width)
         result = np.empty((len(offsets), width), np.uint8)
         order = np.argsort(offsets, kind="stable")
         for near in np.split(order, np.flatnonzero(np.diff(offsets[order] // WINDOW_BYTES)) + 1):
-            first, last = int(offsets[near[0]]), int(offsets[near[-1]])
-            result[near] = rows_at(self.read(first, last - first + width), offsets[near] - first, width)
+            result[near] = self._near_rows(offsets[near], width)
         return result
+
+    def _near_rows(self, offsets: Ints, width: int) -> Bytes:
+        first, last = int(offsets.min()), int(offsets.max())
+        return rows_at(self.read(first, last - first + width), offsets - first, width)
 
 
 def rows_at(data: Bytes, starts: Ints, width: int) -> Bytes:

@@ -44,7 +44,9 @@ def members(store: Store) -> tuple[list[Member], bool]:
     found = []
     for each in listed:
         local = _local_member(store, each.header_offset)
-        if local is None:
+        if local is None or (
+            local.name.isascii() and local.name.replace("\\", "/") != each.filename.replace("\\", "/")
+        ):
             return list(_walk(store)), False
         found.append(Member(each.filename, local.offset, each.compress_size, each.compress_type, each.CRC))
     return found, True
