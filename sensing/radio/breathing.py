@@ -1,4 +1,4 @@
-"""The breathing rate from WiFi, second by second, and the chest's waveform. `bedside.rhythm` has the method."""
+"""The breathing rate each second and the chest's waveform, from WiFi. `bedside.rhythm` has the method."""
 
 from dataclasses import replace
 

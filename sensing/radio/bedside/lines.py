@@ -35,15 +35,14 @@ _SEARCHED = np.flatnonzero((HZ > 0.04) & (HZ < 1.05))
 _AROUND = np.abs(_SEARCHED[:, None] + np.arange(-42, 43, 3) - 3) + 3
 _BACKGROUND_HZ = 0.3
 _BESIDE = np.array([-26, -21, -16, -11, -6, 6, 11, 16, 21, 26, 31, 36])
-MIXX = 1.0
 _NEAR = np.arange(-6, 7, 2)
-# A machine's line is sharp and a person's wanders. Noise passes either score in under 1 window in 200.
-_SHARP_SCORE, _BROAD_SCORE = 14.0, 6.0
+# A machine's line is sharp and a person's wanders. The scores were set on simulated drift in empty rooms.
+_SHARP_SCORE, _BROAD_SCORE = 10.0, 5.3
 
 
 @dataclass(frozen=True)
 class Line:
-    """`significance` is 1 where chance ends. `mix` is the unit vector of channel weights that shows it best."""
+    """`significance` is 1 where chance ends. `mix` holds the channel weights that show the line best."""
 
     hz: Floats
     significance: Floats
@@ -62,11 +61,13 @@ def strongest_line(steps: Floats, known_s: Floats) -> Line:
     weights = (gain + 0.3) ** 2 / inside * (inside > 1e-11)
     combined = (weights[:, None] @ power)[:, 0] * _LEVELLING + 1e-30
 
-    white = (weights * np.minimum(noise, inside)).sum(axis=1, keepdims=True) * _WHITE
+    statistic = (gain**3).sum(axis=1) / ((gain**2).sum(axis=1) + 1e-9)
+    # Where white noise leads, its known slope is taken out first, or it would hide slow breathing.
+    white = ((1 - statistic) * (weights * np.minimum(noise, inside)).sum(axis=1))[:, None] * _WHITE
     rest = np.sort((combined - white)[:, _AROUND], axis=2)[..., _AROUND.shape[1] // 2]
     background = np.maximum(white[:, _SEARCHED] + rest, white[:, _SEARCHED]) + 1e-30
     sharp = combined[:, _SEARCHED]
-    broad = (combined[:, _SEARCHED - 3] + 2 * sharp + combined[:, _SEARCHED + 3]) / 4
+    broad = (combined[:, _SEARCHED - 2] + 2 * sharp + combined[:, _SEARCHED + 2]) / 4
     blend = (sharp + broad) / 2
     best = ((blend - background).clip(min=0) ** 2 / blend).argmax(axis=1)
     top, each = _SEARCHED[best], np.arange(len(best))
@@ -86,7 +87,7 @@ def strongest_line(steps: Floats, known_s: Floats) -> Line:
     return Line(
         hz=HZ[top],
         significance=np.maximum(*scores),
-        statistic=(gain**3).sum(axis=1) / ((gain**2).sum(axis=1) + 1e-9),
+        statistic=statistic,
         mix=mix / (np.linalg.norm(mix, axis=1, keepdims=True) + 1e-30),
     )
 
@@ -99,11 +100,15 @@ def _surprise(contrast: Floats, background_bins: Floats) -> Floats:
 
 
 def _patterns(beside: Complexes) -> Floats:
-    """How many independent channels the background is worth: noise that they share does not average out."""
+    """How many independent channels the background is worth: noise that they share does not average out.
+
+    The first row is the line, and the others are frequencies beside it. A line in the very pattern in which
+    the background is strongest is worth no more than that one pattern.
+    """
     unit = beside / (np.linalg.norm(beside, axis=2, keepdims=True) + 1e-30)
     alike = np.abs(unit @ unit.conj().swapaxes(1, 2)) ** 2
     among = (alike[:, 1:, 1:].sum(axis=(1, 2)) - len(_BESIDE)) / (len(_BESIDE) * (len(_BESIDE) - 1))
-    count: Floats = 1 / (np.maximum(among, MIXX * alike[:, 0, 1:].mean(axis=1)) + 1e-3)
+    count: Floats = 1 / (np.maximum(among, alike[:, 0, 1:].mean(axis=1)) + 1e-3)
     return count
 
 

@@ -125,7 +125,7 @@ def _roughness(
 
 
 def _echo_power(amplitude: Floats, rows: Ints, known: Bools) -> tuple[Floats, Floats]:
-    """For each window of rows, less its strongest pattern: the change that neighbours share, and all of it."""
+    """Of each window's change, less its strongest pattern: the part that neighbours share, and the whole."""
     before, here, after = (amplitude.take(rows + side, axis=0, mode="clip") for side in (-1, 0, 1))
     change = (before + after - 2 * here) * known[..., None]
     largest = np.einsum("wij,wij->wi", change, change).argmax(axis=1)

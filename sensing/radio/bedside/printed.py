@@ -1,7 +1,7 @@
 """WiDetect and SMARS as printed, for comparison (Feng Zhang, "Radio Analytics for Indoor Monitoring").
 
 Both work on the raw power |H|² of the busiest link, and take its packets to be evenly spaced. The text gives
-no window or thresholds for SMARS, so those are ours. SMARS thins a fast link to about the paper's 30 a second.
+no window or thresholds for SMARS, so those are ours. SMARS thins a fast link to about 30 packets a second.
 """
 
 from collections.abc import Iterator

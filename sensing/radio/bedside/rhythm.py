@@ -29,13 +29,12 @@ SLOWEST_BPM, FASTEST_BPM = 6.0, 40.0
 AFTER_S = 16
 BEFORE_S = WINDOW_S - BLOCK_S - AFTER_S
 OWN = slice(BEFORE_S * SAMPLE_RATE_HZ, (BEFORE_S + BLOCK_S) * SAMPLE_RATE_HZ)
+_LIMITS = PeakLimits(statistic=0.2, prominence=0.3, width_periods=0.45, amplitude=0.1, interference=8)
 
 
 @dataclass(frozen=True)
 class RhythmParameters:
-    limits: PeakLimits = PeakLimits(
-        statistic=0.2, prominence=0.3, width_periods=0.45, amplitude=0.1, interference=8
-    )  # noqa: RUF009
+    limits: PeakLimits = _LIMITS
     range_slack_bpm: float = 0.4
     min_still_s: float = 8.0
     min_breaths: float = 2.2
@@ -59,7 +58,7 @@ _SECOND_CENTRES = OWN.start + SAMPLE_RATE_HZ * (np.arange(BLOCK_S) + 0.5)
 
 @dataclass(frozen=True)
 class Rhythm:
-    """`breaths_per_min` has a column for each second of the window's own block; `chest_steps` spans it all."""
+    """`breaths_per_min` covers the seconds of the window's own block, `chest_steps` the whole window."""
 
     breaths_per_min: Floats
     strength: Floats
@@ -68,7 +67,7 @@ class Rhythm:
 
 
 def find_rhythm(steps: Floats, still: Bools, parameters: RhythmParameters = PARAMETERS) -> Rhythm:
-    """`steps` is windows × channels × `WINDOW`. They count only where `still` (windows × `WINDOW`) is true."""
+    """`steps` is windows × channels × `WINDOW`. They count only where `still` is true."""
     p = parameters
     still_s = still.sum(axis=1) / SAMPLE_RATE_HZ
     taper = _TAPER * still
