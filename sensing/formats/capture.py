@@ -55,7 +55,8 @@ def assemble(
         )
     links, repeats = [], 0
     for group in groups[: limits.MAX_LINKS]:
-        rows, time_s = timing.rows[group], timing.time_s[group]
+        chosen = slice(None) if len(groups) == 1 else group
+        rows, time_s = timing.rows[chosen], timing.time_s[chosen]
         kind = describe(int(rows[0]))
         if len(repeated := _repeats(rows, time_s, kind)):
             rows, time_s, repeats = (
@@ -96,7 +97,7 @@ def has_coarse_times(link: CsiLink) -> bool:
 def _groups(keys: list[NDArray[Any]], count: int) -> list[Ints]:
     varying = [key for key in keys if (key != key[0]).any()]
     if not varying:
-        return [np.arange(count)]
+        return [np.arange(count, dtype=np.int32)]
     order = np.lexsort(varying)
     changes = np.any([key[order[1:]] != key[order[:-1]] for key in varying], axis=0)
     return list(np.split(order, np.flatnonzero(changes) + 1))

@@ -39,18 +39,23 @@ def repair(stamps_s: Floats, wrap_s: float | None = None, host_unix_s: Floats | 
     `host_unix_s` is when a computer received each packet, or NaN. It is too jittery to time packets by, but
     it dates the device's clock, afresh after each restart.
     """
-    rows = np.flatnonzero(np.abs(stamps_s) < 1e13)
-    rows = rows[~_strays(stamps_s[rows], wrap_s)]
+    rows = _numbers(np.abs(stamps_s) < 1e13)
+    rows = rows[~_strays(stamps_s if len(rows) == len(stamps_s) else stamps_s[rows], wrap_s)]
     warnings = _dropped(len(stamps_s) - len(rows))
     if len(rows) == 0:
         return Timing(rows, np.empty(0), warnings)
     time_s = stamps_s[rows]
-    steps = _steps(time_s, wrap_s)
+    steps = _elapsed(time_s[:-1], time_s[1:], wrap_s)
+    breaks = np.flatnonzero((steps < -_JUMP_S) | (steps > _CLOCK_SET_S)) + 1
+    # A calendar that steps back a little is still a calendar: those packets are sorted in instead.
+    breaks = breaks[~is_unix(time_s[breaks]) | (np.abs(steps[breaks - 1]) > _CLOCK_SET_S)]
     if wrap_s:
-        time_s[1:] += wrap_s * np.cumsum(np.round((steps - np.diff(time_s)) / wrap_s))
-    # A calendar that steps back is still a calendar: those packets are sorted in instead.
-    back = (steps < -_JUMP_S) & ~is_unix(time_s[1:])
-    breaks = np.flatnonzero(back | (np.abs(steps) > _CLOCK_SET_S)) + 1
+        # In place, as a capture may have tens of millions of packets.
+        steps += time_s[:-1]
+        steps -= time_s[1:]
+        steps /= wrap_s
+        turns = np.cumsum(np.round(steps, out=steps), out=steps)
+        time_s[1:] += np.multiply(turns, wrap_s, out=turns)
     if host_unix_s is not None and (dated := _dated(time_s, host_unix_s[rows], breaks)) is not None:
         time_s = dated
         if len(breaks):
@@ -66,11 +71,15 @@ def repair(stamps_s: Floats, wrap_s: float | None = None, host_unix_s: Floats | 
 
 def put_in_order(stamps_s: Floats) -> Timing:
     """For stamps whose order in the file means nothing: sort them, and drop those far from all others."""
-    rows = np.flatnonzero(np.isfinite(stamps_s) & (np.abs(stamps_s) < 1e20))
+    rows = _numbers(np.abs(stamps_s) < 1e20)
     ordered = _sorted(rows, stamps_s[rows], [])
     keep = ~_strays(ordered.time_s, None)
     warnings = _dropped(len(stamps_s) - int(keep.sum())) + ordered.warnings
     return Timing(ordered.rows[keep], ordered.time_s[keep], warnings)
+
+
+def _numbers(kept: Bools) -> Ints:
+    return np.arange(len(kept), dtype=np.int32)[kept]
 
 
 def _dropped(count: int) -> list[str]:
@@ -86,8 +95,9 @@ def _sorted(rows: Ints, time_s: Floats, warnings: list[str]) -> Timing:
     return Timing(rows[order], time_s[order], [*warnings, note])
 
 
-def _steps(time_s: Floats, wrap_s: float | None) -> Floats:
-    steps = np.diff(time_s)
+def _elapsed(earlier_s: Floats, later_s: Floats, wrap_s: float | None) -> Floats:
+    """A counter that fell by nearly all its range has wrapped. One that fell by less was reset."""
+    steps = later_s - earlier_s
     if wrap_s:
         steps[steps < _LONG_JUMP_S - wrap_s] += wrap_s
         steps[steps > wrap_s - _JUMP_S] -= wrap_s
@@ -97,8 +107,8 @@ def _steps(time_s: Floats, wrap_s: float | None) -> Floats:
 def _strays(time_s: Floats, wrap_s: float | None) -> Bools:
     """Marks the few packets whose times leap away from those before and after them."""
     stray = np.zeros(len(time_s), bool)
-    steps = _steps(time_s, wrap_s)
-    if len(steps) < 2 or np.abs(steps).max() <= _JUMP_S:
+    steps = _elapsed(time_s[:-1], time_s[1:], wrap_s)
+    if len(steps) < 2 or -_JUMP_S <= steps.min() <= steps.max() <= _JUMP_S:
         return stray
     middle = (len(steps) - 1) // 2
     usual_s = float(np.partition(np.abs(steps), middle)[middle])
@@ -106,20 +116,31 @@ def _strays(time_s: Floats, wrap_s: float | None) -> Bools:
         ([0], np.flatnonzero(np.abs(steps) > max(_JUMP_S, 20 * usual_s)) + 1, [len(time_s)])
     )
     lengths = np.diff(edges)
+    if lengths.min() > _MAX_STRAY_RUN:
+        return stray
     sound = np.repeat(lengths > min(_MAX_STRAY_RUN, lengths.max() - 1), lengths)
-    anchors, doubtful = np.flatnonzero(sound), np.flatnonzero(~sound)
+    anchors, doubtful = _numbers(sound), _numbers(~sound)
     place = np.searchsorted(anchors, doubtful)
-    since = time_s[doubtful] - time_s[anchors[np.maximum(place - 1, 0)]]
-    until = time_s[anchors[np.minimum(place, len(anchors) - 1)]] - time_s[doubtful]
-    if wrap_s:
-        since, until = (
-            np.where(each < _LONG_JUMP_S - wrap_s, each + wrap_s, each) for each in (since, until)
-        )
+    before, after = (
+        time_s[anchors[np.maximum(place - 1, 0)]],
+        time_s[anchors[np.minimum(place, len(anchors) - 1)]],
+    )
+    since, until = _elapsed(before, time_s[doubtful], wrap_s), _elapsed(time_s[doubtful], after, wrap_s)
     # Sparse traffic is no fault, so a lone packet stays if it is in order, and at either end if it is near.
     reach_s = max(_LONG_JUMP_S, 100 * usual_s) + 10 * _sparse_gap_s(steps)
+    wrong = (since < 0) | (until < 0) | (since + until > _elapsed(before, after, wrap_s) + _JUMP_S)
     first, last = place == 0, place == len(anchors)
-    stray[doubtful] = np.where(first, until > reach_s, since < 0) | np.where(last, since > reach_s, until < 0)
+    wrong[first] = _not_closing_in(until[first], reach_s)
+    wrong[last] = _not_closing_in(since[last][::-1], reach_s)[::-1]
+    stray[doubtful] = wrong
     return stray
+
+
+def _not_closing_in(distance_s: Floats, reach_s: float) -> Bools:
+    """For the lone packets at one end of a capture, outermost first: each must be nearer than the last."""
+    near = (distance_s >= 0) & (distance_s <= reach_s)
+    nearest = np.minimum.accumulate(np.where(near, distance_s, np.inf))
+    return ~near | (distance_s > nearest + _JUMP_S)
 
 
 def _sparse_gap_s(steps: Floats) -> float:

@@ -70,17 +70,19 @@ def matches(source: Source) -> bool:
 def read(source: Source, settings: Settings) -> CsiRecording:
     store, framing = Store.of(source), _framing(source.head) or _FRAMINGS[0]
     found = records.scan(store, framing)
-    fields, offsets = found.fields, found.offsets + framing.header.itemsize
+    fields, offsets, header_bytes = found.fields, found.offsets, framing.header.itemsize
     is_long = "mac" in fields
     host_unix_s = fields["unix_s"] + fields["unix_us"] / 1e6 if is_long else None
-    timing = clock.repair(fields["clock_us"] / 1e6, clock.MICROSECONDS_32_BIT_S, host_unix_s)
+    timing = clock.repair(fields.pop("clock_us") / 1e6, clock.MICROSECONDS_32_BIT_S, host_unix_s)
 
     def describe(row: int) -> Kind:
         shape = (int(fields["receive"][row]), int(fields["transmit"][row]), _SUBCARRIERS)
         size = int(fields["csi_bytes"][row])
         return Kind(
             shape=shape,
-            fetch=lambda rows: decode(store.rows(offsets[rows], size), fields["antennas"][rows], shape),
+            fetch=lambda rows: decode(
+                store.rows(offsets[rows] + header_bytes, size), fields["antennas"][rows], shape
+            ),
             transmitter=mac_text(fields["mac"][row]) if is_long else "",
             bandwidth_mhz=40.0 if fields["rate"][row] & _RATE_40_MHZ else 20.0,
         )

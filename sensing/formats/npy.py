@@ -41,7 +41,7 @@ class Array:
         return self.dtype.itemsize * math.prod(self.shape[1:])
 
     def take(self, rows: Ints) -> NDArray[Any]:
-        store, size = self.store(), self.dtype.itemsize
+        store, size, rows = self.store(), self.dtype.itemsize, rows.astype(np.int64)
         if not self.fortran or len(rows) == 0:
             data = store.rows(self.offset + rows * self._row_bytes, self._row_bytes)
             return np.require(data.view(self.dtype), requirements="A").reshape(len(rows), *self.shape[1:])

@@ -84,11 +84,18 @@ def scan(store: Store, framing: Framing, first: int = 0) -> Records:
         limits.check_packets(count := count + len(starts))
     fields = {name: _joined(found.pop(name)) for name in list(found)}
     starts, ends = fields.pop("_start"), fields.pop("_end")
-    whole = ends <= np.append(starts[1:], store.size)
+    whole = np.append(ends[:-1] <= starts[1:], ends[-1:] <= store.size)
     if not whole.all():
         starts, ends = starts[whole], ends[whole]
         fields = {name: column[whole] for name, column in fields.items()}
-    warnings = _losses(store, framing, np.append(first, ends), np.append(starts, store.size))
+    if len(starts):
+        gaps = np.flatnonzero(ends[:-1] < starts[1:])
+        gap_starts = np.concatenate(([first], ends[gaps], ends[-1:]))
+        gap_ends = np.concatenate((starts[:1], starts[gaps + 1], [store.size]))
+        usual_bytes = float(ends[len(ends) // 2] - starts[len(ends) // 2])
+    else:
+        gap_starts, gap_ends, usual_bytes = np.array([first]), np.array([store.size]), 1.0
+    warnings = _losses(store, framing, gap_starts, gap_ends, usual_bytes)
     if len(starts) == 0:
         raise no_packets(warnings)
     return Records(starts, fields, warnings)
@@ -98,7 +105,9 @@ def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _losses(store: Store, framing: Framing, gap_starts: Ints, gap_ends: Ints) -> list[str]:
+def _losses(
+    store: Store, framing: Framing, gap_starts: Ints, gap_ends: Ints, usual_bytes: float
+) -> list[str]:
     """Words for the bytes between records that are not records of another kind."""
     open_gaps = gap_starts < gap_ends
     if not open_gaps.any():
@@ -121,8 +130,7 @@ def _losses(store: Store, framing: Framing, gap_starts: Ints, gap_ends: Ints) ->
     inside, tail = lost[(lost > 0) & (ends < store.size)], int(lost[ends == store.size].sum())
     warnings = []
     if len(inside):
-        usual = np.median(np.diff(gap_starts[1:])) if len(gap_starts) > 2 else np.inf
-        records = int(np.maximum(1, np.round(inside / usual)).sum())
+        records = int(np.maximum(1, np.round(inside / usual_bytes)).sum())
         warnings.append(
             f"dropped {counted(records, 'damaged record')} ({counted(int(inside.sum()), 'byte')})"
         )

@@ -84,6 +84,13 @@ def test_a_corrupt_timestamp_costs_one_packet(place, wrong_us):
     assert recording.duration_s < 0.2
 
 
+@pytest.mark.parametrize("place", [1, 7, 19])
+def test_a_corrupt_timestamp_is_not_taken_for_a_wrap(place):
+    stamps = 10_000 * np.arange(20)
+    stamps[place] = 2**32 - 20_000_000
+    assert intel_at(stamps).duration_s < 0.2
+
+
 @pytest.mark.parametrize("before_us", [90_000_000, 3_500_000_000])
 def test_a_restart_is_a_gap(before_us):
     recording = intel_at(np.concatenate((before_us + 10_000 * np.arange(10), 10_000 * np.arange(10))))
