@@ -85,7 +85,7 @@ def _captures(folder: Path) -> Table:
         rows,
         "Processor time to decode every value of a real capture, once and repeated to 20 MB. Wardwave's "
         "time includes finding the format, checking each record and repairing the clock; csiread is told the "
-        "format, chip and shape.",
+        "format, chip and shape. That fixed cost shows on captures that take only a millisecond or so.",
     )
 
 

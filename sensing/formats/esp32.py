@@ -78,9 +78,9 @@ class _Capture:
             try:
                 columns = self._columns[len(cells)]
                 key = (len(cells), columns.type_cells(cells))
-                if key not in self._type_numbers:
+                if (packet_type := self._type_numbers.get(key)) is None:
                     self._types.append(columns.packet_type(key[1]))
-                    self._type_numbers[key] = len(self._types) - 1
+                    packet_type = self._type_numbers[key] = len(self._types) - 1
                 clock_us = int(cells[columns.clock_at])
             except (KeyError, ValueError):
                 self._dropped += 1
@@ -92,7 +92,7 @@ class _Capture:
                 # The tool's own script can add the computer's time after the list.
                 host_s = _unix_s(line[closing + 2 :].strip() or cells[columns.real_time_at])
             lists.append(line[opening + 1 : closing])
-            facts += (self._type_numbers[key], clock_us if -(2**31) <= clock_us < 2**32 else math.nan, host_s)
+            facts += (packet_type, clock_us if -(2**31) <= clock_us < 2**32 else math.nan, host_s)
         if lists:
             self._store(lists, facts)
 

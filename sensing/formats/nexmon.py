@@ -5,6 +5,7 @@ large numbers that are no measurement in the guard and centre subcarriers; these
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ _IN_USE = {64: (1, 28), 128: (2, 58), 256: (2, 122), 512: (6, 250)}
 _MAX_PADDING_BYTES = 8
 _FRAME_SPREAD_S = 0.02
 _LARGEST_BIT = 10
-_CACHED_VALUES = 2**14
+_CACHED_VALUES = 2**15
 
 _IS_KNOWN_CHIP = np.isin(np.arange(2**16), list(_CHIPS))
 _TONES_BY_SIZE = np.zeros(4096, np.int16)
@@ -58,10 +59,15 @@ def matches(source: Source) -> bool:
     return pcap.is_pcap(source.head)
 
 
+@lru_cache(maxsize=8)
+def _framing(capture: pcap.Pcap) -> records.Framing:
+    return capture.framing(_MAGIC, _HEADER_BYTES, **_FIELDS)
+
+
 def read(source: Source, settings: Settings) -> CsiRecording:
     store, capture = Store.of(source), pcap.Pcap.of(source.head)
     try:
-        found = records.scan(store, capture.framing(_MAGIC, _HEADER_BYTES, **_FIELDS), capture.first_record)
+        found = records.scan(store, _framing(capture), capture.first_record)
     except NoPacketsError as error:
         raise InputError(f"{error.cause}; Nexmon sends CSI to UDP port 5500") from None
     sizes, offsets = capture.payload_bytes(found.fields["saved"]), found.offsets + capture.payload_at
@@ -107,10 +113,11 @@ def _recording(
         )
     if not usable.all():
         warnings.append(f"dropped {counted(int((~usable).sum()), 'packet')} of an unknown chip or size")
-    offsets, time_s, tones = offsets[usable] + _HEADER_BYTES, time_s[usable], tones[usable]
-    mac, sequence, chanspec, chip = (fields[name][usable] for name in ("mac", "sequence", "chanspec", "chip"))
+        offsets, time_s, tones = offsets[usable], time_s[usable], tones[usable]
+        fields = {name: fields[name][usable] for name in _FIELDS}
+    mac, sequence, chanspec, chip = (fields[name] for name in ("mac", "sequence", "chanspec", "chip"))
     # The 4366c0 puts antenna and stream in the high byte.
-    slot = (fields["slot"] | fields["slot"] >> 8)[usable]
+    slot = fields["slot"] | fields["slot"] >> 8
     antenna, stream = slot & 7, slot >> 3 & 7
     firsts = _frame_starts([mac.view("S6"), sequence, chanspec, chip, tones], time_s, antenna, stream)
     parts = np.diff(firsts, append=len(offsets))
@@ -129,7 +136,9 @@ def _recording(
         members, packing = np.arange(shape[0] * shape[1]), _CHIPS[int(chip[first])]
 
         def fetch(rows: Ints) -> Complexes:
-            packed = store.rows(in_order[(firsts[rows, None] + members).ravel()], 4 * shape[2])
+            packed = store.rows(
+                in_order[(firsts[rows, None] + members).ravel()] + _HEADER_BYTES, 4 * shape[2]
+            )
             return _decode(packed, packing).reshape(-1, *shape)
 
         return Kind(
@@ -141,7 +150,7 @@ def _recording(
         )
 
     # QoS data is sent wide and steered; beacons and control frames are not, and so see another channel.
-    is_qos_data = fields["frame_control"][usable] & 0x8C == 0x88
+    is_qos_data = fields["frame_control"] & 0x8C == 0x88
     keys = [each[firsts] for each in (mac.view("S6"), chanspec, chip, tones, is_qos_data)] + [
         antennas,
         streams,

@@ -297,3 +297,11 @@ def test_ruview_has_a_link_for_each_node():
     assert [link.transmitter for link in recording.links] == ["node 0", "node 1"]
     assert_array_equal(everything(recording.links[1])[:, 0, 0], np.fft.fftshift(csi[1::2], axes=1))
     assert (recording.duration_s, recording.warnings) == (3, ())
+
+
+def test_ruview_recorder_that_leaves_header_bytes_in():
+    csi = values(1, (70,))[0]
+    csi[33:44] = 0
+    recording = read(make.ruview(csi, "2000-01-01T00:00:00Z", ts_ns=UNIX_S * 10**9, freq_mhz=2437))
+    assert_array_equal(everything(recording.links[0])[0, 0, 0], np.fft.fftshift(csi[6:]))
+    assert (recording.time_s[0], recording.links[0].carrier_mhz) == (UNIX_S, 2437)
