@@ -90,5 +90,6 @@ def _waveform(seen: scan.Bedside, first_s: int) -> Series:
     # A leaky running sum, as a two-diagonal system: scipy.signal takes a second to import.
     diagonals = np.ones((2, len(steps)))
     diagonals[1] = (1 / (_BASELINE_MEMORY_S * SAMPLE_RATE_HZ) - 1) * shown
-    chest = solve_banded((1, 0), diagonals, np.where(shown, steps, 0))
+    smooth = np.convolve(np.where(shown, steps, 0), [0.25, 0.5, 0.25], mode="same")
+    chest = solve_banded((1, 0), diagonals, smooth)
     return {"time_s": first_s + (each + 0.5) / SAMPLE_RATE_HZ, "breathing": np.where(shown, chest, np.nan)}

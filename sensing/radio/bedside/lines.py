@@ -34,7 +34,7 @@ _BANDS = np.stack(
 _SEARCHED = np.flatnonzero((HZ > 0.04) & (HZ < 1.05))
 _AROUND = np.abs(_SEARCHED[:, None] + np.arange(-42, 43, 3) - 3) + 3
 _BACKGROUND_HZ = 0.3
-_BESIDE = np.array([-26, -21, -16, -11, -6, 6, 11, 16, 21, 26, 31, 36])
+_BESIDE = np.array([-26, -22, -18, -14, -10, -6, 6, 10, 14, 18, 22, 26, 30, 34])
 _NEAR = np.arange(-6, 7, 2)
 # A machine's line is sharp and a person's wanders. The scores were set on simulated drift in empty rooms.
 _SHARP_SCORE, _BROAD_SCORE = 10.0, 5.3
@@ -82,11 +82,13 @@ def strongest_line(steps: Floats, known_s: Floats) -> Line:
         patterns * _surprise((line / background)[each, best], known_s * _BACKGROUND_HZ) / score
         for line, score in ((sharp, _SHARP_SCORE), (broad, _BROAD_SCORE))
     ]
+    # Channels that are otherwise white look like an empty room. White noise makes its lines at fast rates.
+    caution = 1 + np.interp(statistic, (0.5, 0.7), (1, 0)) * np.interp(HZ[top], (0.15, 0.28), (0.1, 0.9))
     emphasis = np.exp(-((_NEAR / 6) ** 2)) * np.sqrt(_LEVELLING[np.abs(top[:, None] + _NEAR)])
     mix = _main_pattern(weighted(_NEAR) * emphasis[..., None].astype(np.float32)) * np.sqrt(weights)
     return Line(
         hz=HZ[top],
-        significance=np.maximum(*scores),
+        significance=np.maximum(*scores) / caution,
         statistic=statistic,
         mix=mix / (np.linalg.norm(mix, axis=1, keepdims=True) + 1e-30),
     )
@@ -108,7 +110,9 @@ def _patterns(beside: Complexes) -> Floats:
     unit = beside / (np.linalg.norm(beside, axis=2, keepdims=True) + 1e-30)
     alike = np.abs(unit @ unit.conj().swapaxes(1, 2)) ** 2
     among = (alike[:, 1:, 1:].sum(axis=(1, 2)) - len(_BESIDE)) / (len(_BESIDE) * (len(_BESIDE) - 1))
-    count: Floats = 1 / (np.maximum(among, alike[:, 0, 1:].mean(axis=1)) + 1e-3)
+    # A median, because the line's own harmonics may lie among them.
+    along = np.sort(alike[:, 0, 1:], axis=1)[:, len(_BESIDE) // 2]
+    count: Floats = 1 / (np.maximum(among, along) + 1e-3)
     return count
 
 

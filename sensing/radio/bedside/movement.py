@@ -63,7 +63,9 @@ def motion_statistic(
 
     contrast = (quick_in - adjacent_in) / (quick_in + adjacent_in + 1e-12)
     count = np.isfinite(contrast).sum(axis=1)
-    sureness = np.clip(_standard_errors(contrast, count) / p.sure_standard_errors, 0, 1) ** 2
+    # As with Student's t, a few packets must stand further out than many.
+    sure = p.sure_standard_errors * (1 + 4 / np.maximum(count, 1))
+    sureness = np.clip(_standard_errors(contrast, count) / sure, 0, 1) ** 2
     breathing = p.breathing_leak * np.nan_to_num(_medians(slow_in) - noise).clip(min=0)
     statistic = sureness * (varied - breathing - noise) / (varied + p.body_amplitude**2)
 
@@ -128,10 +130,12 @@ def _echo_power(amplitude: Floats, rows: Ints, known: Bools) -> tuple[Floats, Fl
     """Of each window's change, less its strongest pattern: the part that neighbours share, and the whole."""
     before, here, after = (amplitude.take(rows + side, axis=0, mode="clip") for side in (-1, 0, 1))
     change = (before + after - 2 * here) * known[..., None]
-    largest = np.einsum("wij,wij->wi", change, change).argmax(axis=1)
-    pattern = change[np.arange(len(rows)), largest, :, None]
-    for _ in range(3):
-        pattern = change.swapaxes(1, 2) @ (change @ pattern)
+    # Every packet has the same say in the pattern, or a few bad ones would choose it.
+    directions = change / np.sqrt(np.einsum("wij,wij->wi", change, change) + 1e-20)[..., None]
+    typical = np.square(directions @ directions.swapaxes(1, 2)).sum(axis=2).argmax(axis=1)
+    pattern = directions[np.arange(len(rows)), typical, :, None]
+    for _ in range(2):
+        pattern = directions.swapaxes(1, 2) @ (directions @ pattern)
         pattern /= np.linalg.norm(pattern, axis=1, keepdims=True) + 1e-30
     change -= (change @ pattern) * pattern.swapaxes(1, 2)
     shared = np.einsum("wij,wij->wi", change[..., 1:], change[..., :-1])

@@ -47,9 +47,8 @@ class RhythmParameters:
 PARAMETERS = RhythmParameters()
 
 _TAPER = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW).astype(np.float32) ** 0.25
-_SMOOTH = 1 / (1 + (HZ / 0.95) ** 6)
-_AS_CHEST = drift_damping(0.12) * _SMOOTH
-_WILD_STEP = 0.28
+_AS_CHEST = drift_damping(0.12) / (1 + (HZ / 0.95) ** 6)
+_WILD_STEP = 0.28  # a phase that is wholly random steps by 0.45, being a quarter of the turn's
 _CLEAN_SNR = 60
 _LAG_RATE_HZ = 2 * SAMPLE_RATE_HZ
 _LAGS = 22 * _LAG_RATE_HZ
@@ -58,12 +57,12 @@ _SECOND_CENTRES = OWN.start + SAMPLE_RATE_HZ * (np.arange(BLOCK_S) + 0.5)
 
 @dataclass(frozen=True)
 class Rhythm:
-    """`breaths_per_min` covers the seconds of the window's own block, `chest_steps` the whole window."""
+    """`breaths_per_min` covers the seconds of the window's own block. `mix` weights the channels."""
 
     breaths_per_min: Floats
     strength: Floats
     found: Bools
-    chest_steps: Floats
+    mix: Floats
 
 
 def find_rhythm(steps: Floats, still: Bools, parameters: RhythmParameters = PARAMETERS) -> Rhythm:
@@ -99,7 +98,7 @@ def find_rhythm(steps: Floats, still: Bools, parameters: RhythmParameters = PARA
         breaths_per_min=np.where(read, bpm.clip(SLOWEST_BPM, FASTEST_BPM), np.nan),
         strength=np.where(still_s >= p.min_still_s, line.significance / (1 + line.significance), np.nan),
         found=found,
-        chest_steps=fft.irfft(chest * _SMOOTH)[:, :WINDOW],
+        mix=line.mix,
     )
 
 

@@ -58,10 +58,10 @@ def watch(bundle: Bundle) -> Bedside:
     first = seconds.start - seconds.start % BLOCK_S
     stop = seconds.stop + -seconds.stop % BLOCK_S
     whole = Bedside.unknown(stop - first)
-    previous = np.zeros(WINDOW)
+    mix = None
     for start in range(first, stop, _SPAN_S):
         span = whole.part(start - first, start - first + _SPAN_S)
-        previous = _watch_span(bundle.links, start, span, previous)
+        mix = _watch_span(bundle.links, start, span, mix)
     return whole.part(seconds.start - first, seconds.stop - first)
 
 
@@ -69,8 +69,8 @@ def fastest_rate_hz(bundle: Bundle) -> float:
     return max(mean_rate_hz(link.time_s) or 0 for link in bundle.links)
 
 
-def _watch_span(links: list[CsiLink], start: int, out: Bedside, previous: Floats) -> Floats:
-    """Fill `out`, which begins at second `start`. Takes and gives the latest window's waveform."""
+def _watch_span(links: list[CsiLink], start: int, out: Bedside, mix: Floats | None) -> Floats | None:
+    """Fill `out`, which begins at second `start`. Takes and gives the mix of channels that last showed breathing."""
     seconds = np.arange(start - _BACK_S, start + len(out.moving) + _AHEAD_S)
     statistic = np.full(len(seconds), np.nan)
     channels = []
@@ -87,13 +87,13 @@ def _watch_span(links: list[CsiLink], start: int, out: Bedside, previous: Floats
             channels.append(steps)
             heard |= known
     if not channels:
-        return np.zeros(WINDOW)
+        return None
     moving = is_moving(statistic)
     out.statistic[:], out.moving[:] = statistic[_BACK_S:-_AHEAD_S], moving[_BACK_S:-_AHEAD_S]
     still = heard & ~np.repeat(moving, SAMPLE_RATE_HZ)
     margin = BLOCK_S * SAMPLE_RATE_HZ
     steps = np.ascontiguousarray(np.concatenate(channels, axis=1).T) * still
-    return _follow_breathing(steps[:, margin:-margin], still[margin:-margin], out, previous)
+    return _follow_breathing(steps[:, margin:-margin], still[margin:-margin], out, mix)
 
 
 def _steps(subbands: Subbands, glitches: Bools, seconds: Ints, usable: Bools) -> tuple[Floats, Bools]:
@@ -122,7 +122,9 @@ def _regrid(time_s: Floats, changes: Floats, grid_s: Floats) -> tuple[Floats, Bo
     return np.diff(values, axis=0), inside[1:] & inside[:-1]
 
 
-def _follow_breathing(steps: Floats, still: Bools, out: Bedside, previous: Floats) -> Floats:
+def _follow_breathing(steps: Floats, still: Bools, out: Bedside, mix: Floats | None) -> Floats | None:
+    if mix is not None and len(mix) != len(steps):
+        mix = None
     hop = BLOCK_S * SAMPLE_RATE_HZ
     step_windows = sliding_window_view(steps, WINDOW, axis=1)[:, ::hop].swapaxes(0, 1)
     still_windows = _own_stretches(still, hop)
@@ -137,13 +139,21 @@ def _follow_breathing(steps: Floats, still: Bools, out: Bedside, previous: Float
         out.breaths_per_min[seconds] = np.where(settled, rhythm.breaths_per_min, np.nan)
         out.strength[seconds] = np.where(settled, rhythm.strength[:, None], np.nan)
         out.alive[seconds] = settled & rhythm.found[:, None]
-        for index, waveform in enumerate(rhythm.chest_steps):
-            # A mix of channels has no sign of its own, so each takes that of the window before.
-            previous = waveform if waveform[:-hop] @ previous[hop:] >= 0 else -waveform
-            out.chest_steps[seconds[index]] = np.where(
-                own_still[index], previous[OWN].reshape(BLOCK_S, -1), np.nan
-            )
-    return previous
+        for index, block in enumerate(blocks):
+            # Through a pause the last good mix stays, so that the waveform keeps its sign and scale.
+            if rhythm.found[index]:
+                mix = _signed_like(rhythm.mix[index], mix, step_windows[block] * still_windows[block])
+            if mix is not None:
+                chest = (mix @ step_windows[block, :, OWN]).reshape(BLOCK_S, SAMPLE_RATE_HZ)
+                out.chest_steps[seconds[index]] = np.where(own_still[index], chest, np.nan)
+    return mix
+
+
+def _signed_like(mix: Floats, earlier: Floats | None, steps: Floats) -> Floats:
+    """A mix of channels has no sign of its own, so it takes the one that continues the waveform."""
+    if earlier is None:
+        return mix if mix[np.abs(mix).argmax()] > 0 else -mix
+    return mix if (mix @ steps) @ (earlier @ steps) >= 0 else -mix
 
 
 def _own_stretches(still: Bools, hop: int) -> Bools:
