@@ -17,8 +17,10 @@ from sensing.gait.bouts import Footfall
 
 RATE_HZ = 100
 _LEG_SHARE = 0.53
-# The foot rolls like a wheel of 0.3 leg lengths, which flattens the hip's arc.
-_ARC_SHARE = 0.7
+# The foot rolls like a wheel, which flattens the hip's arc, and the knees give as weight shifts between them.
+# Together they are sized to give the rise that real lower-back recordings show.
+_ARC_SHARE = 0.85
+_SHIFT_M = 0.009
 _POSTURE_CHANGE_S = 2.0
 _SHORTEST_S = {"walk": 1.5, "march": 1.5, "fall": 2.0, "drop": 2.0, "not_worn": 4.0}
 
@@ -167,14 +169,14 @@ class Body:
 
         # The hip vaults over the stance foot: it is lowest, and fastest, as the legs change.
         ahead = within * length
-        drop = _ARC_SHARE * (self._leg_m - np.sqrt(self._leg_m**2 - ahead**2))
+        drop = _ARC_SHARE * (self._leg_m - np.sqrt(self._leg_m**2 - ahead**2)) + _SHIFT_M * (2 * within) ** 2
         surge = (
             _ARC_SHARE * GRAVITY_M_S2 / self._leg_m * length / steps_per_s**2 * (within**3 - within / 4) / 6
         )
         since_strike_s = phase % 1 / steps_per_s
         jolt = 0.002 * pace * np.exp(-since_strike_s / 0.08) * np.sin(2 * np.pi * 7 * since_strike_s)
         pose.height -= active * (_smooth(drop, support_s) + jolt)
-        pose.forward += active * 0.6 * _smooth(surge, support_s)
+        pose.forward += active * 0.7 * _smooth(surge, support_s)
         pose.twist += active * 0.1 * length * np.cos(np.pi * phase)
         pose.thigh += active * np.arcsin(length / 2 / self._leg_m) * np.cos(np.pi * phase + 0.4)
         pose.speed += pace * active

@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from sensing.gait.bouts import Footfall
 from sensing.inertial.phone.blocks import RATE_HZ, Block, blocks, require_rate
 from sensing.inertial.phone.calibration import scale_from_walk
 from sensing.inertial.phone.detector import find_runs
+from sensing.inertial.phone.gate import travelling, window_scores
+from sensing.inertial.phone.gate_features import window_centres
 from sensing.inertial.phone.length import step_lengths_m
 from sensing.recording import ImuRecording
 from sensing.settings import Settings
@@ -24,11 +28,16 @@ def detect_steps(imu: ImuRecording, settings: Settings, gate: bool = True) -> li
 
 
 def block_steps(block: Block, settings: Settings, gate: bool = True) -> list[Footfall]:
+    found = find_runs(block, strapped=settings.placement == "waist")
+    # The gate compares vertical with level motion, which only gravity can tell apart.
+    scores = window_scores(block) if found and gate and block.has_gravity else None
     steps = []
-    for run in find_runs(block, strapped=settings.placement == "waist"):
+    for run in found:
         starts, ends = (block.time_s[0] + edge / RATE_HZ for edge in (run.starts, run.ends))
-        rows = zip(starts.tolist(), ends.tolist(), step_lengths_m(block, run, settings).tolist(), strict=True)
-        steps += [Footfall("step", *row) for row in rows if block.owns(row[0])]
+        rows = np.column_stack([starts, ends, step_lengths_m(block, run, settings.height_m)])
+        if scores is not None:
+            rows = rows[travelling(np.interp(run.peaks, window_centres(block), scores))]
+        steps += [Footfall("step", *row) for row in rows.tolist() if block.owns(row[0])]
     return steps
 
 
