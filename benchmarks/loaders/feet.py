@@ -8,6 +8,7 @@ from scipy.io import loadmat
 
 from benchmarks.common import DATA
 from sensing.arrays import GRAVITY_M_S2, Floats
+from sensing.bundle import load
 from sensing.recording import FeetRecording, Foot, ImuRecording
 
 GAITMAP_RATE_HZ = 204.8
@@ -60,6 +61,12 @@ def ipol_swings_s(trial: str, side: str) -> Floats:
     """Rows of toe-off and heel strike."""
     marks = json.loads((DATA / "ipol-feet-back" / f"{trial}.json").read_text(encoding="utf-8"))
     return np.array(marks[f"{side.title()}FootEvents"]) / IPOL_RATE_HZ
+
+
+def moticon(name: str) -> FeetRecording:
+    """By the product's reader, which leaves the vendor's own events unread."""
+    (recording,) = load([DATA / "moticon-insole" / name]).feet
+    return recording
 
 
 def _imu(time_s: Floats, acc_m_s2: Floats, gyr_rad_s: Floats) -> ImuRecording:

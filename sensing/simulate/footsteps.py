@@ -52,7 +52,10 @@ class Footprints:
 
 @dataclass(frozen=True, eq=False)
 class Footsteps:
-    """`steps` leaves out the closing half step of each bout, which only brings the feet together."""
+    """`steps` leaves out the closing half step of each bout, which only brings the feet together.
+
+    `distance_m` is what the feet covered: a little less than the route, since they cut its corners.
+    """
 
     left: Footprints
     right: Footprints
@@ -93,7 +96,8 @@ def plan_footsteps(
         _prints(np.array(each), side, route, along_m, gait, rng)
         for each, side in zip(rows, (1, -1), strict=True)
     )
-    return Footsteps(left, right, gait, steps, 0.0 if gait.on_the_spot else float(along_m[-1]), now_s)
+    walked_m = float(left.stride_lengths_m.sum() + right.stride_lengths_m.sum()) / 2
+    return Footsteps(left, right, gait, steps, 0.0 if gait.on_the_spot else walked_m, now_s)
 
 
 def _prints(
@@ -115,8 +119,8 @@ def _prints(
 class ShoeMotion:
     """The pose of one point of a shoe: `ahead_m` of the heel and `above_m` the sole.
 
-    On the ground the shoe rolls without slipping on a rounded heel and a rocker toe. In the air it follows the
-    smoothest path that joins those two rolls.
+    On the ground the shoe rolls without slipping on a rounded heel and a rocker toe. In the air it follows
+    the smoothest path that joins those two rolls.
     """
 
     def __init__(self, prints: Footprints, gait: Gait, ahead_m: float, above_m: float) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sensing.arrays import Floats
 from sensing.bundle import Bundle, once_per_bundle
-from sensing.gait.bouts import bout_figures
+from sensing.gait.bouts import MAX_PAUSE_S, bout_figures
 from sensing.gait.result import gait_result
 from sensing.inertial.feet import both_feet
 from sensing.inertial.feet.charts import Charts
@@ -19,6 +19,7 @@ from sensing.result import Confidence, Result
 
 _VERSION = 1
 _STAIR_RISE_M = 0.2
+_STAIR_SLOPE = 0.25
 _ENOUGH_STRIDES = 6
 
 
@@ -85,11 +86,21 @@ def _follow(bundle: Bundle, shoe: Shoe | None) -> _Walk:
 
 
 def _gaps(walkers: list[Walker], bundle: Bundle) -> list[tuple[float, float]]:
-    """Both edges of every gap end a bout: in between, the other foot's strides each stand for two steps."""
-    edges_s = [edge_s for walker in walkers for span_s in walker.spans for edge_s in span_s]
-    return [
-        (edge_s - 1e-6, edge_s - 1e-6) for edge_s in edges_s if bundle.start_s + 1 < edge_s < bundle.end_s - 1
-    ]
+    """Where no foot has data, and both edges of one foot's long absence.
+
+    During that absence each stride of the other foot stands for two steps, so it needs a bout of its own.
+    """
+    gaps = []
+    reached_s = np.inf
+    for start_s, end_s in sorted(span_s for walker in walkers for span_s in walker.spans):
+        if start_s > reached_s:
+            gaps.append((reached_s, start_s))
+        reached_s = max(reached_s, end_s) if np.isfinite(reached_s) else end_s
+    for walker in walkers:
+        edges_s = np.array([bundle.start_s, *np.ravel(walker.spans), bundle.end_s]).reshape(-1, 2)
+        for lost_s, back_s in edges_s[edges_s[:, 1] - edges_s[:, 0] > MAX_PAUSE_S].tolist():
+            gaps += [(lost_s, lost_s), (back_s, back_s)]
+    return gaps
 
 
 def _calibrated_travel(bouts: list[list[Stride]]) -> tuple[Floats, Floats] | None:
@@ -150,7 +161,11 @@ def _confidence(walk: _Walk, strides: list[Stride], evidence: str) -> Confidence
 
 def _warnings(walkers: list[Walker], strides: list[Stride]) -> list[str]:
     travels = [each.swing.travel_m for each in strides]
-    stairs = sum(travel is not None and abs(travel[2]) > _STAIR_RISE_M for travel in travels)
+    stairs = sum(
+        abs(travel[2]) > max(_STAIR_RISE_M, _STAIR_SLOPE * np.hypot(*travel[:2]))
+        for travel in travels
+        if travel is not None
+    )
     restless_s = max(walker.restless_s for walker in walkers)
     lost = sum(walker.lost for walker in walkers)
     conditions = {

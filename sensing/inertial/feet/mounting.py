@@ -32,7 +32,7 @@ class Mounting:
 def find_mounting(moves: list[Move], travels_m: list[Floats]) -> Mounting:
     """Up is gravity at rest, and a walking foot turns mostly about its sideways axis.
 
-    The way that the foot travels tells front from back, and stands in for that axis if the foot hardly pitches.
+    Its travel tells front from back, and stands in for that axis if the foot hardly pitches.
     """
     to_sensor = inverse(np.column_stack([move.to_level[:, 0] for move in moves]))
     up = unit(rotate(to_sensor, np.tile(UP, (len(moves), 1))).sum(axis=0))

@@ -25,9 +25,10 @@ class PressureParameters:
     min_unloading: float = 0.4
     min_load_over_noise: float = 20.0
     lifted_share: float = 0.25
-    contact_share: float = 0.04
+    contact_share: float = 0.085
     min_swing_s: float = 0.12
     max_swing_s: float = 1.6
+    touch_share: float = 0.04
     area_share: float = 0.02
 
 
@@ -62,7 +63,7 @@ def noise_floor(pressure: Floats) -> Floats:
 
 
 def find_loading(pressure: Floats, rate_hz: float) -> Loading | None:
-    """None unless the foot is loaded and unloaded as in walking. A cell that never reads counts as unloaded."""
+    """None unless the foot is loaded and unloaded as in walking. A dead cell counts as unloaded."""
     pressure = np.where(np.isfinite(pressure).any(axis=0), pressure, 0.0)
     total = pressure.sum(axis=1)
     known = np.isfinite(total)
@@ -102,7 +103,7 @@ def lifts(time_s: Floats, loading: Loading) -> list[Lift]:
 
 def centre_of_pressure(loading: Loading, cell_xy: Floats) -> Floats:
     """Equations 2 and 3, as rows of forward and inward. NaN while the foot is in the air."""
-    touching = loading.total > PRESSURE.contact_share * loading.stance
+    touching = loading.total > PRESSURE.touch_share * loading.stance
     return np.asarray(loading.cells @ cell_xy / np.where(touching, loading.total, np.nan)[:, None])
 
 

@@ -71,10 +71,16 @@ def anchors(rests: Ints, unrest: Floats, rate_hz: float) -> Ints:
     return np.array(pairs, dtype=np.intp).reshape(-1, 2)
 
 
-def parked(gyr_rad_s: Floats, rate_hz: float) -> Bools:
-    """Where the sensor has not turned for a while, so that the gyroscope shows only its bias."""
+def parked(gyr_rad_s: Floats, rate_hz: float) -> tuple[Bools, Floats | None]:
+    """Where the sensor has not turned for a while, and the gyroscope's bias if that is long enough to tell.
+
+    The stillest moments count most, since a standing person sways.
+    """
     size = samples_in(REST.parked_window_s, rate_hz)
     smooth = moving_mean(gyr_rad_s, samples_in(REST.window_s, rate_hz))
-    level = norms(moving_mean(smooth, size))
-    spread = moving_mean(norms(smooth) ** 2, size) - level**2
-    return np.asarray((spread < REST.parked_spread_rad_s**2) & (level < REST.max_bias_rad_s))
+    level = moving_mean(smooth, size)
+    variance = moving_mean(norms(smooth) ** 2, size) - norms(level) ** 2
+    still = (variance < REST.parked_spread_rad_s**2) & (norms(level) < REST.max_bias_rad_s)
+    if still.sum() < size / 2:
+        return still, None
+    return still, np.average(level[still], axis=0, weights=1 / np.maximum(variance[still], 1e-8))

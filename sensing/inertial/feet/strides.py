@@ -93,13 +93,20 @@ def with_extra(stride: Stride, **extra: float | None) -> Stride:
 
 
 def walking_bouts(strides: list[Stride], gaps: Sequence[tuple[float, float]]) -> list[list[Stride]]:
-    """Bouts that go somewhere, with both feet's strides in order of heel strike."""
+    """Bouts that go somewhere, with both feet's strides in order of heel strike.
+
+    A walk is judged whole and split at its gaps afterwards, so that a stride between two gaps is kept.
+    """
+    walking = [each for bout in _grouped(strides, ()) if _is_walking(bout) for each in bout]
+    return [_with_double_support(bout) for bout in _grouped(walking, gaps)]
+
+
+def _grouped(strides: list[Stride], gaps: Sequence[tuple[float, float]]) -> list[list[Stride]]:
     by_footfall = {id(each.footfall): each for each in strides}
-    bouts = [
+    return [
         sorted((by_footfall[id(footfall)] for footfall in bout), key=lambda each: each.swing.heel_strike_s)
         for bout in group_bouts([each.footfall for each in strides], gaps)
     ]
-    return [_with_double_support(bout) for bout in bouts if _is_walking(bout)]
 
 
 def _is_walking(bout: list[Stride]) -> bool:
@@ -121,7 +128,7 @@ def _is_walking(bout: list[Stride]) -> bool:
 
 
 def _with_double_support(bout: list[Stride]) -> list[Stride]:
-    """The part of a stance that the other foot's one swing does not cover. Unknown unless the feet alternate."""
+    """The part of a stance that the other foot's swing does not cover. Unknown unless the feet alternate."""
     timed = list(bout)
     for index in range(2, len(bout)):
         before, other, this = bout[index - 2 : index + 1]

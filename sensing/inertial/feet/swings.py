@@ -25,7 +25,7 @@ class SwingParameters:
     min_pitch_rad: float = 0.1
     toe_off_share: float = 0.7
     sliding_share: float = 0.06
-    max_jump_offset_s: float = 0.055
+    max_jump_offset_s: float = 0.1
     centre_points: int = 30
 
 
@@ -36,8 +36,8 @@ SWING = SwingParameters()
 class Swing:
     """`travel_m` is in the foot's level frame, and None without a motion sensor.
 
-    Only known-velocity updates give `error_index_m_s`, and `centre`: the centre of pressure along the foot from
-    one rest to the next, at evenly spaced instants.
+    Only known-velocity updates give `error_index_m_s`, and `centre`: the centre of pressure along the foot
+    from one rest to the next, at evenly spaced instants.
     """
 
     toe_off_s: float

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensing.arrays import GRAVITY_M_S2, Complexes, Floats
+from sensing.arrays import GRAVITY_M_S2, Bools, Complexes, Floats, Ints
 from sensing.inertial.feet import attitude
 from sensing.inertial.feet.attitude import UP, compose, norms, rotate, running_integral, unit
 from sensing.inertial.feet.rests import (
@@ -28,7 +28,8 @@ class ZuptParameters:
     # The roughness at which a jolt and steady drift are held equally to blame for the velocity error.
     even_blame_m_s: float = 0.8
     max_move_s: float = 3.5
-    min_bias_s: float = 0.5
+    max_lull_move_s: float = 1.3
+    min_lull_m_s: float = 0.25
 
 
 ZUPT = ZuptParameters()
@@ -70,9 +71,9 @@ def follow_foot(
     known: tuple[int, Complexes] = (0, attitude.IDENTITY),
 ) -> Motion:
     """`bias_rad_s` serves if the foot never keeps still. `known` is a sample and its orientation."""
-    still = parked(gyr_rad_s, rate_hz)
-    if still.sum() >= ZUPT.min_bias_s * rate_hz:
-        bias_rad_s = gyr_rad_s[still].mean(axis=0)
+    still, measured = parked(gyr_rad_s, rate_hz)
+    if measured is not None:
+        bias_rad_s = measured
     elif bias_rad_s is None:
         bias_rad_s = np.zeros(3)
     gyr_rad_s = np.where(still[:, None], 0.0, gyr_rad_s - bias_rad_s)
@@ -83,8 +84,13 @@ def follow_foot(
     turned = attitude.integrate_gyroscope(time_s, gyr_rad_s)
     to_level = compose(compose(known[1], attitude.inverse(turned[:, known[0], None])), turned)
     if len(pairs):
-        force = moving_mean(rotate(to_level, acc_m_s2), samples_in(ZUPT.level_window_s, rate_hz))
-        to_level = _levelled(to_level, unit(force[pairs[:, 0]]), pairs[:, 0])
+        force = rotate(to_level, acc_m_s2)
+        ups = unit(moving_mean(force, samples_in(ZUPT.level_window_s, rate_hz))[pairs[:, 0]])
+        brief = rests[2:, 0] - rests[:-2, 1] <= ZUPT.max_lull_move_s * rate_hz
+        lulls = brief & _only_lulls(time_s, running_integral(time_s, force), pairs, ups)
+        starts, ends = np.append(True, ~lulls), np.append(~lulls, True)
+        pairs = np.column_stack([pairs[starts, 0], pairs[ends, 1]])
+        to_level = _levelled(to_level, ups[starts], pairs[:, 0])
     velocity = running_integral(time_s, rotate(to_level, acc_m_s2) - GRAVITY_M_S2 * UP)
 
     moves = []
@@ -98,7 +104,20 @@ def follow_foot(
     return Motion(moves, gyr_rad_s, to_level, bias_rad_s, restless)
 
 
-def _levelled(to_level: Complexes, ups: Floats, at: np.typing.NDArray[np.intp]) -> Complexes:
+def _only_lulls(time_s: Floats, impulse: Floats, pairs: Ints, ups: Floats) -> Bools:
+    """For each rest between two moves, whether the foot was gliding: only as one move do they end at rest."""
+
+    def end_speed(starts: Ints, ends: Ints, up: Floats) -> Floats:
+        return norms(
+            impulse[ends] - impulse[starts] - GRAVITY_M_S2 * up * (time_s[ends] - time_s[starts])[:, None]
+        )
+
+    apart = end_speed(pairs[:, 0], pairs[:, 1], ups)
+    joined = end_speed(pairs[:-1, 0], pairs[1:, 1], ups[:-1])
+    return np.asarray(np.minimum(apart[:-1], apart[1:]) > np.maximum(ZUPT.min_lull_m_s, 1.5 * joined))
+
+
+def _levelled(to_level: Complexes, ups: Floats, at: Ints) -> Complexes:
     """Take out the tilt found at each rest by the least turn, which leaves the heading as it was."""
     corrections = attitude.running_product(attitude.shortest_turn(ups, np.vstack([UP, ups[:-1]])))
     counts = np.diff([0, *at[1:], to_level.shape[1]])
@@ -108,9 +127,9 @@ def _levelled(to_level: Complexes, ups: Floats, at: np.typing.NDArray[np.intp]) 
 def zero_velocity_path(move: Move) -> tuple[Floats, Floats]:
     """The velocity at every sample with its drift removed, and the error found at the end.
 
-    The textbook form spreads the error evenly over the move. Two departures: a jolt too sharp for the sampling
-    rate takes its share of the error when it happens; and a resting foot that still rolls a little carries the
-    sensor with it, so the velocity at either end is that of the roll.
+    The textbook form spreads the error evenly over the move. Two departures: a jolt too sharp for the
+    sampling rate takes its share of the error when it happens; and a resting foot that still rolls a little
+    carries the sensor with it, so the velocity at either end is that of the roll.
     """
     ends = [0, -1]
     roll = rotate(move.to_level[:, ends], move.gyr_rad_s[ends])

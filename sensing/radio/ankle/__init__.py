@@ -1,0 +1,1 @@
+"""Step length from the signal strength between two ankle radios."""
