@@ -54,9 +54,9 @@ def signals_of(bundle: Bundle) -> Signals:
 def seconds_with_data(bundle: Bundle) -> Bools:
     """For each of `bundle.seconds`, whether a radio or a vitals device was reporting."""
     has_data = seconds_reported(bundle)
-    edges = np.arange(bundle.seconds.start, bundle.seconds.stop + 1)
-    for recording in bundle.csi:
-        has_data |= np.diff(np.searchsorted(recording.time_s, edges)) > 0
+    if bundle.csi:
+        # Packets too sparse to show movement would show an empty room.
+        has_data |= np.isfinite(_by_default("motion", bundle).series["statistic"])
     return has_data
 
 
@@ -69,7 +69,7 @@ def pauses_of(bundle: Bundle) -> list[Pause] | None:
     chest = breathing.details.get("waveform")
     if chest is not None:
         motion = _by_default("motion", bundle).series
-        return find_pauses(chest["time_s"], chest["chest"], motion["time_s"][motion["moving"] > 0])
+        return find_pauses(chest["time_s"], chest["breathing"], motion["time_s"][motion["moving"] > 0])
     if breathing.summary.get("pauses") is None:
         return None
     return [(event["start_s"], event["end_s"]) for event in breathing.events if event["kind"] == "pause"]

@@ -36,7 +36,11 @@ _UNRELIABLE = "so REM and NREM are hard to tell apart"
 
 
 def judge(
-    stages: Stages, period: Period, signals: Signals | None, pauses_per_hour: float | None, unseen_exits: int
+    stages: Stages,
+    period: Period,
+    signals: Signals | None,
+    pauses_per_hour: float | None,
+    unseen_absences: int,
 ) -> tuple[Confidence, list[str]]:
     """The lowest grade that any doubt gives, and every doubt, the gravest first."""
     within = np.zeros(len(stages), dtype=bool)
@@ -52,8 +56,8 @@ def judge(
         doubts.append(("low", "No sleep was found: the person was awake, or their breathing was not sensed."))
     elif signals is not None:
         doubts += _breathing_doubts(signals, asleep, in_bed, pauses_per_hour)
-    if unseen_exits:
-        doubts.append(("fair", "Breathing vanished with no movement seen: a bed exit may be a lost signal."))
+    if unseen_absences:
+        doubts.append(("fair", "Breathing vanished with no movement seen: an absence may be a lost signal."))
     doubts.sort(key=lambda doubt: doubt[0] != "low")
     return doubts[0][0] if doubts else "good", [reason for _, reason in doubts]
 

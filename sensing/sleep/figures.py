@@ -8,7 +8,7 @@ import numpy as np
 from sensing.arrays import runs
 from sensing.result import Confidence
 from sensing.sleep.confidence import judge
-from sensing.sleep.occupancy import moved, seen_leaving, up_and_about
+from sensing.sleep.occupancy import up_and_about
 from sensing.sleep.pauses import Pause, pause_events
 from sensing.sleep.periods import Period
 from sensing.sleep.signals import ABSENT, EPOCH_S, NO_DATA, NREM, REM, WAKE, Signals, Stages, is_asleep
@@ -16,7 +16,7 @@ from sensing.sleep.signals import ABSENT, EPOCH_S, NO_DATA, NREM, REM, WAKE, Sig
 
 @dataclass(frozen=True)
 class BedExit:
-    """`seen` is false when no movement showed the person leave and return: the signal may have been lost."""
+    """`seen` is false when there was no motion sensor to show it: the signal may only have been lost."""
 
     start_s: float
     end_s: float
@@ -87,12 +87,14 @@ def figures(stages: Stages, period: Period | None = None, signals: Signals | Non
     # Sleep may have come during an outage that led up to the first sleep seen.
     onset_seen = sleep and (onset == 0 or stages[onset - 1] != NO_DATA)
 
-    exits = _bed_exits(stages, onset, waking, signals)
+    vanishings = _vanishings(stages, onset, waking, signals)
+    # Nobody leaves a bed and comes back without moving.
+    exits = [each for each in vanishings if each.seen or not _watched(each, signals)]
     pauses = _pauses(stages, period, signals)
     low, median, high = _breathing(slept if sleep else np.arange(period.start, period.stop), signals)
     pauses_per_hour = len(pauses) * 60 / sleep if pauses is not None and sleep else None
     confidence, reasons = judge(
-        stages, period, signals, pauses_per_hour, sum(not each.seen for each in exits)
+        stages, period, signals, pauses_per_hour, sum(not each.seen for each in vanishings)
     )
     return Figures(
         kind=period.kind,
@@ -128,11 +130,10 @@ def _minutes(stages: Stages, name: str) -> float:
     return int(np.count_nonzero(stages == name)) * EPOCH_S / 60
 
 
-def _bed_exits(stages: Stages, onset: int, waking: int, signals: Signals | None) -> list[BedExit]:
+def _vanishings(stages: Stages, onset: int, waking: int, signals: Signals | None) -> list[BedExit]:
     """Leaving the room, or minutes of walking about in it, between falling asleep and the last waking."""
     absent = stages == ABSENT
     out = absent if signals is None else absent | (up_and_about(signals) & (stages == WAKE))
-    stirred = None if signals is None else moved(signals)
     spans: list[tuple[int, int]] = []
     for first, last in runs(out[onset:waking]):
         start, stop = first + onset, last + onset
@@ -140,15 +141,22 @@ def _bed_exits(stages: Stages, onset: int, waking: int, signals: Signals | None)
         if spans and np.count_nonzero(stages[spans[-1][1] : start] != NO_DATA) <= 2:
             start = spans.pop()[0]
         spans.append((start, stop))
+    moving = np.zeros(0, dtype=bool) if signals is None else signals.seconds_moving()
     return [
         BedExit(
             float(start * EPOCH_S),
             float(stop * EPOCH_S),
-            stirred is not None and bool(stirred[start:stop].any() or seen_leaving(stirred, start, stop)),
+            seen=bool(moving[max(0, start - 2) * EPOCH_S : (stop + 2) * EPOCH_S].any()),
         )
         for start, stop in spans
         if absent[start:stop].any() or stop - start >= 4
     ]
+
+
+def _watched(span: BedExit, signals: Signals | None) -> bool:
+    if signals is None:
+        return False
+    return bool(signals.seconds_motion_known()[int(span.start_s) : int(span.end_s)].mean() > 0.9)
 
 
 def _pauses(stages: Stages, period: Period, signals: Signals | None) -> list[Pause] | None:

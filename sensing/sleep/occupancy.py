@@ -17,6 +17,7 @@ class OccupancyParameters:
     breathing_context_epochs: int = 11
     shortest_absence_epochs: int = 2
     shortest_unseen_absence_epochs: int = 10
+    min_glimpse_share: float = 0.1
     up_moving_share: float = 0.6
     up_context_epochs: int = 5
 
@@ -28,21 +29,26 @@ def occupancy(signals: Signals) -> Stages:
     """`wake` wherever someone is there, for a stager to refine; otherwise `absent`, or "" if unknown.
 
     Nobody leaves a bed without moving. So a short silence counts as an absence only beside a movement, and
-    is otherwise a lost signal; a long one always does.
+    is otherwise a lost signal. A long one does too, unless breathing keeps showing through it.
     """
     recorded = share_of(signals.has_data, np.ones_like(signals.has_data)) >= _RULES.min_data_share
-    stirred = moved(signals)
+    stirred = _moved(signals)
     read = share_of(np.isfinite(signals.breaths_per_min), signals.has_data)
     # Noise gives a stray reading now and then; a person gives many.
     supported = uniform_filter1d(read, _RULES.breathing_context_epochs) >= _RULES.min_breathing_share
     present = signals.seconds_present() & ~np.isfinite(signals.breaths_per_min) | signals.seconds_paused()
     alive = stirred | (supported & (read > 0)) | (share_of(present, signals.has_data) >= 0.5)
 
+    glimpsed = (read > 0) | (share_of(present, signals.has_data) > 0)
+
     stages = np.where(recorded, WAKE, NO_DATA).astype("<U6")
     beside = np.pad(recorded, 1)
     for start, stop in runs(recorded & ~alive):
+        stayed = beside[start] and not stirred[max(0, start - 2) : start].any()
+        if stayed and glimpsed[start:stop].mean() >= _RULES.min_glimpse_share:
+            continue
         alone = not (beside[start] or beside[stop + 1])
-        seen = stop - start >= _RULES.shortest_absence_epochs and seen_leaving(stirred, start, stop)
+        seen = stop - start >= _RULES.shortest_absence_epochs and _seen_leaving(stirred, start, stop)
         if alone or seen or stop - start >= _RULES.shortest_unseen_absence_epochs:
             stages[start:stop] = ABSENT
         elif not (beside[start] and beside[stop + 1]):
@@ -50,12 +56,12 @@ def occupancy(signals: Signals) -> Stages:
     return stages
 
 
-def moved(signals: Signals) -> Bools:
+def _moved(signals: Signals) -> Bools:
     """The epochs with more movement than a false alarm gives."""
     return share_of(signals.seconds_moving(), signals.has_data) >= _RULES.min_moving_share
 
 
-def seen_leaving(stirred: Bools, start: int, stop: int) -> bool:
+def _seen_leaving(stirred: Bools, start: int, stop: int) -> bool:
     """Whether a movement came just before these epochs and just after, as far as the record reaches."""
     before, after = stirred[max(0, start - 2) : start], stirred[stop : stop + 2]
     return bool((before.any() or not len(before)) and (after.any() or not len(after)))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from sensing.arrays import Bools, Floats, runs
-from sensing.sleep.waveform import GRID_HZ, Piece, breathing_rate, pieces
+from sensing.sleep.waveform import GRID_HZ, Piece, breathing_rate, pieces, smooth
 
 Pause = tuple[float, float]
 
@@ -20,6 +20,11 @@ class PauseParameters:
     longest_s: float = 120.0
     flat_s: int = 5
     flat_share: float = 0.2
+    noisy_flat_share: float = 0.33
+    noisy_read_share: float = 0.4
+    noise_ratio: float = 2.5
+    noise_split_samples: int = 9
+    noise_split_bpm: float = 20.0
     flank_s: int = 12
     context_s: int = 90
 
@@ -49,35 +54,53 @@ def while_still(pauses: list[Pause], moving_s: Floats) -> list[Pause]:
 
 def pauses_in(piece: Piece, breaths_per_min: Floats) -> list[Pause]:
     """Stretches far flatter than the breaths on both sides of them, that begin in the piece's own seconds."""
-    width = _RULES.flat_s * GRID_HZ
-    swing = maximum_filter1d(piece.values, width) - minimum_filter1d(piece.values, width)
-    per_second = swing[GRID_HZ // 2 :: GRID_HZ]
-    depth = _breath_depth(per_second, np.isfinite(breaths_per_min), piece.first_s)
-    flat = maximum_filter1d(swing < _RULES.flat_share * np.repeat(depth, GRID_HZ), width)
+    read = np.isfinite(breaths_per_min)
+    swing = _swing(piece.values)
+    depth = _usual(swing[GRID_HZ // 2 :: GRID_HZ], read, piece.first_s)
+    # A faint signal is never flat. But noise is as strong above the rate of breathing as at it, and shallow
+    # breaths are not, so where the rest looks like noise more of it is allowed.
+    slow = smooth(piece.values, _RULES.noise_split_samples)
+    slow_swing = _swing(slow)
+    only_noise = slow_swing < _RULES.noise_ratio * _swing(piece.values - slow)
+    only_noise &= _usual(breaths_per_min, read, piece.first_s) < _RULES.noise_split_bpm
+    only_noise &= np.repeat(smooth(read * 1.0, 2 * _RULES.context_s + 1), GRID_HZ) > _RULES.noisy_read_share
+    still = (swing < _RULES.flat_share * depth) | (
+        only_noise & (slow_swing < _RULES.noisy_flat_share * depth)
+    )
+    flat = maximum_filter1d(still, _RULES.flat_s * GRID_HZ)
     flank = _RULES.flank_s * GRID_HZ
     found = []
     for start, stop in runs(flat):
         inside = flank <= start and stop + flank <= len(swing)
         if not (inside and _RULES.shortest_s <= (stop - start) / GRID_HZ <= _RULES.longest_s):
             continue
-        beside = min(swing[start - flank : start].max(), swing[stop : stop + flank].max())
+        beside = min(slow_swing[start - flank : start].max(), slow_swing[stop : stop + flank].max())
         start_s = piece.first_s + start / GRID_HZ
-        if np.median(swing[start:stop]) < _RULES.flat_share * beside and int(start_s // 1) in piece.own:
+        if (
+            np.median(slow_swing[start:stop]) < _RULES.noisy_flat_share * beside
+            and int(start_s // 1) in piece.own
+        ):
             found.append((start_s, piece.first_s + stop / GRID_HZ))
     return found
 
 
-def _breath_depth(swing: Floats, read: Bools, first_s: int) -> Floats:
-    """A breath's usual swing: the lesser of before and after, since turning over can change it for good."""
+def _swing(values: Floats) -> Floats:
+    width = _RULES.flat_s * GRID_HZ
+    swing: Floats = maximum_filter1d(values, width) - minimum_filter1d(values, width)
+    return swing
+
+
+def _usual(per_second: Floats, read: Bools, first_s: int) -> Floats:
+    """On the grid, a value of nearby breaths: the lesser of before and after, as turning over changes it."""
     step, reach = 5, _RULES.context_s
     lead = first_s % step
-    padded = np.pad(np.where(read, swing, np.nan), (reach + lead, reach), constant_values=np.nan)
+    padded = np.pad(np.where(read, per_second, np.nan), (reach + lead, reach), constant_values=np.nan)
     windows = np.sort(np.lib.stride_tricks.sliding_window_view(padded, reach)[::step], axis=1)
     count = np.isfinite(windows).sum(axis=1)
     usual = np.where(count >= 5, windows[np.arange(len(windows)), count * 2 // 3], np.nan)
-    depth = np.fmin(usual[: -reach // step], usual[reach // step :])
-    per_second: Floats = np.nan_to_num(np.repeat(depth, step))
-    return per_second[lead : lead + len(swing)]
+    lesser = np.fmin(usual[: -reach // step], usual[reach // step :])
+    on_grid: Floats = np.repeat(lesser, step * GRID_HZ)
+    return on_grid[lead * GRID_HZ : (lead + len(per_second)) * GRID_HZ]
 
 
 def reported_pauses(breaths_per_min: Floats, first_s: int) -> list[Pause]:

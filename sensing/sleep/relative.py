@@ -147,8 +147,8 @@ def _lost_breathing(signals: Signals, occupied: Bools, calm: Bools) -> Floats:
 def _nearby(values: Floats | Bools, among: Bools, epochs: int, side: int = 0) -> Floats:
     """A mean over the epochs `among` around each, nearer ones weighing more; or only those on one `side`."""
     taps = np.hanning(epochs + 2)[1:-1] * (side * (np.arange(epochs) - epochs // 2) >= 0)
-    total = correlate1d(np.where(among, values, 0.0), taps, mode="constant")
-    mean: Floats = total / np.maximum(correlate1d(among * 1.0, taps, mode="constant"), 1e-9)
+    total = correlate1d(np.where(among, values, 0.0), taps, mode="reflect")
+    mean: Floats = total / np.maximum(correlate1d(among * 1.0, taps, mode="reflect"), 1e-9)
     return mean
 
 

@@ -34,13 +34,13 @@ def stage(signals: Signals, model: RemModel) -> Stages:
     signals = signals.cleaned()
     stages = occupancy(signals)
     features = rem_features(signals)
-    asleep = sleeping(signals) & np.isfinite(features).all(axis=1)
+    asleep = _sleeping(signals) & np.isfinite(features).all(axis=1)
     labels = np.full(len(asleep), WAKE)
     labels[asleep] = np.where(model.is_rem(features[asleep]), REM, NREM)
     return np.where(stages == WAKE, np.repeat(labels, LONG_EPOCH_S // EPOCH_S)[: len(stages)], stages)
 
 
-def sleeping(signals: Signals) -> Bools:
+def _sleeping(signals: Signals) -> Bools:
     """The long epochs with a low motion ratio and a high breathing ratio."""
     motion_ratio = share_of(signals.seconds_moving(), signals.has_data, LONG_EPOCH_S)
     breathing_ratio = share_of(np.isfinite(signals.breaths_per_min), signals.has_data, LONG_EPOCH_S)

@@ -161,10 +161,9 @@ def fit(nights: Sequence[ScoredNight], trained_on: str) -> RemModel:
 
 
 def _examples(night: ScoredNight) -> tuple[Floats, Bools]:
-    """The long epochs that are mostly REM or mostly NREM, and that the first step would pass on as sleep."""
-    signals = night.signals.cleaned()
-    features = smars.rem_features(signals)
+    """The long epochs that are mostly REM or mostly NREM."""
+    features = smars.rem_features(night.signals.cleaned())
     per_epoch = smars.LONG_EPOCH_S // EPOCH_S
     rem, nrem = (by_epoch(night.stages == name, epoch_s=per_epoch).mean(axis=1) > 0.5 for name in (REM, NREM))
-    usable = (rem | nrem) & smars.sleeping(signals) & np.isfinite(features).all(axis=1)
+    usable = (rem | nrem) & np.isfinite(features).all(axis=1)
     return features[usable], rem[usable]

@@ -78,24 +78,24 @@ def _on_grid(time_s: Floats, values: Floats, seconds: int) -> Floats:
     cutoff_hz = 0.5 if np.median(np.diff(times)) > 0.75 else 1.0
     offsets = np.arange(-_LOW_PASS_REACH, _LOW_PASS_REACH + 1)
     taps = np.sinc(2 * cutoff_hz * offsets / GRID_HZ) * np.hamming(len(offsets))
-    smooth: Floats = correlate1d(grid, taps / taps.sum(), mode="nearest")
-    return smooth
+    filtered: Floats = correlate1d(grid, taps / taps.sum(), mode="nearest")
+    return filtered
 
 
 def breathing_rate(values: Floats, parameters: RateParameters | None = None) -> tuple[Floats, Floats]:
     """Breaths a minute (NaN for no reading) and the waveform's RMS, for each second of a `Piece`."""
     parameters = parameters or RateParameters()
-    wave = values - _smooth(values, parameters.drift_s * GRID_HZ)
+    wave = values - smooth(values, parameters.drift_s * GRID_HZ)
     lags = np.arange(int(60 / parameters.slowest_bpm * GRID_HZ) + 3)
     products, powers = _lagged_products(wave, lags)
     near, wide = (
-        _smooth(products, length) / np.maximum(_smooth(powers, length), np.finfo(np.float64).tiny)
+        smooth(products, length) / np.maximum(smooth(powers, length), np.finfo(np.float64).tiny)
         for length in (parameters.window_s, parameters.context_s)
     )
     lag, periodicity = _first_peak(near, parameters.min_periodicity)
     context_lag, context = _first_peak(wide, parameters.min_context_periodicity)
     rate = 60 * GRID_HZ / lag
-    rms = np.sqrt(_smooth(powers[0], parameters.drift_s))
+    rms = np.sqrt(smooth(powers[0], parameters.drift_s))
     # The slower the rate, the fewer breaths a window holds, and the more easily drift passes for them.
     needed = np.interp(lag / GRID_HZ, (4, 12), (parameters.min_context_periodicity, 0.8))
     read = (periodicity > 0) & (context >= needed) & (rms > 1e-9 * np.abs(values).max())
@@ -104,10 +104,11 @@ def breathing_rate(values: Floats, parameters: RateParameters | None = None) -> 
     return np.where(read, rate, np.nan), rms
 
 
-def _smooth(values: Floats, length: int) -> Floats:
+def smooth(values: Floats, length: int) -> Floats:
+    """A Hann-weighted moving mean along the last axis."""
     taps = np.hanning(length + 2)[1:-1]
-    smooth: Floats = correlate1d(values, taps / taps.sum(), axis=-1, mode="reflect")
-    return smooth
+    filtered: Floats = correlate1d(values, taps / taps.sum(), axis=-1, mode="reflect")
+    return filtered
 
 
 def _lagged_products(wave: Floats, lags: np.ndarray) -> tuple[Floats, Floats]:

@@ -88,11 +88,12 @@ def test_a_bed_exit_has_its_times_and_a_brief_loss_of_signal_is_none():
     assert (result.summary["absent_min"], result.confidence) == (10, "good")
 
 
-def test_an_absence_with_no_movement_is_doubted():
+def test_an_absence_with_no_movement_is_doubted_and_no_bed_exit():
     rate, motion = steady(7)
     rate[7200:8400] = np.nan
     result = sleep_of(rate, motion)
-    assert (result.events[0]["seen"], result.confidence) == (False, "fair")
+    assert (result.events, result.summary["absent_min"], result.confidence) == ([], 20, "fair")
+    assert [event["seen"] for event in sleep_of(rate).events] == [False]
     assert "may be a lost signal" in result.warnings[0]
 
 

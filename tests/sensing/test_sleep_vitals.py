@@ -113,7 +113,7 @@ def test_the_tail_of_a_stream_gives_the_values_of_the_whole():
 
     for analysis in ("breathing", "motion"):
         whole, tail = result(analysis, 0), result(analysis, 3301 * 4 + 1)
-        assert tail.events == pytest.approx(whole.events)
+        assert tail.to_json()["events"] == whole.to_json()["events"]
         assert len(whole.events) == (analysis == "breathing")
         for name, values in whole.series.items():
             np.testing.assert_allclose(tail.series[name][-800:], values[-800:], rtol=1e-6)
