@@ -76,20 +76,19 @@ def _bounce_axis(acc: Floats) -> Floats:
     return axis if ((along - along.mean()) ** 3).sum() >= 0 else -axis
 
 
-def require_rate(imu: ImuRecording, what: str) -> None:
-    rate_hz = imu.rate_hz
-    if rate_hz is not None and rate_hz < 0.95 * MIN_RATE_HZ:
-        cause = f"{what} need at least {MIN_RATE_HZ} samples a second, and this has {rate_hz:.2g}"
+def fast_enough(imu: ImuRecording) -> bool:
+    return (imu.rate_hz or math.inf) >= 0.95 * MIN_RATE_HZ
+
+
+def require_rate(imu: ImuRecording) -> None:
+    if not fast_enough(imu):
+        cause = f"steps need at least {MIN_RATE_HZ} samples a second, and this has {imu.rate_hz:.2g}"
         raise InputError(cause, imu.name or None)
 
 
 def gaps(imu: ImuRecording) -> list[tuple[float, float]]:
     after = [start for start, _ in unbroken_spans(imu.time_s, MAX_GAP_S)[1:]]
     return [(float(imu.time_s[index - 1]), float(imu.time_s[index])) for index in after]
-
-
-def knows_gravity(imu: ImuRecording) -> bool:
-    return imu.has_gravity or imu.quat is not None
 
 
 def blocks(imu: ImuRecording) -> Iterator[Block]:
@@ -105,11 +104,13 @@ def blocks(imu: ImuRecording) -> Iterator[Block]:
             low, high = np.searchsorted(time_s, [grid_s[0] - 2 * MAX_GAP_S, grid_s[-1] + 2 * MAX_GAP_S])
             rows = slice(start + low, start + high)
             gyr = None if imu.gyr_rad_s is None else _resample(imu.time_s[rows], imu.gyr_rad_s[rows], grid_s)
-            acc = _resample(imu.time_s[rows], acceleration(imu, rows), grid_s)
-            yield Block(grid_s, acc, gyr, knows_gravity(imu), (own / RATE_HZ, (own + size) / RATE_HZ))
+            acc = _resample(imu.time_s[rows], _acceleration(imu, rows), grid_s)
+            felt = np.median(np.linalg.norm(acc, axis=1)) > GRAVITY_M_S2 / 2
+            has_gravity = bool(felt and (imu.has_gravity or imu.quat is not None))
+            yield Block(grid_s, acc, gyr, has_gravity, (own / RATE_HZ, (own + size) / RATE_HZ))
 
 
-def acceleration(imu: ImuRecording, rows: slice) -> Floats:
+def _acceleration(imu: ImuRecording, rows: slice) -> Floats:
     """With gravity put back, where an app took it out but logged the orientation."""
     acc = imu.acc_m_s2[rows].astype(np.float64)
     if imu.has_gravity or imu.quat is None:

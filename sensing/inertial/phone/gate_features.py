@@ -1,5 +1,7 @@
 """What the locomotion gates see of each 1 s window. Windows overlap by half."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -62,7 +64,7 @@ def turnless_features(block: Block, gyroscope: bool) -> Floats:
     """
     levels = [smooth(block.acc, each) for each in _BAND_EDGES_S]
     columns = []
-    for slower, faster in (*zip(levels, levels[1:], strict=False), (levels[0], levels[-1])):
+    for slower, faster in (*pairwise(levels), (levels[0], levels[-1])):
         up, level = _split(faster - slower, block.up)
         jerk = _rate(up)
         up_power, level_power, jerk_power = _power(up), _power(level), _power(jerk)

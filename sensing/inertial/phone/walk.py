@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from sensing.arrays import Bools
 from sensing.gait.bouts import Footfall
 from sensing.inertial.phone.blocks import RATE_HZ, Block, blocks, require_rate
 from sensing.inertial.phone.calibration import scale_from_walk
-from sensing.inertial.phone.detector import find_runs
+from sensing.inertial.phone.detector import Run, find_runs
 from sensing.inertial.phone.gate import travelling, window_scores
 from sensing.inertial.phone.gate_features import window_centres
 from sensing.inertial.phone.length import step_lengths_m
@@ -21,7 +22,7 @@ def detect_steps(imu: ImuRecording, settings: Settings, gate: bool = True) -> li
 
     With `gate=False`, stepping on the spot is kept: for callers that measure travel themselves.
     """
-    require_rate(imu, "steps")
+    require_rate(imu)
     return calibrated(
         [step for block in blocks(imu) for step in block_steps(block, settings, gate)], settings
     )[0]
@@ -33,12 +34,22 @@ def block_steps(block: Block, settings: Settings, gate: bool = True) -> list[Foo
     scores = window_scores(block) if found and gate and block.has_gravity else None
     steps = []
     for run in found:
-        starts, ends = (block.time_s[0] + edge / RATE_HZ for edge in (run.starts, run.ends))
-        rows = np.column_stack([starts, ends, step_lengths_m(block, run, settings.height_m)])
-        if scores is not None:
-            rows = rows[travelling(np.interp(run.peaks, window_centres(block), scores))]
-        steps += [Footfall("step", *row) for row in rows.tolist() if block.owns(row[0])]
+        kept = None if scores is None else travelling(np.interp(run.peaks, window_centres(block), scores))
+        steps += measured_steps(block, run, settings, kept)
     return steps
+
+
+def measured_steps(block: Block, run: Run, settings: Settings, kept: Bools | None = None) -> list[Footfall]:
+    """Those of the run's steps that the block owns, with times and uncalibrated lengths."""
+    if not len(run.peaks):
+        return []
+    starts, ends = (block.time_s[0] + edge / RATE_HZ for edge in (run.starts, run.ends))
+    rows = np.column_stack([starts, ends, step_lengths_m(block, run, settings.height_m)])
+    return [
+        Footfall("step", *row)
+        for row in (rows if kept is None else rows[kept]).tolist()
+        if block.owns(row[0])
+    ]
 
 
 def calibrated(steps: Sequence[Footfall], settings: Settings) -> tuple[list[Footfall], float | None]:

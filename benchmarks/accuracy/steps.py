@@ -1,0 +1,171 @@
+"""Steps, distance and speed from a phone or waist sensor, and the locomotion gate."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from benchmarks import train_gate
+from benchmarks.common import Table
+from benchmarks.loaders import worn
+from sensing import Bundle, Settings, analyze
+from sensing.arrays import Bools
+from sensing.gait.bouts import Footfall
+from sensing.inertial.phone import detect_steps
+from sensing.inertial.phone.gate import Kind, window_scores
+from sensing.recording import ImuRecording
+
+Finder = Callable[..., list[Footfall]]
+_FOLDS = 5
+_POCKET = ("pocket", "right leg")
+
+
+def method(name: str, **fixed: Any) -> Finder:
+    def find(imu: ImuRecording, **settings: Any) -> list[Footfall]:
+        events = analyze("gait", Bundle.of([imu], Settings(**fixed, **settings)), name).events
+        return [Footfall("step", each["start_s"], each["end_s"], each["length_m"]) for each in events]
+
+    return find
+
+
+def ungated(imu: ImuRecording, **settings: Any) -> list[Footfall]:
+    return detect_steps(imu, Settings(**settings), gate=False)
+
+
+_METHODS = {
+    "Default": method("steps"),
+    "Default, no gate": ungated,
+    "State machine, as printed": method("state-machine"),
+    "Threshold, no gate": method("threshold", model="none"),
+    "Threshold and tree, as printed": method("threshold"),
+}
+
+
+@cache
+def _loaded(loader: Callable[[], Iterable[Any]]) -> list[Any]:
+    return list(loader())
+
+
+def count_errors(find: Finder, loader: Callable[[], worn.Labelled]) -> list[float]:
+    return [abs(len(find(imu)) / int(row["true_steps"]) - 1) for imu, row in _loaded(loader)]
+
+
+def _distance_m(steps: Iterable[Footfall]) -> float:
+    return sum(step.length_m or 0.0 for step in steps)
+
+
+def distance_errors(find: Finder) -> list[float]:
+    return [
+        abs(_distance_m(find(imu)) / float(row["distance_m"]) - 1) for imu, row in _loaded(worn.stride_length)
+    ]
+
+
+def bout_scores(find: Finder, **settings: Any) -> tuple[float, float]:
+    """Over the reference's bouts: mean speed error, and the share of its heel strikes that have a step."""
+    errors, hits = [], []
+    for imu, bouts in _loaded(worn.mobilised):
+        steps = find(imu, height_m=float(bouts[0]["height_m"]), **settings)
+        starts_s = np.array([-np.inf, *(step.start_s for step in steps)])
+        for bout in bouts:
+            start_s, end_s = int(bout["start_sample"]) / 100, int(bout["end_sample"]) / 100
+            inside = [step for step in steps if start_s <= (step.start_s + step.end_s) / 2 <= end_s]
+            speed = _distance_m(inside) / sum(step.duration_s for step in inside) if inside else 0.0
+            errors.append(abs(speed - float(bout["speed_mps"])))
+            strikes_s = [int(each) / 100 for each in bout["contact_samples"].split() if each.isdigit()]
+            hits += [np.abs(starts_s - each).min() <= 0.25 for each in strikes_s]
+    return float(np.mean(errors)), float(np.mean(hits))
+
+
+def _steps_table() -> Table:
+    def column(find: Finder) -> list[str]:
+        oxford = count_errors(find, worn.oxford)
+        shares = [np.mean(oxford), max(oxford), np.mean(count_errors(find, worn.brajdic))]
+        shares += [np.mean(count_errors(find, worn.physics_toolbox)), np.mean(distance_errors(find))]
+        bouts = [bout_scores(find, placement="waist"), bout_scores(find)]
+        return [
+            *(f"{each:.1%}" for each in shares),
+            *(cell for speed, hits in bouts for cell in (f"{speed:.3f} m/s", f"{hits:.0%}")),
+        ]
+
+    measures = {
+        "Step count, oxford-steps": "2%",
+        "Step count, its worst walk": "10%",
+        "Step count, brajdic-steps, whole files": "5%",
+        "Step count, physics-toolbox-steps (no gravity)": "",
+        "Distance, phone-stride-length, no height": "6%",
+        "Bout speed, mobilised-lower-back, placement=waist": "0.10 m/s",
+        "Its heel strikes found": "",
+        "Bout speed, placement not given": "0.10 m/s",
+        "Its heel strikes found, placement not given": "",
+    }
+    columns = [column(find) for find in _METHODS.values()]
+    return Table(
+        "Steps, distance and speed from a phone or waist sensor",
+        ["Mean absolute error", "Target", *_METHODS],
+        [[*measure, *cells] for measure, *cells in zip(measures.items(), *columns, strict=True)],
+        "Whole files go in, with no calibration. A bout's speed is that of the steps inside the reference's bounds, "
+        "given the person's height, and zero if there are none; a heel strike is found if a step starts within "
+        "0.25 s. The detector's constants and the gate's caution were chosen with all these files in view, the "
+        "length curve's four constants were fitted to sets that include the last two, and the default gate "
+        "trained on parts of the Oxford walks: none of these figures is from unseen people. In the worst Oxford "
+        "walk the reference's two feet disagree by 18 steps.",
+    )
+
+
+def held_out_verdicts(kind: Kind, folds: int = _FOLDS) -> dict[bool, list[tuple[train_gate.Trial, Bools]]]:
+    """With and without a gyroscope: each trial's windows, judged by a gate that never saw that person."""
+    labelled = _loaded(train_gate.labelled_trials)
+    trials = [*labelled, *_loaded(train_gate.extra_trials)] if kind == "default" else labelled
+    make_windows, fit = train_gate.RECIPES[kind]
+    windows = {kind: make_windows(trials, False), f"{kind}-gyroscope": make_windows(trials, True)}
+    people = sorted({trial.person for trial in labelled})
+    verdicts: dict[bool, list[tuple[train_gate.Trial, Bools]]] = {True: [], False: []}
+    for fold in range(folds):
+        unseen = people[fold::_FOLDS]
+        models = {name: fit(each.without(unseen)) for name, each in windows.items()}
+        for trial in labelled:
+            if trial.person in unseen and trial.travels is not None and "arm" not in trial.position:
+                for gyroscope, found in verdicts.items():
+                    block = trial.block if gyroscope else replace(trial.block, gyr=None)
+                    found.append((trial, window_scores(block, kind, models.__getitem__) > 0))
+    return verdicts
+
+
+def balanced_accuracy(
+    verdicts: Sequence[tuple[train_gate.Trial, Bools]], positions: Sequence[str] = _POCKET
+) -> float:
+    def recall(travels: bool) -> float:
+        said = [each for trial, each in verdicts if trial.position in positions and trial.travels is travels]
+        return float(np.mean(np.concatenate(said) == travels))
+
+    return (recall(True) + recall(False)) / 2
+
+
+def _gate_table() -> Table:
+    groups = {"Both sets": _POCKET, "motionsense": ("pocket",), "daily-sports, right leg": ("right leg",)}
+    groups |= {"left leg": ("left leg",), "chest": ("torso",)}
+    names: dict[Kind, str] = {"default": "Default", "tree": "Tree, as printed", "svm": "SVM, as printed"}
+    rows = [
+        [
+            name if gyroscope else f"{name}, no gyroscope",
+            "95%" if kind == "default" else "",
+            *(f"{balanced_accuracy(verdicts, positions):.1%}" for positions in groups.values()),
+        ]
+        for kind, name in names.items()
+        for gyroscope, verdicts in held_out_verdicts(kind).items()
+    ]
+    return Table(
+        "Locomotion gate, on unseen people",
+        ["Balanced accuracy of 1 s windows", "Target", *groups],
+        rows,
+        "Five folds by person, each trained afresh. Both sets means the pocket of motionsense with the right leg of "
+        "daily-sports, which is what the tree and SVM train on; the treadmill is not scored. The default's windows "
+        "also see a second or two on either side, and its features were chosen with these folds in view. At the "
+        "chest, a stepper or cross trainer is much like stairs. Marching on the spot is checked only in simulation.",
+    )
+
+
+def tables() -> list[Table]:
+    return [_steps_table(), _gate_table()]
