@@ -16,17 +16,22 @@ class Errors:
 
     scale: float
     scale_walk: float
+    scale_memory_m: float
     turn_walk_deg: float
     turning_share: float
     position_walk_m: float
+    # In a turn the feet do not go where the sensor faces. This is for the first radian.
+    turning_walk_m: float
     # What the reported radius never falls below: a body's sway, and the plan's own errors.
     least_radius_m: float
 
 
 ERRORS: dict[Source, Errors] = {
-    "steps": Errors(0.12, 0.008, 0.9, 0.03, 0.15, 0.5),
-    "radio": Errors(0.06, 0.004, 0.25, 0.01, 0.04, 0.2),
-    "feet": Errors(0.02, 0.001, 0.2, 0.005, 0.025, 0.2),
+    "steps": Errors(0.1, 0.008, 300, 0.9, 0.05, 0.15, 0.3, 1.2),
+    # One antenna's ruler stretches and shrinks with the echoes of each room.
+    "wiball": Errors(0.07, 0.025, 20, 0.25, 0.01, 0.04, 0.04, 0.2),
+    "alignment": Errors(0.03, 0.004, 100, 0.25, 0.01, 0.04, 0.04, 0.1),
+    "zupt": Errors(0.02, 0.001, 300, 0.2, 0.005, 0.025, 0.02, 0.1),
 }
 
 
@@ -34,24 +39,23 @@ ERRORS: dict[Source, Errors] = {
 class Habits:
     """How people use a building."""
 
-    start_sd_m: float = 0.2
+    start_sd_m: float = 0.3
     # Walking nearer to a wall than this grows ever less likely.
     elbow_room_m: float = 0.55
-    crowding_per_m: float = 1.0
+    crowding_per_m: float = 0.5
     # A straight stretch mostly runs along the walls or square to them.
     along_walls_share: float = 0.7
-    along_walls_sd_deg: float = 5.0
+    along_walls_sd_deg: float = 6.0
     straight_stretch_m: float = 6.0
     # A move into a wall is left undone at this cost, for steps are sometimes counted that went nowhere.
     bump_likelihood: float = 0.003
-    scale_refund: float = 1.2
-    # How far a learned error carries before it is as likely to have changed.
-    scale_memory_m: float = 200.0
+    scale_refund: float = 2.0
+    # How long a gyroscope's bias lasts.
     drift_memory_s: float = 600.0
 
 
 HABITS = Habits()
-SEED = 0
+_BOLD_WALK_M = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +88,14 @@ class Walker:
         self.moves = moves
         self.clearance = clearance
         self.errors = ERRORS[moves.source]
-        self.random = np.random.default_rng(SEED)
+        self.random = np.random.default_rng(0)
         self._count = count
         # Slices of one long draw cost a tenth of fresh ones.
         self._noise = self.random.standard_normal(64 * count, dtype=np.float32)
         heading = np.exp(1j * moves.course.angle_rad)
-        self._turned_rad = np.abs(np.angle(heading / np.concatenate((heading[:1], heading[:-1]))))
+        # Over a stride, so that the sensor's swing from step to step is no turn.
+        steady = np.unwrap(np.angle(_around(heading, 1)))
+        self._turned_rad = np.abs(np.diff(steady, prepend=steady[:1]))
         self._stride = _around(moves.shifts_m, 1)
         self._straight = np.abs(_around(moves.shifts_m, 3)) > 0.985 * _around(moves.length_m, 3).real
 
@@ -124,7 +130,10 @@ class Walker:
         length_m = float(self.moves.length_m[index])
         angle = cloud.turn_rad + np.float32(self.moves.course.angle_rad[index] % math.tau)
         reach = np.exp(cloud.log_scale) * length_m
-        wander_m = boldness * self.errors.position_walk_m * math.sqrt(length_m)
+        wander_m = math.sqrt(
+            (self.errors.position_walk_m + _BOLD_WALK_M * (boldness - 1)) ** 2 * length_m
+            + self.errors.turning_walk_m**2 * self._turned_rad[index]
+        )
         east, north = (reach * along(angle) + self.normal(wander_m) for along in (np.cos, np.sin))
         place = cloud.place + (east + 1j * north)
         if self.clearance is None:
@@ -161,7 +170,7 @@ class Walker:
             turn += drift * drifting_s
             kept = math.exp(-drifting_s / HABITS.drift_memory_s)
             drift = drift * kept + self.normal(boldness * course.drift_rad_s * math.sqrt(1 - kept**2))
-        scale = cloud.log_scale * math.exp(-length_m / HABITS.scale_memory_m)
+        scale = cloud.log_scale * math.exp(-length_m / errors.scale_memory_m)
         scale = np.clip(scale + self.normal(errors.scale_walk * root_m), -0.7, 0.7)
         return replace(cloud, turn_rad=turn, drift_rad_s=drift, log_scale=scale)
 

@@ -12,7 +12,8 @@ TICK_S = 0.5
 # A spread of headings this wide is as good as none known.
 ANY_HEADING_RAD = 10.0
 
-Source = Literal["steps", "radio", "feet"]
+# The gait methods that give a distance to track by.
+Source = Literal["zupt", "alignment", "wiball", "steps"]
 North = Literal["given", "compass", "unknown"]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast, get_args
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from sensing.tracking.feet import body_shifts, spread
 from sensing.tracking.heading import course_of, oriented
 from sensing.tracking.moves import TICK_S, Course, Moves, Source
 
-_SOURCES: dict[str, Source] = {"zupt": "feet", "alignment": "radio", "wiball": "radio", "steps": "steps"}
 _MIN_MOVE_M = 0.005
 _FOOT_DRIFT_RAD_S = math.radians(0.03)
 _UNSEEN_TURN_RAD_S = math.radians(30)
@@ -35,12 +35,11 @@ class Odometry:
 def odometry(bundle: Bundle) -> Odometry:
     time_s = np.arange(math.floor(bundle.start_s / TICK_S), math.ceil(bundle.end_s / TICK_S) + 1) * TICK_S
     gait, warnings = _best_gait(bundle)
-    source = _SOURCES[gait.method]
     if gait.summary["distance_m"] is None:
         return Odometry(
             time_s, gait, None, [*warnings, "No distance could be measured, so there is no track."]
         )
-    if source == "feet":
+    if gait.method == "zupt":
         return Odometry(time_s, gait, _on_foot(bundle, gait, time_s), warnings)
     imu = max(filter(can_tell_turns, bundle.imu), key=lambda each: each.duration_s, default=None)
     if imu is None:
@@ -54,7 +53,7 @@ def odometry(bundle: Bundle) -> Odometry:
 
 def _best_gait(bundle: Bundle) -> tuple[Result, list[str]]:
     """The first source that measures a distance. A measured standstill counts, and overrides steps."""
-    rows = [row for row in methods_for("gait", bundle) if row.name in _SOURCES]
+    rows = [row for row in methods_for("gait", bundle) if row.name in get_args(Source)]
     if bundle.settings.placement == "foot":
         rows = rows[:1]
     passed_over = []
@@ -104,7 +103,7 @@ def _carried(bundle: Bundle, gait: Result, imu: ImuRecording, time_s: Floats) ->
         course = course_of(imu, time_s[tick], length_m[tick], bundle.settings)
     else:
         course = _foot_course(np.zeros(0, dtype=np.complex128), np.zeros(0), bundle)
-    return Moves(_SOURCES[gait.method], time_s, known, tick, length_m[tick], missing_s, course)
+    return Moves(cast(Source, gait.method), time_s, known, tick, length_m[tick], missing_s, course)
 
 
 def _on_foot(bundle: Bundle, gait: Result, time_s: Floats) -> Moves:
@@ -113,7 +112,7 @@ def _on_foot(bundle: Bundle, gait: Result, time_s: Floats) -> Moves:
     tick = np.flatnonzero(np.abs(shifts) > _MIN_MOVE_M)
     known, missing_s = _gaps(_wearing(gait, time_s), tick)
     course = _foot_course(shifts[tick], np.diff(missing_s[tick], prepend=0), bundle)
-    return Moves("feet", time_s, known, tick, np.abs(shifts[tick]), missing_s, course)
+    return Moves("zupt", time_s, known, tick, np.abs(shifts[tick]), missing_s, course)
 
 
 def _foot_course(shifts: Complexes, unseen_s: Floats, bundle: Bundle) -> Course:

@@ -6,14 +6,14 @@ search for the likeliest path that fits the plan, and gives no algorithm. This o
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sensing.arrays import Bools, Complexes, Floats
 from sensing.tracking.clearance import BODY_M, Clearance
 from sensing.tracking.cloud import Cloud, Walker
-from sensing.tracking.moves import Moves, as_points
+from sensing.tracking.moves import ANY_HEADING_RAD, Moves, as_points
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,13 @@ class Filter:
     lag_moves: int = 64
     batch_moves: int = 32
     radius_share: float = 0.9
-    # The cloud is dead when no more than this share of it gets through a few moves running.
-    dead_share: float = 0.002
-    dead_moves: int = 3
+    # Misfit sums the logarithm of each move's losses, less what any walk loses (Page's CUSUM, 1954).
+    # Well before the limit, no particle is left that has kept clear of the walls.
+    usual_loss_per_m: float = 0.2
+    dead_misfit: float = 12.0
+    doubt_m_per_misfit: float = 0.2
+    retry_doubt_m: float = 1.0
+    retry_any_heading_share: float = 0.3
     retry_boldness: float = 3.0
     scatter_m: float = 1.5
     max_scatter_m: float = 24.0
@@ -74,9 +78,8 @@ class _Run:
     clouds: list[Cloud]
     found: Estimates
     reported: int = 0
-    survival: list[float] = field(default_factory=list)
+    misfit: float = 0.0
     bold_until: int = -1
-    scatter_m: float = 0.0
 
     def finish(self) -> Estimates:
         while (index := self.reported + len(self.clouds) - 1) < len(self.walker.moves.tick):
@@ -92,32 +95,41 @@ class _Run:
         if unseen_s := float(moves.unseen_s[index]):
             cloud = replace(cloud, place=self._roamed(cloud.place, unseen_s))
             doubt_m += FILTER.unseen_speed_m_s * min(unseen_s, FILTER.max_unseen_s) / 4
-        after, through = self.walker.advance(
-            cloud, index, FILTER.retry_boldness if index < self.bold_until else 1
-        )
-        self.survival = [*self.survival[1 - FILTER.dead_moves :], through]
-        if math.prod(self.survival) < FILTER.dead_share:
-            self.survival = []
-            if index >= self.bold_until and len(self.clouds) > 1:
-                # Go back and try again with wider errors: that mends the cause, and leaves no jump.
-                self.bold_until = index + FILTER.batch_moves
-                del self.clouds[max(1, len(self.clouds) - FILTER.lag_moves) :]
-                self.found.recovered[self.reported + len(self.clouds) :] = False
-                return
-            self.scatter_m = min(max(FILTER.scatter_m, 1.5 * doubt_m), FILTER.max_scatter_m)
-            after = self._rescued(after)
-            doubt_m = max(doubt_m, self.scatter_m)
+        bold = index < self.bold_until
+        after, through = self.walker.advance(cloud, index, FILTER.retry_boldness if bold else 1)
+        loss = -math.log(max(through, 1e-3)) - FILTER.usual_loss_per_m * moves.length_m[index]
+        self.misfit = max(0.0, self.misfit + loss)
+        doubt_m = max(doubt_m, FILTER.doubt_m_per_misfit * (self.misfit - 1), FILTER.retry_doubt_m * bold)
+        if self.misfit > FILTER.dead_misfit:
+            self.misfit = 0.0
             self.found.recovered[index + 1] = True
+            if not bold:
+                self._go_back(index)
+                return
+            doubt_m = min(max(FILTER.scatter_m, 1.5 * doubt_m), FILTER.max_scatter_m)
+            after = self._rescued(after, doubt_m)
         self.found.doubt_m[index + 1] = doubt_m
         self.clouds.append(after)
 
-    def _rescued(self, cloud: Cloud) -> Cloud:
+    def _go_back(self, index: int) -> None:
+        """Take the moves not yet reported again, with wider errors: that mends the cause, with no jump."""
+        self.bold_until = index + FILTER.batch_moves
+        del self.clouds[max(1, len(self.clouds) - FILTER.lag_moves - FILTER.batch_moves // 2) :]
+        cloud, walker = self.clouds[-1], self.walker
+        if walker.moves.course.anchored and (
+            self.reported + len(self.clouds) > 1 or walker.moves.course.north != "given"
+        ):
+            return
+        lost = walker.random.random(len(cloud.place)) < FILTER.retry_any_heading_share
+        self.clouds[-1] = replace(cloud, turn_rad=cloud.turn_rad + lost * walker.normal(ANY_HEADING_RAD))
+
+    def _rescued(self, cloud: Cloud, scatter_m: float) -> Cloud:
         """The plan or the track is wrong here, so look on both sides of the walls."""
         walker = self.walker
-        turn_sd_rad = math.radians(2 if walker.moves.course.anchored else 5) * self.scatter_m
+        turn_sd_rad = math.radians(2 if walker.moves.course.anchored else 5) * scatter_m
         return replace(
             cloud,
-            place=walker.scattered(cloud.place, self.scatter_m, through_walls=True),
+            place=walker.scattered(cloud.place, scatter_m, through_walls=True),
             turn_rad=cloud.turn_rad + walker.normal(turn_sd_rad),
             log_scale=cloud.log_scale / 2 + walker.normal(walker.errors.scale),
         )
