@@ -42,7 +42,7 @@ def wispeed(bundle: Bundle) -> Result:
         warnings.append(
             f"The packet rate is too low for speeds near {speed.top_m_s:.1f} m/s, which may read low."
         )
-    steps = surge_steps(travel, speed.quick_m_s)
+    steps = surge_steps(travel, speed.surge)
     return travel_result(
         bundle, travel, steps, version=1, confidence="low" if too_fast else "fair", warnings=warnings
     )
@@ -79,7 +79,7 @@ def _trend(speed_m_s: Floats) -> Floats:
     return trend
 
 
-def _printed_cycles(speed_m_s: Floats) -> Floats:
+def _printed_cycles(speed_m_s: Floats, surge: Floats) -> Floats:
     if not _PRINTED_GAIT_M_S[0] <= np.median(speed_m_s) <= _PRINTED_GAIT_M_S[1]:
         return np.empty(0)
-    return persistent_peaks(l1_trend(speed_m_s, _TREND_PENALTY_M_S), _PRINTED_PERSISTENCE_M_S)
+    return persistent_peaks(l1_trend(surge, _TREND_PENALTY_M_S), _PRINTED_PERSISTENCE_M_S)

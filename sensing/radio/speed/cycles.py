@@ -9,9 +9,10 @@ from sensing.radio.speed.links import FRAME_RATE_HZ
 
 _STEP_LENGTHS_M = (0.18, 1.0)
 _STEP_TIMES_S = (0.38, 1.5)
-_PIECE_S = 10
+_PIECE_S = 15
 _MIN_SURGES = 3
-_MIN_RHYTHM = 0.5
+# Noise alone tops a contrast of 1 + this / √seconds in about one walk of twenty.
+_CHANCE_CONTRAST = 7.0
 
 
 def persistent_peaks(speed_m_s: Floats, min_persistence_m_s: float, min_apart_s: float = 0.0) -> Floats:
@@ -25,41 +26,39 @@ def persistent_peaks(speed_m_s: Floats, min_persistence_m_s: float, min_apart_s:
     return np.asarray((peaks + vertex) / FRAME_RATE_HZ)
 
 
-def step_edges(speed_m_s: Floats) -> Floats:
+def step_edges(speed_m_s: Floats, surge: Floats) -> Floats:
     """When the steps of one unbroken walk begin and end, in seconds from its first value.
 
-    Empty if the curve has no walking rhythm, as on wheels. The paper takes every persistent peak; here the
-    curve is first narrowed to its own rhythm, because a missed or doubled peak halves or doubles a step.
+    `surge` is anything that peaks with each step. Empty if it has no walking rhythm, as on wheels. The paper
+    takes every persistent peak; here the curve is first narrowed to its own rhythm, because a missed or
+    doubled peak halves or doubles a step.
     """
-    step_s = _step_time_s(speed_m_s)
+    pace_m_s = float(np.median(speed_m_s))
+    first, last = np.flatnonzero(speed_m_s > pace_m_s / 2)[[0, -1]]
+    surge = surge[first : last + 1] - gaussian_filter1d(surge[first : last + 1], 0.4 * FRAME_RATE_HZ)
+    step_s = _step_time_s(surge, pace_m_s)
     if step_s is None:
         return np.empty(0)
     period = step_s * FRAME_RATE_HZ
-    offsets = np.arange(-round(2 * period), round(2 * period) + 1) / period
-    wavelet = np.cos(2 * np.pi * offsets) * np.exp(-0.5 * (offsets / 0.7) ** 2)
-    surges = np.convolve(_surges(speed_m_s), wavelet)[len(wavelet) // 2 :][: len(speed_m_s)]
-    peaks_s = persistent_peaks(surges, 0.3 * float(surges.std()), 0.6 * step_s)
+    offsets = np.arange(-round(3 * period), round(3 * period) + 1) / period
+    wavelet = np.cos(2 * np.pi * offsets) * np.exp(-0.5 * offsets**2)
+    narrowed = np.convolve(surge, wavelet)[len(wavelet) // 2 :][: len(surge)]
+    peaks_s = persistent_peaks(narrowed, 0.2 * float(narrowed.std()), 0.6 * step_s)
     # A walk begins and ends with a step that has no surge on its far side.
-    walking_s = np.flatnonzero(speed_m_s > np.median(speed_m_s) / 2)[[0, -1]] / FRAME_RATE_HZ
-    peaks_s = peaks_s[(peaks_s > walking_s[0] + step_s / 2) & (peaks_s < walking_s[1] - step_s / 2)]
+    end_s = (last - first) / FRAME_RATE_HZ
+    peaks_s = peaks_s[(peaks_s > step_s / 2) & (peaks_s < end_s - step_s / 2)]
     if len(peaks_s) < _MIN_SURGES:
         return np.empty(0)
-    return np.concatenate([walking_s[:1], peaks_s, walking_s[1:]])
+    return np.asarray(np.concatenate([[0], peaks_s, [end_s]]) + first / FRAME_RATE_HZ)
 
 
-def _surges(speed_m_s: Floats) -> Floats:
-    """Relative changes of speed, without the start and the stop."""
-    level = np.log(speed_m_s.clip(0.6 * np.median(speed_m_s) + 1e-6))
-    return np.asarray(level - gaussian_filter1d(level, 0.4 * FRAME_RATE_HZ))
-
-
-def _step_time_s(speed_m_s: Floats) -> float | None:
+def _step_time_s(surge: Floats, pace_m_s: float) -> float | None:
     """The rhythm that holds most of the surges' power, among those that give a human step length."""
-    pace_m_s = float(np.median(speed_m_s))
-    pieces = np.array_split(_surges(speed_m_s), -(-len(speed_m_s) // (_PIECE_S * FRAME_RATE_HZ)))
+    pieces = np.array_split(surge, -(-len(surge) // (_PIECE_S * FRAME_RATE_HZ)))
     size = 4 * _PIECE_S * FRAME_RATE_HZ
-    power = np.sum([np.abs(np.fft.rfft(np.diff(piece), size)) ** 2 for piece in pieces], axis=0)
     rates_hz = np.fft.rfftfreq(size, 1 / FRAME_RATE_HZ)
+    # Fading adds more noise the slower the rate.
+    power = rates_hz * np.sum([np.abs(np.fft.rfft(piece, size)) ** 2 for piece in pieces], axis=0)
     lowest_hz = max(1 / _STEP_TIMES_S[1], pace_m_s / _STEP_LENGTHS_M[1])
     highest_hz = min(1 / _STEP_TIMES_S[0], pace_m_s / _STEP_LENGTHS_M[0])
     possible = (rates_hz >= lowest_hz) & (rates_hz <= highest_hz)
@@ -68,5 +67,6 @@ def _step_time_s(speed_m_s: Floats) -> float | None:
     smooth = gaussian_filter1d(power, 0.08 / rates_hz[1])
     best_hz = float(rates_hz[possible][smooth[possible].argmax()])
     near = np.abs(rates_hz - best_hz) < 0.12 * best_hz + FRAME_RATE_HZ / len(pieces[0]) / 2
-    rhythm = power[near].sum() / power[(rates_hz > 0.5) & (rates_hz < 3)].sum()
-    return 1 / best_hz if rhythm >= _MIN_RHYTHM else None
+    usual = (rates_hz > 0.5) & (rates_hz < 3)
+    contrast = power[near].mean() / power[usual & ~near].mean() if (usual & ~near).any() else 0
+    return 1 / best_hz if contrast > 1 + _CHANCE_CONTRAST / np.sqrt(len(surge) / FRAME_RATE_HZ) else None

@@ -34,13 +34,19 @@ MIN_RATE_HZ = 150
 FIRST_PEAK_WAVELENGTHS = 0.54
 
 # Spectra are kept on an axis of speed, Doppler shift × wavelength / 2, and lags as seconds per metre.
-_SPEEDS_M_S = np.arange(0.01, 4, 0.02)
+_SPEED_STEP_M_S = 0.02
+_SPEEDS_M_S = np.arange(_SPEED_STEP_M_S / 2, 4, _SPEED_STEP_M_S)
 _LAGS_S_M = np.geomspace(0.1, 5, 100)
+# Slow echoes, the trunk and the swinging leg, as multiples of the walking speed.
+_SURGE_PACES = np.array([0.3, 0.5, 0.7, 0.9, 1.0, 1.1, 1.45, 1.7, 1.95])
+_SURGE_WEIGHTS = np.repeat([-0.2, 1 / 3, -0.4 / 3], 3)
+# Changes faster than this, in turns a packet, are taken to be noise.
+_NOISE_FROM_TURNS = 1 / 3
 
 
 @dataclass(frozen=True)
 class Parameters:
-    window_s_m: float = 1.4  # the Gaussian window's standard deviation, per metre of wavelength
+    window_s_m: float = 1.4  # the window's standard deviation, per metre of wavelength
     max_window_s: float = 0.16
     min_excess: float = 6.0  # of the slow part of the spectrum over the noise floor, for any movement
     slow_m_s: float = 0.5
@@ -49,6 +55,7 @@ class Parameters:
     peak_smoothing_s: float = 0.1
     width_quantile: float = 0.9
     width_share: float = 0.9  # of a walker's speed, at which that quantile lies
+    fastest_quantile: float = 0.975
     noise_margin: float = 1.2
     window_blur: float = 0.12  # the width of a still body's spectrum, times window_s_m
     min_line_m_s: float = 1.2
@@ -61,13 +68,16 @@ PARAMETERS = Parameters()
 class BodySpeed:
     """One value for each frame: 0 where nothing moves, NaN without data.
 
-    `walking_m_s` is the steadier reading. `quick_m_s` is the spectrum's width alone, which follows
-    single steps and falls. `top_m_s` is the highest speed that the packet rate can show.
+    `walking_m_s` is the body as a whole. `fastest_m_s` is its fastest sizeable part, as the head in a fall.
+    `surge` rises and falls once with each step.
+    `clarity` is the log of the movement's power over the noise. `top_m_s` is what the packet rate can show.
     """
 
     frames: range
     walking_m_s: Floats
-    quick_m_s: Floats
+    fastest_m_s: Floats
+    surge: Floats
+    clarity: Floats
     top_m_s: float
     warnings: list[str]
 
@@ -77,45 +87,65 @@ def body_speed(bundle: Bundle) -> BodySpeed:
     """Links count by how clearly each sees the movement."""
     links, warnings = speed_links(bundle, MIN_RATE_HZ)
     frames = frames_of(bundle)
-    totals = np.zeros((4, len(frames)))
+    weight, clearest = np.zeros((2, len(frames)))
+    totals = np.zeros((3, len(frames)))
+    seen = np.zeros(len(frames), dtype=bool)
     for link in links:
-        own = np.zeros_like(totals)
+        own = np.full((4, len(frames)), np.nan)
         for block in echoes(link):
-            seen = covered(block.time_s, frame_times(block.frames), MIN_RATE_HZ)
-            if seen.any():
-                clarity, walking, quick = _read(block, link.wavelength_m, PARAMETERS)
+            known = covered(block.time_s, frame_times(block.frames), MIN_RATE_HZ)
+            if known.any():
                 store(
                     own,
                     frames,
                     block.frames,
-                    seen * np.array([seen, clarity, clarity * walking, clarity * quick]),
+                    np.where(known, _read(block, link.wavelength_m, PARAMETERS), np.nan),
                 )
-        totals += own
-    walking, quick = np.where(totals[0] > 0, totals[2:] / np.maximum(totals[1], 1e-9), np.nan)
-    top_m_s = max(link.rate_hz / 3 * link.wavelength_m / 2 for link in links)
-    return BodySpeed(frames, walking, quick, top_m_s, warnings)
+        seen |= np.isfinite(own[0])
+        clarity = np.nan_to_num(own, copy=False)[0]
+        weight += clarity
+        totals += clarity * own[1:]
+        clearest = np.maximum(clearest, clarity)
+    walking, fastest, surge = totals / np.where(seen, np.maximum(weight, 1e-9), np.nan)
+    top_m_s = max(link.rate_hz * _NOISE_FROM_TURNS * link.wavelength_m / 2 for link in links)
+    return BodySpeed(frames, walking, fastest, surge, clearest, top_m_s, warnings)
 
 
-def _read(block: Echoes, wavelength_m: float, parameters: Parameters) -> tuple[Floats, Floats, Floats]:
-    """How clearly each frame shows movement, and its two speeds."""
-    if not block.signals.shape[1]:
-        nothing = np.zeros(len(block.frames))
-        return nothing, nothing, nothing
+def _read(block: Echoes, wavelength_m: float, parameters: Parameters) -> Floats:
+    """Four rows: how clearly each frame shows movement, its two speeds and its surge."""
+    if not len(block.signals):
+        return np.zeros((4, len(block.frames)))
     window_s = min(parameters.window_s_m * wavelength_m, parameters.max_window_s)
     excess, floor = _spectra(block, wavelength_m, window_s, parameters)
     strength = excess[:, parameters.slow_m_s > _SPEEDS_M_S].mean(axis=1) / floor
     clarity = np.where(strength > parameters.min_excess, np.log1p(strength.clip(0)), 0)
 
-    width = _width_m_s(excess, floor, block.signals.shape[1], parameters)
+    blurred = excess @ _blur()
+    below = _power_below(excess, blurred, floor * parameters.noise_margin / np.sqrt(len(block.signals)))
     blur_m_s = parameters.window_blur * wavelength_m / window_s
+    width = _quantile_m_s(below, parameters.width_quantile) / parameters.width_share
     width = np.sqrt((width**2 - blur_m_s**2).clip(0))
+
     smooth = gaussian_filter1d(excess, parameters.peak_smoothing_s * FRAME_RATE_HZ, axis=0)
     slopes = smooth @ _differential(round(window_s / wavelength_m, 1), parameters)
     peak = first_peak_after_valley(slopes, half_width=2)
     by_peak = FIRST_PEAK_WAVELENGTHS / np.interp(peak, np.arange(len(_LAGS_S_M)), _LAGS_S_M)
     # A peak far from the width is a later one, or noise.
     by_peak = np.where(np.isfinite(peak), by_peak, width).clip(width / 1.5, width * 1.5)
-    return clarity, np.sqrt(by_peak * width), width
+    walking = np.sqrt(by_peak * width)
+    surge = _surge(np.log(blurred.clip(0) / floor[:, None] + 0.5), walking, clarity)
+    return np.array([clarity, walking, _quantile_m_s(below, parameters.fastest_quantile), surge])
+
+
+def _surge(log_power: Floats, walking_m_s: Floats, clarity: Floats) -> Floats:
+    """How the spectrum bulges at the walker's own speed.
+
+    At heel strike the trunk is fastest and both feet are down; in mid-step it slows while a leg swings past.
+    """
+    weight, total = gaussian_filter1d([clarity, clarity * walking_m_s], 0.6 * FRAME_RATE_HZ)
+    pace_m_s = np.maximum(total / np.maximum(weight, 1e-9), 0.15)
+    place = (pace_m_s[:, None] * _SURGE_PACES / _SPEED_STEP_M_S).astype(int).clip(max=len(_SPEEDS_M_S) - 1)
+    return np.asarray(np.take_along_axis(log_power, place, axis=1) @ _SURGE_WEIGHTS)
 
 
 def _spectra(
@@ -126,18 +156,19 @@ def _spectra(
     middles_s = frame_times(block.frames)
     anchor_s = block.time_s[nearest(block.time_s, middles_s[0] - CONTEXT_S)]
     centres = np.rint((middles_s - anchor_s) / interval_s).astype(int)
-    reach = max(4, round(3 * window_s / interval_s))
+    reach = max(4, round(np.pi * window_s / interval_s))
     grid_s = anchor_s + np.arange(centres[0] - reach, centres[-1] + reach + 1) * interval_s
     packet = nearest(block.time_s, grid_s)
     near = np.abs(block.time_s[packet] - grid_s) < MAX_GAP_S / 10
-    even = np.ascontiguousarray(block.signals[packet].T)
+    even = block.signals.take(packet, axis=1)
     # A jump across a hole would look like a burst of speed. Frames inside a true gap are discarded later.
     if not near.all():
-        for row, signal in zip(even, block.signals.T, strict=True):
+        for row, signal in zip(even, block.signals, strict=True):
             row[~near] = np.interp(grid_s[~near], block.time_s, signal)
 
     size = next_fast_len(2 * reach + 1, real=True)
-    window = np.exp(-0.5 * (np.arange(-reach, reach + 1) * interval_s / window_s) ** 2).astype(np.float32)
+    # Nearly a Gaussian, but with no cut ends for a strong signal beside the frame to splash from.
+    window = np.square(np.hanning(2 * reach + 1)).astype(np.float32)
     pieces = np.lib.stride_tricks.sliding_window_view(even, 2 * reach + 1, axis=1)[:, centres - centres[0]]
     parts = rfft(pieces * window, size).view(np.float32)
     squares = np.einsum("sfk,sfk->fk", parts, parts)
@@ -152,33 +183,34 @@ def _spectra(
     speeds_m_s = turns / interval_s * wavelength_m / 2
 
     # Mains hum and fans make lines that outlast the block; nothing that a body does is so narrow.
-    lasting = np.sort(power, axis=0)[len(power) // 2] + 1e-30
+    filled = near[centres - centres[0] + reach]
+    filled |= not filled.any()
+    lasting = np.sort(power[filled], axis=0)[filled.sum() // 2] + 1e-30
     line = lasting / median_filter(lasting, 11, mode="mirror")
     power = power / np.where((line > 1.3) & (speeds_m_s > parameters.min_line_m_s), line, 1)
 
-    fastest = turns > 1 / 3
-    floor = (power[:, fastest] / tilt[fastest]).mean(axis=1) + 1e-30
-    # The signals are scaled to unit noise, so a floor far below that is chance, or a hole.
-    floor = np.maximum(floor, 0.5 * len(even) * np.square(window).sum())
-    excess = np.where(fastest, 0, power - floor[:, None] * tilt)
+    noisy = turns > _NOISE_FROM_TURNS
+    floor = (power[:, noisy] / tilt[noisy]).mean(axis=1) + 1e-30
+    # Interference raises a frame's floor. Only chance lowers it, and noise would then pass for speed.
+    floor = np.maximum(floor, np.sort(floor[filled])[filled.sum() // 2])
+    excess = np.where(noisy, 0, power - floor[:, None] * tilt)
     place = (_SPEEDS_M_S / speeds_m_s[1]).clip(max=len(turns) - 1.001)
     below = place.astype(int)
     return excess[:, below] * (below + 1 - place) + excess[:, below + 1] * (place - below), floor
 
 
-def _width_m_s(excess: Floats, floor: Floats, signals: int, parameters: Parameters) -> Floats:
-    """The speed that most of the power lies below, counting up to where it sinks into the noise."""
-    smooth = excess @ _blur()
-    sunk = (smooth < floor[:, None] * (parameters.noise_margin / np.sqrt(signals))) & (
-        np.arange(len(_SPEEDS_M_S)) > smooth.argmax(axis=1)[:, None]
-    )
-    below = np.cumsum(np.where(np.logical_or.accumulate(sunk, axis=1), 0, excess.clip(0)), axis=1)
-    wanted = parameters.width_quantile * below[:, -1]
-    rows, index = np.arange(len(below)), (below >= wanted[:, None]).argmax(axis=1)
-    over = (below[rows, index] - wanted) / np.maximum(excess[rows, index], 1e-30)
-    step_m_s = _SPEEDS_M_S[1] - _SPEEDS_M_S[0]
-    width: Floats = (index + 1 - over.clip(0, 1)) * step_m_s / parameters.width_share
-    return width
+def _power_below(excess: Floats, blurred: Floats, noise: Floats) -> Floats:
+    """The power up to each speed, counted as far as where the spectrum sinks into the noise."""
+    sunk = (blurred < noise[:, None]) & (np.arange(len(_SPEEDS_M_S)) > blurred.argmax(axis=1)[:, None])
+    return np.cumsum(np.where(np.logical_or.accumulate(sunk, axis=1), 0, excess.clip(0)), axis=1)
+
+
+def _quantile_m_s(below: Floats, quantile: float) -> Floats:
+    wanted = quantile * below[:, -1]
+    rows, index = np.arange(len(below)), (below >= wanted[:, None]).argmax(axis=1).clip(1)
+    upper, lower = below[rows, index], below[rows, index - 1]
+    over = ((upper - wanted) / np.maximum(upper - lower, 1e-30)).clip(0, 1)
+    return np.asarray((index + 1 - over) * _SPEED_STEP_M_S)
 
 
 @cache

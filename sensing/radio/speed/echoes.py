@@ -22,13 +22,13 @@ CONTEXT_S = 0.5
 _RIPPLES = 10
 _MAX_SIGNALS = 10
 _MAX_RATE_HZ = 380
-_DRIFT_S = 0.5
+_DRIFT_S = 0.37
 _MIN_PACKETS = 40
 
 
 @dataclass(frozen=True)
 class Echoes:
-    """A block with its context. `signals` is packets × signals, and has no column if nothing moves."""
+    """A block with its context. `signals` is signals × packets, and has no row if nothing moves."""
 
     frames: range
     time_s: Floats
@@ -45,7 +45,12 @@ def echoes(link: Link) -> Iterator[Echoes]:
             for at_s in (start_s - BLOCK_S, start_s, start_s + BLOCK_S)
         }
         time_s, ripples = (np.concatenate(parts) for parts in zip(*held.values(), strict=True))
-        near = slice(*np.searchsorted(time_s, [start_s - CONTEXT_S, start_s + BLOCK_S + CONTEXT_S]))
+        if len(time_s) < _MIN_PACKETS:
+            continue
+        # At either end of the data, the noise is learnt from as long a stretch as anywhere else.
+        span_s = BLOCK_S + 2 * CONTEXT_S
+        from_s = max(time_s[0], min(start_s - CONTEXT_S, time_s[-1] - span_s))
+        near = slice(*np.searchsorted(time_s, [from_s, from_s + span_s]))
         if near.stop - near.start >= _MIN_PACKETS and ripples[near].any():
             yield Echoes(frames, time_s[near], _moving_part(time_s[near], ripples[near]))
 
@@ -94,7 +99,7 @@ def beat_s(time_s: Floats) -> float:
 
 
 def _moving_part(time_s: Floats, ripples: Floats) -> Floats:
-    change = ripples - uniform_filter1d(ripples, int(_DRIFT_S / beat_s(time_s)) | 1, axis=0)
+    change = ripples - ripples.mean(axis=0)
     # Both filters pass white noise at unit power, and go by packets, so that lost ones cannot colour it.
     pairs, steps = change[1:] + change[:-1], change[1:] - change[:-1]
     slow, fast = pairs[2:] + 2 * pairs[1:-1] + pairs[:-2], steps[1:] - steps[:-1]
@@ -105,5 +110,7 @@ def _moving_part(time_s: Floats, ripples: Floats) -> Floats:
     # Noise alone reaches about this ratio in its luckiest direction (Marchenko and Pastur).
     by_chance = (1 + np.sqrt(3 * size / len(slow))) ** 2
     best = np.flatnonzero(ratios > by_chance)[-_MAX_SIGNALS:]
-    weighted: Floats = change @ (directions[:, best] * np.sqrt(1 - 1 / ratios[best])).astype(np.float32)
-    return weighted
+    signals = (directions[:, best] * np.sqrt(1 - 1 / ratios[best])).astype(np.float32).T @ change.T
+    # One running mean alone would echo a sudden movement, at full speed, into the stillness beside it.
+    width = int(_DRIFT_S / beat_s(time_s)) | 1
+    return np.asarray(signals - uniform_filter1d(uniform_filter1d(signals, width), width))

@@ -37,7 +37,7 @@ def printed_speed(bundle: Bundle) -> BodySpeed:
         store(speed_m_s, frames, block, _block_speed(link, frame_times(block), PARAMETERS))
     for start, stop in runs(np.isfinite(speed_m_s)):
         speed_m_s[start:stop] = median_filter(speed_m_s[start:stop], PARAMETERS.median_frames, mode="nearest")
-    return BodySpeed(frames, speed_m_s, speed_m_s, np.inf, warnings)
+    return BodySpeed(frames, speed_m_s, speed_m_s, speed_m_s, np.zeros(len(frames)), np.inf, warnings)
 
 
 def _block_speed(link: Link, at_s: Floats, parameters: Parameters) -> Floats:

@@ -81,12 +81,15 @@ class Travel:
 
 
 def surge_steps(
-    travel: Travel, surging_m_s: Floats, find: Callable[[Floats], Floats] = step_edges
+    travel: Travel, surge: Floats, find: Callable[[Floats, Floats], Floats] = step_edges
 ) -> list[Footfall]:
-    """The steps that `find` sees in `surging_m_s`, with the length that `travel` gives each."""
+    """The steps that `find` sees in `surge`, with the length that `travel` gives each."""
     steps = []
     for start, stop in runs(travel.speed_m_s > 0):
-        edges_s = find(surging_m_s[start:stop]) + (travel.frames[start] + 0.5) / FRAME_RATE_HZ
+        edges_s = (
+            find(travel.speed_m_s[start:stop], surge[start:stop])
+            + (travel.frames[start] + 0.5) / FRAME_RATE_HZ
+        )
         steps += [Footfall("step", *ends, travel.length_m(*ends)) for ends in pairwise(edges_s.tolist())]
     return steps
 
