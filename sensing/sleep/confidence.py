@@ -71,7 +71,7 @@ def _graded(value: float, limits: tuple[float, float], reason: str) -> Iterator[
 
 def _record_doubts(stages: Stages, period: Period, in_bed: Bools) -> Iterator[_Doubt]:
     minutes = in_bed.sum() * EPOCH_S / 60
-    short = f"The record is short: {minutes:.0f} minutes in bed give little to compare each stage with."
+    short = f"The record is short: {minutes:.0f} min in bed is little to compare each stage with."
     yield from _graded(minutes / 60, _LIMITS.in_bed_h, short)
     missing = float(np.mean(stages[period.start : period.stop] == NO_DATA))
     gaps = f"Coverage is poor: {missing:.0%} of the time has no data, and is in none of the figures."

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from sensing.arrays import Bools, runs
-from sensing.sleep.signals import ABSENT, NO_DATA, WAKE, Signals, Stages, share_of
+from sensing.sleep.signals import ABSENT, EPOCH_S, NO_DATA, WAKE, Signals, Stages, share_of
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,7 @@ class OccupancyParameters:
     breathing_context_epochs: int = 11
     shortest_absence_epochs: int = 2
     shortest_unseen_absence_epochs: int = 10
+    shortest_absence_by_rate_epochs: int = 40
     min_glimpse_share: float = 0.1
     up_moving_share: float = 0.6
     up_context_epochs: int = 5
@@ -32,6 +33,7 @@ def occupancy(signals: Signals) -> Stages:
     is otherwise a lost signal. A long one does too, unless breathing keeps showing through it.
     """
     recorded = share_of(signals.has_data, np.ones_like(signals.has_data)) >= _RULES.min_data_share
+    recorded &= len(signals.has_data) >= EPOCH_S
     stirred = _moved(signals)
     read = share_of(np.isfinite(signals.breaths_per_min), signals.has_data)
     # Noise gives a stray reading now and then; a person gives many.
@@ -43,13 +45,18 @@ def occupancy(signals: Signals) -> Stages:
 
     stages = np.where(recorded, WAKE, NO_DATA).astype("<U6")
     beside = np.pad(recorded, 1)
+    # Someone lying awake can give no rate for many minutes, so a rate alone takes longer to show an absence.
+    rate_alone = not (signals.seconds_motion_known().any() or signals.seconds_present().any())
+    unseen_epochs = (
+        _RULES.shortest_absence_by_rate_epochs if rate_alone else _RULES.shortest_unseen_absence_epochs
+    )
     for start, stop in runs(recorded & ~alive):
         stayed = beside[start] and not stirred[max(0, start - 2) : start].any()
         if stayed and glimpsed[start:stop].mean() >= _RULES.min_glimpse_share:
             continue
         alone = not (beside[start] or beside[stop + 1])
         seen = stop - start >= _RULES.shortest_absence_epochs and _seen_leaving(stirred, start, stop)
-        if alone or seen or stop - start >= _RULES.shortest_unseen_absence_epochs:
+        if alone or seen or stop - start >= unseen_epochs:
             stages[start:stop] = ABSENT
         elif not (beside[start] and beside[stop + 1]):
             stages[start:stop] = NO_DATA

@@ -107,10 +107,22 @@ def test_someone_present_but_unread_for_long_is_unknown():
     assert set(stages[120:240]) == {""}
 
 
+def test_a_rate_alone_that_stops_for_minutes_is_wake_and_no_bed_exit():
+    rate, _ = steady(7)
+    rate[7200:7800] = np.nan
+    result = sleep_of(rate)
+    assert (set(result.series["stage"][241:259]), result.events) == ({"wake"}, [])
+
+
+def test_a_few_seconds_tell_nothing():
+    result = sleep_of(np.full(5, np.nan), np.zeros(5))
+    assert (result.summary["total_sleep_min"], result.warnings) == (None, ["There is no data."])
+
+
 def test_a_short_record_lowers_confidence():
     result = sleep_of(*steady(1))
     assert result.confidence == "low"
-    assert "short: 60 minutes" in result.warnings[0]
+    assert "short: 60 min" in result.warnings[0]
 
 
 @pytest.mark.parametrize("sign", ["zeros", "blanks", "swings"])
