@@ -35,6 +35,7 @@ _LONGEST_STEP_S = {
 }
 _LONGEST_MOTION_STEP_S = 0.4
 _LOST_PACKET_DB = 120
+_LONG_ENOUGH_TO_MISS = 100
 
 
 @dataclass
@@ -67,6 +68,9 @@ def read_columns(table: Table, layout: Layout, settings: Settings) -> Readings:
             with np.errstate(over="ignore"):
                 arrays[name] *= np.array(each.factors, dtype=np.float32)
             arrays[name][np.isinf(arrays[name])] = np.nan
+        if np.isnan(arrays[name][0]).any() and rows >= _LONG_ENOUGH_TO_MISS:
+            empty = np.flatnonzero(np.isnan(arrays[name]).all(axis=0))
+            warnings += [f"Column {shown(each.columns[at].label)} is empty." for at in empty[:1]]
     if held is None or clock.column is None:
         return Readings(layout, np.arange(rows) / (rate_hz or 1), arrays, rows, warnings)
     if stamps:
@@ -149,6 +153,14 @@ def _settle_linear(readings: Readings) -> None:
         )
 
 
+def _note_empty_cells(readings: Readings) -> None:
+    for group, values in readings.arrays.items():
+        if np.isnan(values).any():
+            label, empty = readings.layout.channels[group].label, np.isnan(values).any(axis=1)
+            fate = "left out" if group.endswith("acc") or empty.all() else "filled in where the gap is brief"
+            readings.warnings.append(f"Rows with an empty cell in or beside {label}, {fate}: {empty.sum()}.")
+
+
 def _imu(readings: Readings) -> Recording:
     arrays, warnings = readings.arrays, readings.warnings
     if "acc" in arrays:
@@ -158,19 +170,12 @@ def _imu(readings: Readings) -> Recording:
     has_gravity = _settle_inertial(readings)
     if "mag" in arrays:
         physics.settle_field(arrays["mag"], readings.layout.channels["mag"], warnings)
+    _note_empty_cells(readings)
     blank_impossible(readings)
     if "acc" in arrays and not has_gravity:
         arrays["linear_acc"] = arrays.pop("acc")
         if "gravity" in arrays and readings.layout.channels["gravity"].factors is None:
             del arrays["gravity"]
-    for group, values in arrays.items():
-        if np.isnan(values).any():
-            empty = int(np.isnan(values).any(axis=1).sum())
-            fate = "left out" if group.endswith("acc") else "filled in where the gap is brief"
-            label = readings.layout.channels.get(group, readings.layout.channels.get("acc"))
-            warnings.append(
-                f"Rows with an empty cell in or beside {label.label if label else group}, {fate}: {empty}."
-            )
     return combine(
         {name: (readings.time_s, each) for name, each in arrays.items()}, readings.layout.format, warnings
     )

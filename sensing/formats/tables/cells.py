@@ -14,6 +14,7 @@ _GROUPED = {
 }
 _EITHER_MARK = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _BRACKETED = re.compile(r"(.*?)[(\[](.*)[)\]]")
+_FULL_WIDTH = str.maketrans("＋，－．", "+,-.")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
 
@@ -40,7 +41,9 @@ def number(cell: str, mark: str = ".") -> float:
     """The value, where `mark` is the column's decimal mark. NaN if missing; ValueError if no number."""
     if is_missing(cell):
         return math.nan
-    cell = cell.removeprefix("'").replace("−", "-")
+    if not cell.isascii():
+        cell = cell.translate(_FULL_WIDTH).replace("−", "-")
+    cell = cell.removeprefix("'")
     if _GROUPED[mark].fullmatch(cell):
         cell = re.sub(rf"[^-\d{mark}]", "", cell)
     cell = cell.replace(",", ".")
@@ -71,6 +74,6 @@ def normalise_header(text: str) -> str:
 
 def split_header(text: str) -> tuple[str, str]:
     """The name as letters and digits alone, and the unit in brackets: "Acc X (g)" gives accx and g."""
-    match = _BRACKETED.fullmatch(text)
+    match = _BRACKETED.fullmatch(unicodedata.normalize("NFKC", text))
     name, unit = match.groups() if match else (text, "")
     return normalise_header(name).replace("_", ""), unit.strip()

@@ -14,6 +14,7 @@ _UNIX_RANGE_S = (1e9, 4.1e9)
 # The days by which a spreadsheet holds the dates from 2001 to 2100.
 _SERIAL_DAYS = (36_892, 73_051)
 _ENOUGH_ROWS = 10
+_SHORTEST_STEP_S = 1e-4
 
 
 def to_seconds(
@@ -39,17 +40,25 @@ def to_seconds(
         return np.asarray((values - values.min()) * 86_400)
     if factor is None and rate_hz and step == 1 and not unix:
         factor = 1 / rate_hz
-    elif factor is None or (factor == 1 and unix not in (None, "s")):
+    elif factor is None or _contradicts(factor, unix, step, longest_step_s):
         unit = _unit(name, unix, step, 30 / rate_hz if rate_hz else longest_step_s)
         factor = UNITS["time"][unit]
         warnings.append(f"Column {name} was read as time in {unit}, going by its values.")
-    elif len(values) >= _ENOUGH_ROWS and step * factor > 5 * longest_step_s:
+    elif len(values) >= _ENOUGH_ROWS and step and not _SHORTEST_STEP_S < step * factor <= 5 * longest_step_s:
         warnings.append(f"The rows are {step * factor:g} s apart: check the unit of column {name}.")
     # Dividing by 1000 is exact where multiplying by 0.001 is not.
     values /= round(1 / factor, 3) if factor < 1e-2 else 1 / factor
     if clock.start_unix_s is not None and not unix:
         values += clock.start_unix_s
     return values
+
+
+def _contradicts(factor: float, unix: str | None, step: float, longest_step_s: float) -> bool:
+    """Whether the values are Unix time in another unit, and make no sense in the stated one."""
+    if unix is None or UNITS["time"][unix] == factor:
+        return False
+    fits = _SHORTEST_STEP_S < step * UNITS["time"][unix] <= longest_step_s
+    return (factor == 1 and unix != "s") or (fits and 0 < step * factor < _SHORTEST_STEP_S)
 
 
 def _usual_step(values: Floats) -> float:

@@ -12,18 +12,19 @@ from itertools import islice
 from sensing.errors import InputError
 from sensing.formats.tables import limits
 from sensing.formats.tables.archive import ZIP_MAGIC, sheets
-from sensing.formats.tables.cells import normalise_header, shown, trim
+from sensing.formats.tables.cells import is_numeric, normalise_header, shown, trim
 from sensing.formats.tables.dates import parse_dates
 from sensing.formats.tables.text import (
     LEGACY_ENCODING,
     SEPARATORS,
     check_is_text,
-    declared_separator,
     encoding_of,
 )
+from sensing.formats.tables.units import is_unit
 
 _Lines = Iterable[tuple[int, list[str]]]
 _HEADER_WITHIN = 50
+_UNPRINTABLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0b-\x1f\x7f]")
 # What other alphabets, and Central European or DOS letters, turn into when read as Windows-1252.
 _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\W\d][¡-³µ-¹»-¿‚„†‡ˆ‰‹›ƒ˜™¤”][^\W\d]|\ufffd")
 
@@ -141,7 +142,7 @@ def _csv_lines(text: str, spellings: Mapping[str, str]) -> _Lines:
         # With one column, a comma is more likely part of a name than a separator.
         return _header_score(enumerate(rows), spellings), separator not in text
 
-    separator = declared_separator(first[0]) or max(SEPARATORS[:-1], key=score)
+    separator = max(SEPARATORS[:-1], key=score)
     return _records(text, separator)
 
 
@@ -163,10 +164,24 @@ def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         ) from None
 
 
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFC", _UNPRINTABLE.sub("", trim(cell))).replace("\xa0", " ")
+
+
+def _is_remark(cells: list[str], *, is_first: bool, is_last: bool) -> bool:
+    """A comment, a row of units under the header, or a total at the foot."""
+    filled = [cell for cell in cells if cell]
+    if cells[0].startswith(("# ", "```")) and len(filled) == 1:
+        return True
+    if is_first and not cells[0] and all(is_unit(cell) and not is_numeric(cell) for cell in filled):
+        return True
+    return is_last and normalise_header(filled[0]) in ("total", "totals", "sum", "grand_total")
+
+
 def _table(
     lines: _Lines, spellings: Mapping[str, str], warnings: list[str]
 ) -> tuple[tuple[str, ...], tuple[Row, ...]]:
-    trimmed = ((line, [unicodedata.normalize("NFC", trim(cell)) for cell in cells]) for line, cells in lines)
+    trimmed = ((line, [_tidy(cell) for cell in cells]) for line, cells in lines)
     filled = list(
         islice((each for each in trimmed if any(each[1])), limits.MAX_LIST_ROWS + _HEADER_WITHIN + 1)
     )
@@ -187,8 +202,8 @@ def _table(
     for line, cells in filled[at + 1 :]:
         if cells == labels:
             continue
-        if cells[0].startswith("# ") and not any(cells[1:]):
-            warnings.append(f"Line {line} was taken as a comment.")
+        if _is_remark(cells, is_first=line == filled[at + 1][0], is_last=line == filled[-1][0]):
+            warnings.append(f"Line {line} was taken as a comment, units or a total, and left out.")
             continue
         if any(cells[len(headers) :]):
             raise InputError(

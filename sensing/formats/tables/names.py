@@ -52,7 +52,8 @@ def _vector(key: str) -> tuple[str, str] | None:
     for quantity, spellings in _VECTORS.items():
         axes = "[wxyz]" if quantity == "quat" else "[xyz]"
         match = re.fullmatch(f"(?:{spellings})({axes})(.*)", key)
-        match = match or re.fullmatch(f"({axes})(?:axis)?(?:{spellings})(.*)", key)
+        # After the axis a single letter is a unit, as in x_g.
+        match = match or re.fullmatch(f"({axes})(?:axis)?(?=...)(?:{spellings})(.*)", key)
         if match and (not match[2] or unit_named(quantity, match[2])):
             return f"{quantity}_{match[1]}", match[2]
     return None

@@ -14,6 +14,7 @@ _DEGREE = UNITS["gyr"]["deg/s"]
 # 2000°/s, the full scale of the gyroscopes that people wear, and a rate that only a foot keeps reaching.
 _FULL_SCALE_RAD_S = 35.0
 _BRISK_RAD_S = 8.0
+_RESTING_RAD_S = 0.1
 
 
 def _sizes(values: Floats) -> Floats:
@@ -39,14 +40,16 @@ def _windows(time_s: Floats, *arrays: Floats) -> list[list[Floats]]:
 
 
 def _holds_gravity(time_s: Floats, acc: Floats, sizes: Floats, one_g: float) -> bool:
-    """Gravity is steady and seldom absent; movement of the same size averages out, or stops."""
+    """Gravity is steady; movement of the same size averages out, or stops."""
     low, middle, high = (float(sizes[int(share * (len(sizes) - 1))]) / one_g for share in (0.1, 0.5, 0.9))
-    if len(sizes) < 5 or not (low > 0.3 and 0.8 < middle < 2.5):
+    if low > 0.75 and high < 1.25:
+        return True
+    if time_s[-1] - time_s[0] < _WINDOW_S or not 0.7 < middle < 4:
         return False
-    if time_s[-1] - time_s[0] < _WINDOW_S:
-        return low > 0.85 and high < 1.15
     means = [np.linalg.norm(values.mean(axis=0)) for _, values in _windows(time_s, acc)]
-    return bool(means) and float(np.median(means)) / one_g > max(0.6, 0.4 * middle)
+    mean = float(np.median(means)) / one_g if means else 0.0
+    # Movement without gravity is seldom near 1 g, but often near 1 m/s²: there, more is asked.
+    return mean > 0.6 if one_g == GRAVITY_M_S2 else max(0.8, 0.6 * middle) < mean < 1.8
 
 
 def settle_acceleration(time_s: Floats, acc: Floats, channel: Channel, warnings: list[str]) -> bool:
@@ -55,35 +58,31 @@ def settle_acceleration(time_s: Floats, acc: Floats, channel: Channel, warnings:
     if len(sizes) == 0:
         return True
     middle = float(sizes[len(sizes) // 2])
-    is_stated = channel.factors is not None
-    if 0.7 * GRAVITY_M_S2 < middle < 4 * GRAVITY_M_S2:
+    name, is_stated = f"Column {channel.label} and its axes", channel.factors is not None
+    if middle < 4 * GRAVITY_M_S2 and _holds_gravity(time_s, acc, sizes, GRAVITY_M_S2):
         if not is_stated and not channel.is_plain:
-            warnings.append(
-                f"Column {channel.label} and its axes were read as m/s², going by gravity's size."
-            )
+            warnings.append(f"{name} were read as m/s², going by gravity's size.")
         return True
-    for unit, one_g in (("g", 1.0), ("mg", 1000.0)):
-        if not is_stated and _holds_gravity(time_s, acc, sizes, one_g) and (unit == "g" or middle < 1015):
-            acc *= UNITS["acc"][unit]
-            warnings.append(
-                f"Column {channel.label} and its axes were read as {unit}, going by gravity's size."
-            )
-            return True
+    is_like_g = len(sizes) >= 5 and _holds_gravity(time_s, acc, sizes, 1.0)
+    # Raw counts at 1024 to the g are not milli-g.
+    is_like_mg = 950 < middle < 1015 and _holds_gravity(time_s, acc, sizes, 1000.0)
+    if not is_stated and (is_like_g or is_like_mg):
+        unit = "g" if is_like_g else "mg"
+        acc *= UNITS["acc"][unit]
+        warnings.append(f"{name} were read as {unit}, going by gravity's size.")
+        return True
     is_trusted = is_stated or channel.is_plain
-    if is_trusted and time_s[-1] - time_s[0] < _WINDOW_S and middle < 40 * GRAVITY_M_S2:
-        return True if channel.is_plain else middle > 0.3 * GRAVITY_M_S2
-    if not is_trusted or middle > GRAVITY_M_S2 or _holds_gravity(time_s, acc, sizes, 1.0):
-        found = (
-            f"gives about {middle:.3g} m/s², where gravity is 9.81" if is_stated else f"is about {middle:.3g}"
-        )
+    if is_trusted and time_s[-1] - time_s[0] < _WINDOW_S and middle < 8 * GRAVITY_M_S2 and not is_like_g:
+        return channel.is_plain or middle > 0.3 * GRAVITY_M_S2
+    if not is_trusted or middle > 3 * GRAVITY_M_S2 or is_like_g:
+        found = f"comes to {middle:.3g} m/s², and gravity is 9.81" if is_stated else f"is about {middle:.3g}"
         raise MissingSettingError(
             "columns",
             f"the size of column {channel.label} and its axes {found}, so the unit is in doubt; "
             "put the right one in the header, as in acc_x (g), or in columns",
         )
-    warnings.append(
-        f"Column {channel.label} and its axes hold no gravity, and were read as linear acceleration."
-    )
+    unit = "" if is_stated else " in m/s²"
+    warnings.append(f"{name} hold no gravity, and were read as linear acceleration{unit}.")
     return False
 
 
@@ -135,11 +134,13 @@ def settle_turning(
         None if acc_m_s2 is None else turning_misfit(time_s, acc_m_s2, gyr, factor)
         for factor in (1.0, _DEGREE)
     )
-    if as_radians is None or as_degrees is None:
+    if acc_m_s2 is None or as_radians is None or as_degrees is None:
         is_degrees = is_radians = False
     else:
         is_degrees = as_radians > (0.3 if channel.is_plain else 0.1) and as_degrees < as_radians / 4
-        is_radians = as_radians < 0.1 or as_radians < as_degrees
+        # Nobody turns a sensor briskly without shaking it: at rest, such values are noise in deg/s.
+        is_lively = peak < _RESTING_RAD_S or _shake_m_s2(time_s, acc_m_s2) > peak / 4
+        is_radians = is_lively and (as_radians < 0.1 or as_radians < as_degrees)
     if channel.is_plain and not (is_degrees and peak >= _BRISK_RAD_S):
         if is_degrees:
             warnings.append(
@@ -151,6 +152,10 @@ def settle_turning(
         warnings.append(f"{name} were read as {unit}, which agrees with how the accelerometer turns.")
     else:
         raise _turning_in_doubt(channel)
+
+
+def _shake_m_s2(time_s: Floats, acc_m_s2: Floats) -> float:
+    return max((float(np.linalg.norm(acc.std(axis=0))) for _, acc in _windows(time_s, acc_m_s2)), default=0.0)
 
 
 def _turning_in_doubt(channel: Channel) -> MissingSettingError:

@@ -22,7 +22,6 @@ from sensing.formats.tables.stamps import is_stamp
 from sensing.formats.tables.text import (
     SEPARATORS,
     check_is_text,
-    declared_separator,
     is_comment,
     split_line,
     text_blocks,
@@ -52,7 +51,7 @@ class Table:
         check_is_text(self._first_block)
         lines = self._first_block.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
         limits.check_count(max(map(len, lines)), limits.MAX_LINE_CHARS, "characters in one line")
-        self.separator = declared_separator(lines[0]) or _separator(lines)
+        self.separator = _separator(lines)
         header_at, self._body_at = _find_header(lines, self.separator)
         self.has_header = header_at is not None
         self.preamble = lines[: self._body_at if header_at is None else header_at]
@@ -151,7 +150,10 @@ def _is_units_row(row: list[str]) -> bool:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one that parts the most values, a header counting for more than any row."""
+    """The one that parts the most values, a header counting for more than any row.
+
+    A "sep=" line is not believed: it outlives saving the file with another separator.
+    """
     lines = [line for line in lines if line.strip() and not is_comment(line)]
     lines = lines[:3] + lines[3:][-12:]
     present = [each for each in SEPARATORS if any(each in line for line in lines)]

@@ -23,7 +23,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19]")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
@@ -70,12 +69,6 @@ def check_is_text(sample: str) -> None:
     start = sample[:1000].rstrip("\0")
     if len(_CONTROL_CHARACTERS.findall(start)) >= len(start) / 25:
         raise InputError("this is not a table, nor any other known format")
-
-
-def declared_separator(first_line: str) -> str | None:
-    """Excel's "sep=;" line."""
-    match = _DECLARED_SEPARATOR.fullmatch(first_line.strip("\r\n "))
-    return match[1] if match and match[1] in SEPARATORS else None
 
 
 def is_comment(line: str) -> bool:

@@ -56,6 +56,9 @@ _OTHER_UNITS = (
     "c",
     "degc",
     "m",
+    "cm",
+    "kg",
+    "years",
     "count",
     "counts",
 )
