@@ -91,7 +91,9 @@ def _simulated_without_breathing() -> dict[str, list[Bundle]]:
     def drifting(patterns: int) -> Bundle:
         drift = np.cumsum(random.normal(0, 0.003 / patterns**0.5, (len(time_s), patterns)), axis=0)
         shapes = np.cumsum(noise(patterns, 2, 1, 30), axis=-1) / 4
-        return bundle_of(time_s, 1 + np.tensordot(drift, shapes, 1) + 0.03 * noise(len(time_s), 2, 1, 30))
+        return bundle_of(
+            time_s, 0.03 * noise(len(time_s), 2, 1, 30) + (1 + 0j) + np.tensordot(drift, shapes, 1)
+        )
 
     always = [(-10.0, 700.0)]
     return {
@@ -134,10 +136,10 @@ def tables() -> list[Table]:
             ],
             rows,
             "Errors are in breaths a minute. The machine is breathing-phantom-atheros. The people are "
-            "breathing-intel5300 and breathing-gyro-intel5300, whose truth is one count a minute, good to 1 or "
-            "1.5. 'Time read' is of the whole files, though some hold movement. The window, the spectrum's "
-            "slope and the thresholds were chosen with all these files in view; they hold about three people, "
-            "too few to split.",
+            "breathing-intel5300 and breathing-gyro-intel5300, whose truth is one count a minute, good to "
+            "1 or 1.5. 'Time read' is of the whole files, though some hold movement. The window, the "
+            "spectrum's slope and the thresholds were chosen with all these files in view; they hold about "
+            "three people, too few to split. The paper gives no thresholds, so its method uses ours.",
         ),
         Table(
             "Breathing from WiFi: time read where there should be no reading",

@@ -84,10 +84,10 @@ def tables() -> list[Table]:
             "Motion from WiFi: ESP32",
             ["Method", "Moving time found", "False", "False, whole files", "Target"],
             rows,
-            f"Each second of motion-esp32-espectre and motion-esp32c5 is scored: {whole.moving_s} moving and "
-            f"{whole.quiet_s} quiet, from five kinds of chip, with no settings. No reading counts as not moving. "
-            "'False' leaves out the first 4 s of the quiet S3 file, which are as strong as real movement. The "
-            "thresholds were chosen with these files in view, and so few seconds cannot resolve less than 1%.",
+            f"Each second of motion-esp32-espectre and motion-esp32c5 is scored: {whole.moving_s} moving "
+            f"and {whole.quiet_s} quiet, from five kinds of chip, with no settings. No reading counts as not "
+            "moving. 'False' leaves out the first 4 s of the quiet S3 file, which are as strong as real "
+            "movement. The thresholds were chosen with these files in view, and one second is nearly 1%.",
         ),
         Table(
             "Motion from WiFi: walking, by packet rate",
@@ -96,8 +96,8 @@ def tables() -> list[Table]:
                 [label, *(f"{walking_found(method, rate):.1%}" for rate in rates)]
                 for label, method in (("Default", "adaptive"), ("WiDetect as printed", "widetect"))
             ],
-            "The share of walking time found on one receiver of each walk in walking-intel5300, keeping every "
-            "n-th packet. There is no target, and the set has no quiet time in which to count false alarms. The "
-            "test for slow links was designed with four of the set's 27 files in view.",
+            "The share of walking time found on one receiver of each walk in walking-intel5300, keeping "
+            "every n-th packet. There is no target, and the set has no quiet time in which to count false "
+            "alarms. The test for slow links was designed with this set in view.",
         ),
     ]

@@ -103,8 +103,8 @@ def tables() -> list[Table]:
             "Breathing and motion: 684 streams at 30 packets/s",
             ["Method", "Times real time", "Default is faster by", "Target"],
             rows,
-            "Both analyses of simulated CSI that is already in memory. The plain renderings give one reading a "
-            "second from a 20 s window, with lags to 10 s.",
+            "Both analyses of simulated CSI that is already in memory. The plain renderings give one "
+            "reading a second from a 20 s window, with lags to 10 s.",
         ),
         Table(
             "Breathing and motion: by length",

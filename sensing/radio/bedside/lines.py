@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from sensing.arrays import Complexes, Floats
+from sensing.arrays import Complexes, Floats, Ints
 from sensing.radio.bedside.subbands import SAMPLE_RATE_HZ
 
 WINDOW_S = 48
@@ -72,7 +72,7 @@ def strongest_line(steps: Floats, known_s: Floats) -> Line:
     best = ((blend - background).clip(min=0) ** 2 / blend).argmax(axis=1)
     top, each = _SEARCHED[best], np.arange(len(best))
 
-    def weighted(offsets: Floats) -> Complexes:
+    def weighted(offsets: Ints) -> Complexes:
         bins = np.abs(top[:, None] + offsets)
         picked: Complexes = spectra[each[:, None], :, bins] * np.sqrt(weights)[:, None]
         return picked

@@ -1,8 +1,9 @@
 """The default motion statistic: the share of the channel's quick variation that is not noise.
 
-After WiDetect (Feng Zhang, "Radio Analytics for Indoor Monitoring", chapter 4): noise is new in every
-packet and movement is not, so one minus (variation from packet to packet / variation over a longer lag)
-is 0 in a still room and nears 1 with movement. That is the lag-1 autocorrelation. Departures:
+After WiDetect (Zhang, "Radio Analytics for Human Activity Monitoring and Indoor Tracking", 2018, chapter 4).
+Noise is new in every packet and movement is not, so one minus (variation from packet to packet / variation
+over a longer lag) is 0 in a still room and nears 1 with movement. That is the lag-1 autocorrelation.
+Departures:
 
 - Variation is measured about the line through the packets either side, 0.2 s away. A chest is too slow to
   leave that line, so breathing alone is not movement.
@@ -11,7 +12,7 @@ is 0 in a still room and nears 1 with movement. That is the lag-1 autocorrelatio
   the window itself, because subcarriers are not independent and how far differs from chip to chip.
 - At 30 packets a second a walk is as new in every packet as noise is. It still shows across frequency:
   echoes change neighbouring sub-bands together and in many patterns, noise changes each one alone, and the
-  receiver's own faults have one pattern.
+  receiver's own faults have one pattern. Transmitters that take turns have several, but repeat themselves.
 """
 
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from sensing.arrays import Bools, Floats, Ints
 
 _ROWS_AT_ONCE = 512
 _WINDOWS_AT_ONCE = 32
+_TWIN_RATIO = 3.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class MovementParameters:
     sure_standard_errors: float = 3.5
     echo_amplitude: float = 0.015
     smoothing_share: float = 0.03  # of noise, which a receiver may smear into the next sub-band
-    sparse_rate_hz: float = 50.0
+    sparse_rate_hz: float = 70.0
     start_threshold: float = 0.3
     hold_threshold: float = 0.12
     glitch_ratio: float = 12.0
@@ -140,7 +142,16 @@ def _echo_power(amplitude: Floats, rows: Ints, known: Bools) -> tuple[Floats, Fl
     change -= (change @ pattern) * pattern.swapaxes(1, 2)
     shared = np.einsum("wij,wij->wi", change[..., 1:], change[..., :-1])
     scale = np.where(known, 6 * np.einsum("wij,wij->wi", here, here), np.nan)
-    return _medians(shared / scale), _medians(np.einsum("wij,wij->wi", change, change) / scale)
+
+    # Each packet's nearest twin in the window caps the first part: movement does not repeat itself.
+    closeness = here @ here.swapaxes(1, 2)
+    closeness -= np.where(known, np.einsum("wii->wi", closeness) / 2, np.inf)[:, None]
+    np.einsum("wii->wi", closeness)[:] = -np.inf
+    from_twin = here - np.take_along_axis(here, closeness.argmax(axis=2)[..., None], axis=1)
+    unrepeated = _TWIN_RATIO * np.einsum("wij,wij->wi", from_twin, from_twin)
+    return np.minimum(_medians(shared / scale), _medians(unrepeated / scale)), _medians(
+        np.einsum("wij,wij->wi", change, change) / scale
+    )
 
 
 def _medians(rows: Floats) -> Floats:

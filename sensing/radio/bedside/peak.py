@@ -1,4 +1,4 @@
-"""The six features by which SMARS judges an autocorrelation (Feng Zhang, section 5.2.1)."""
+"""The six features by which SMARS judges an autocorrelation (Zhang, 2018, section 5.2.1)."""
 
 from dataclasses import dataclass
 

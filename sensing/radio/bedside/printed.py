@@ -1,5 +1,6 @@
-"""WiDetect and SMARS as printed, for comparison (Feng Zhang, "Radio Analytics for Indoor Monitoring").
+"""WiDetect and SMARS as printed, for comparison.
 
+Zhang, "Radio Analytics for Human Activity Monitoring and Indoor Tracking", 2018, chapters 4 and 5.
 Both work on the raw power |H|² of the busiest link, and take its packets to be evenly spaced. The text gives
 no window or thresholds for SMARS, so those are ours. SMARS thins a fast link to about 30 packets a second.
 """
@@ -51,7 +52,9 @@ def smars_rate(link: CsiLink, seconds: range) -> tuple[Floats, Floats]:
         held_from = start
         power = _standardised(held)
         if power is not None:
-            rate[index], height[index] = _smars_window(power, (len(held) - 1) / np.ptp(time_s[start:stop]))
+            rate[index], height[index] = _smars_window(
+                power, (len(held) - 1) / float(np.ptp(time_s[start:stop]))
+            )
     return rate, height
 
 

@@ -1,7 +1,8 @@
 """Breathing in a window of many noisy channels: is there a rhythm, what is its rate, and its waveform?
 
-After SMARS (Feng Zhang, "Radio Analytics for Indoor Monitoring", chapter 5): channels are combined with
-weights from their motion statistics, and six features of the combined autocorrelation decide. Departures:
+After SMARS (Zhang, "Radio Analytics for Human Activity Monitoring and Indoor Tracking", 2018, chapter 5):
+channels are combined with weights from their motion statistics, and six features of the combined
+autocorrelation decide. Departures:
 
 - The input is each channel's step from one sample to the next, with movement and gaps zeroed and large
   steps cut down, so that a change of posture leaves no trace.
@@ -48,7 +49,7 @@ PARAMETERS = RhythmParameters()
 
 _TAPER = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW).astype(np.float32) ** 0.25
 _AS_CHEST = drift_damping(0.12) / (1 + (HZ / 0.95) ** 6)
-_WILD_STEP = 0.28  # a phase that is wholly random steps by 0.45, being a quarter of the turn's
+_WILD_STEP = 0.6  # the phase channels wrap at π/4
 _CLEAN_SNR = 60
 _LAG_RATE_HZ = 2 * SAMPLE_RATE_HZ
 _LAGS = 22 * _LAG_RATE_HZ
@@ -105,7 +106,8 @@ def find_rhythm(steps: Floats, still: Bools, parameters: RhythmParameters = PARA
 def _quantile(sizes: Floats, still: Bools, share: float) -> Floats:
     """Of each window's still samples, as a column. The others must be zero."""
     from_top = (still.sum(axis=1) * (1 - share)).astype(int)
-    return np.sort(sizes, axis=1)[np.arange(len(sizes)), WINDOW - 1 - from_top, None]
+    found: Floats = np.sort(sizes, axis=1)[np.arange(len(sizes)), WINDOW - 1 - from_top, None]
+    return found
 
 
 def _without_jolts(steps: Floats, still: Bools) -> Floats:
@@ -113,11 +115,11 @@ def _without_jolts(steps: Floats, still: Bools) -> Floats:
     share = (still / still.sum(axis=1, keepdims=True)).astype(np.float32)[..., None]
     squares = np.square(steps)
     usual = squares @ share
-    # A phase that wanders this freely is between antennas that share no clock.
-    steady = usual < _WILD_STEP**2
+    # A phase that steps this far may have wrapped: it is in a deep fade, or its antennas share no clock.
+    steady = (squares * still[:, None]).max(axis=2, keepdims=True) < _WILD_STEP**2
     scale = steady / (usual + 1e-14)
     sizes = np.sqrt(scale.swapaxes(1, 2) @ squares)[:, 0] * still
-    cut = steps * (np.minimum(1, _quantile(sizes, still, 0.5) / (sizes + 1e-20)))[:, None]
+    cut: Floats = steps * (np.minimum(1, _quantile(sizes, still, 0.5) / (sizes + 1e-20)))[:, None]
     cut -= cut @ share
     cut[~steady[..., 0]] = 0
     return cut

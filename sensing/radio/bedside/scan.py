@@ -70,7 +70,7 @@ def fastest_rate_hz(bundle: Bundle) -> float:
 
 
 def _watch_span(links: list[CsiLink], start: int, out: Bedside, mix: Floats | None) -> Floats | None:
-    """Fill `out`, which begins at second `start`. Takes and gives the mix of channels that last showed breathing."""
+    """Fill `out` from second `start`. Takes and gives the mix of channels that last showed breathing."""
     seconds = np.arange(start - _BACK_S, start + len(out.moving) + _AHEAD_S)
     statistic = np.full(len(seconds), np.nan)
     channels = []

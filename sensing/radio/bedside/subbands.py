@@ -20,7 +20,7 @@ SAMPLE_RATE_HZ = 4
 _CELL_RATE_HZ = 128
 _MAX_SUBBANDS = 16
 _PROBE_PACKETS = 12
-_JUNK_POWER_RATIO = 50
+_JUNK_POWER_RATIO = 25
 _USUAL_READ_BYTES, _LARGEST_READ_BYTES = 2 * 2**20, 32 * 2**20
 
 
@@ -102,11 +102,12 @@ def _live_subcarriers(time_s: Floats, csi: Complexes) -> Iterator[tuple[int, int
     probe = probe.reshape(len(firsts), _PROBE_PACKETS, -1, csi.shape[-1])
     live = (probe != probe[:, :1]).any(axis=(1, 2))
     power = (np.abs(probe) ** 2).sum(axis=2)
-    power = np.sort(power, axis=1)[:, _PROBE_PACKETS // 2]
-    usual = np.sort(power, axis=1)[:, power.shape[1] * 3 // 4, None]
-    live &= power <= _JUNK_POWER_RATIO * usual
+    usual = np.sort(power, axis=2)[..., int(power.shape[2] * 0.85), None]
+    # A packet that is bad throughout says nothing about any one subcarrier.
+    junk = ~(power <= _JUNK_POWER_RATIO * usual) & np.isfinite(usual) & (usual > 0)
+    live &= ~junk.any(axis=1)
     # Where nothing changes at all, as without noise, only zeros can be told apart.
-    live = np.where(live.any(axis=1, keepdims=True), live, power > 0)
+    live = np.where(live.any(axis=1, keepdims=True), live, (power > 0).any(axis=1))
     changes = [0, *(np.flatnonzero((live[1:] != live[:-1]).any(axis=1)) + 1).tolist()]
     bounds = [*firsts[changes].tolist(), len(time_s)]
     for index, block in enumerate(changes):
