@@ -1,6 +1,6 @@
 """Step length from ankle radios. There is no real recording, so walks are simulated."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,20 +16,19 @@ from sensing.simulate.ankle import AnkleRadios, Gait, simulate_ankles
 
 METHODS = ("rssi", "rssi-thresholds", "rssi-ewma")
 STEP_LENGTHS_M = (0.35, 0.45, 0.55, 0.7, 0.8, 0.9)
-_CALIBRATION_STEP_M = 0.55
 
 
 @dataclass(frozen=True)
 class Scene:
     """With `calibrated`, each device has its own loss, and is calibrated on one other walk."""
 
-    radios: AnkleRadios = AnkleRadios()
-    settings: Settings = Settings()
+    radios: AnkleRadios = field(default_factory=AnkleRadios)
+    settings: Settings = field(default_factory=Settings)
     calibrated: bool = True
     steps: int = 500
     bout_steps: int = 500
     step_lengths_m: tuple[float, ...] = STEP_LENGTHS_M
-    calibration_step_m: float = _CALIBRATION_STEP_M
+    calibration_step_m: float = 0.55
 
 
 def _walk(scene: Scene, radios: AnkleRadios, step_m: float, seed: int) -> tuple[RssiRecording, float, int]:
@@ -124,17 +123,18 @@ def tables() -> list[Table]:
             "Step length from ankle radios (simulated)",
             ["Walks", *(f"`{name}`" for name in METHODS), "Step count", "Target for `rssi`"],
             rows,
-            "Simulated: mean absolute error of a walk's step length, over walks of about 500 steps (as many as the thesis pools) of 0.35 to 0.9 m; the equation's walks last two minutes. "
-            "Unless a row says otherwise, each of three devices has its own loss, and each method is calibrated on one "
-            "separate walk. The uncalibrated row gains from two effects that happen to cancel in the simulator: the "
-            "ankles part by less than a step, and the calf shadows the signal. The estimator was developed on this "
-            "simulator.",
+            "Simulated: mean absolute error of a walk's step length, over walks of about 500 steps (as "
+            "many as the thesis pools) of 0.35 to 0.9 m; the equation's walks last two minutes. Unless a "
+            "row says otherwise, each of three devices has its own loss, and each method is calibrated on "
+            "one separate walk. The uncalibrated row gains from two effects that happen to cancel in the "
+            "simulator: the ankles part by less than a step, and the calf shadows the signal. The "
+            "estimator was developed, and the walks' length chosen, with this simulator in view.",
         ),
         Table(
             "False steps in real signal strength",
             ["Set", "Minutes searched", "Steps found"],
             [["ble-rssi-distance", f"{seconds / 60:.0f}", str(steps)]],
-            "Phones on two people who stand still, so every step is false. The test for a walk was tightened with "
-            "this set in view. It cannot check step length.",
+            "Phones on two people who stand still, so every step is false. The test for a walk was "
+            "tightened with this set in view. It cannot check step length.",
         ),
     ]

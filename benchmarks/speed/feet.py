@@ -55,9 +55,9 @@ def _beside_gaitmap() -> Table:
         for name, taken_s in peer["seconds"].items()
     ]
     note = (
-        "The gaitmap-feet walk at 204.8 Hz; the least of several runs, so gaitmap's compilation is not counted. "
-        "gaitmap is given level axes and the true strides, and is timed for trajectories and spatial parameters "
-        "alone. Wardwave also finds the mounting, the strides and their events."
+        "The gaitmap-feet walk at 204.8 Hz; the least of several runs, so gaitmap's compilation is not "
+        "counted. gaitmap is given level axes and the true strides, and is timed for trajectories and "
+        "spatial parameters alone. Wardwave also finds the mounting, the strides and their events."
     )
     return Table(title, header, rows, note)
 
@@ -86,28 +86,25 @@ def _time_gaitmap(walk: FeetRecording) -> dict[str, Any]:
     return timed
 
 
-def _cost(recording: Recording, method: str) -> tuple[float, float]:
-    """Seconds of CPU, and the megabytes in use at the peak beyond those of the result."""
+def _cost(recording: Recording, method: str) -> str:
     taken_s = cpu_seconds(lambda: analyze("gait", Bundle.of([recording]), method), repeats=1)
     bundle = Bundle.of([recording])
     tracemalloc.start()
-    result = analyze("gait", bundle, method)
-    kept, peak = tracemalloc.get_traced_memory()
+    analyze("gait", bundle, method)
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    del result
-    return taken_s, (peak - kept) / 1e6
+    return f"{taken_s:.2f} s, {peak / 1e6:.0f} MB"
 
 
 def _growth() -> Table:
     rows = []
     for simulate, methods in ((simulate_feet, ("zupt", "dfpc")), (simulate_ankles, ("rssi",))):
-        usual, long = (simulate([(0, 0), (0, length_m)])[0] for length_m in (170, 1700))
-        for method in methods:
-            (usual_s, usual_mb), (long_s, long_mb) = _cost(usual, method), _cost(long, method)
-            rows.append(
-                [f"`{method}`", f"{usual_s:.2f} s, {usual_mb:.0f} MB", f"{long_s:.2f} s, {long_mb:.0f} MB"]
-            )
-    note = "Simulated walking without a pause. CPU time, and peak working memory beyond the recording and the result."
+        recordings = [simulate([(0, 0), (0, length_m)])[0] for length_m in (170, 1700)]
+        rows += [[f"`{method}`", *(_cost(each, method) for each in recordings)] for method in methods]
     return Table(
-        "Feet and ankle radios: ten times the recording", ["Method", "4 minutes", "40 minutes"], rows, note
+        "Feet and ankle radios: ten times the recording",
+        ["Method", "4 minutes", "40 minutes"],
+        rows,
+        "Simulated unbroken walking. CPU time, and peak memory beyond the recording: it includes the result, "
+        "which grows with the number of strides.",
     )

@@ -179,7 +179,7 @@ def _warnings(walkers: list[Walker], strides: list[Stride]) -> list[str]:
         "fixed to the foot.": restless_s >= 1,
         f"{lost} movements drifted too far to measure; check the sensor's range and units.": lost > 1,
         f"{stairs} strides went up or down stairs, which are slower than level walking.": stairs > 2,
-        "No stretch of the data is long enough to hold a stride.": not any(
+        "No unbroken stretch of the data is long enough to hold a stride.": not any(
             walker.spans or walker.lacks_gravity for walker in walkers
         ),
     }

@@ -9,7 +9,7 @@ import numpy as np
 from sensing.arrays import Complexes, Floats
 
 UP = np.array([0.0, 0.0, 1.0])
-IDENTITY = np.array([[1], [0]], dtype=np.complex128)
+IDENTITY: Complexes = np.array([[1], [0]], dtype=np.complex128)
 
 
 def compose(first: Complexes, second: Complexes) -> Complexes:

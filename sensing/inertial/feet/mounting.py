@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensing.arrays import Floats
-from sensing.errors import InputError
 from sensing.inertial.feet.attitude import UP, inverse, norms, rotate, unit
 from sensing.inertial.feet.signals import Block, FootSignal, blocks
 from sensing.inertial.feet.trajectory import Move, displacement_m, follow_foot, zero_velocity_path
@@ -69,11 +68,7 @@ def looks_foot_mounted(imu: ImuRecording) -> bool:
     for index in np.argsort(-vigour, kind="stable")[:_MAX_PROBES]:
         rows = slice(*np.searchsorted(imu.time_s, imu.time_s[0] + _PROBE_S * np.array([index, index + 1])))
         foot = Foot(acc_m_s2=imu.acc_m_s2[rows], gyr_rad_s=imu.gyr_rad_s[rows])
-        try:
-            parts = list(blocks(FootSignal(None, imu.time_s[rows], foot)))
-        except InputError:
-            return False
-        for block in parts:
+        for block in blocks(FootSignal(None, imu.time_s[rows], foot)):
             durations_s, restless_s = _stride_durations_s(block)
             strides += len(durations_s)
             striding_s += sum(durations_s)

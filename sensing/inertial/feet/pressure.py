@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 
 from sensing.arrays import Bools, Floats, runs
 from sensing.inertial.feet.rests import samples_in
@@ -26,6 +26,7 @@ class PressureParameters:
     min_load_over_noise: float = 20.0
     lifted_share: float = 0.25
     contact_share: float = 0.085
+    min_flat_share: float = 0.72
     min_swing_s: float = 0.12
     max_swing_s: float = 1.6
     touch_share: float = 0.04
@@ -70,7 +71,8 @@ def find_loading(pressure: Floats, rate_hz: float) -> Loading | None:
     if known.sum() < rate_hz:
         return None
     size = samples_in(PRESSURE.cycle_s, rate_hz)
-    high = maximum_filter1d(np.where(known, total, -np.inf), size)
+    # Without lone spikes, which would dwarf the walking.
+    high = maximum_filter1d(median_filter(np.where(known, total, -np.inf), 5), size)
     span = high - minimum_filter1d(np.where(known, total, np.inf), size)
     walking = known & (span > 0.5 * span.max()) & (span >= PRESSURE.min_unloading * high)
     if walking.sum() < rate_hz / 2:
@@ -88,6 +90,8 @@ def find_loading(pressure: Floats, rate_hz: float) -> Loading | None:
 
 def lifts(time_s: Floats, loading: Loading) -> list[Lift]:
     total = loading.total
+    # A high floor is either the cells' offset or weight that never left. Only a swing has a flat bottom.
+    unloads_fully = loading.floor.sum() < PRESSURE.lifted_share * loading.stance
     found = []
     for start, stop in runs(total < PRESSURE.lifted_share * loading.stance):
         if start == 0 or stop == len(total) or not np.isfinite(total[[start - 1, stop]]).all():
@@ -96,7 +100,9 @@ def lifts(time_s: Floats, loading: Loading) -> list[Lift]:
         first, last = (start + np.flatnonzero(total[start:stop] < contact)[[0, -1]]).tolist()
         toe_off_s = float(np.interp(contact, total[[first, first - 1]], time_s[[first, first - 1]]))
         heel_strike_s = float(np.interp(contact, total[[last, last + 1]], time_s[[last, last + 1]]))
-        if PRESSURE.min_swing_s <= heel_strike_s - toe_off_s <= PRESSURE.max_swing_s:
+        swing_s = heel_strike_s - toe_off_s
+        flat = swing_s >= PRESSURE.min_flat_share * (time_s[stop] - time_s[start])
+        if PRESSURE.min_swing_s <= swing_s <= PRESSURE.max_swing_s and (flat or unloads_fully):
             found.append(Lift(first, last + 1, toe_off_s, heel_strike_s))
     return found
 

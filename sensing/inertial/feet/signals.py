@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from sensing.arrays import Bools, Floats, Ints, unbroken_spans
+from sensing.arrays import Bools, Floats, Ints, mean_rate_hz, unbroken_spans
 from sensing.bundle import Bundle
 from sensing.errors import InputError
 from sensing.recording import Foot, ImuRecording
@@ -17,7 +17,10 @@ Side = Literal["left", "right"]
 SIDES: tuple[Side, Side] = ("left", "right")
 
 _MIN_RATE_HZ = 20.0
-_MAX_GAP_S = 0.06
+# A few lost samples are uneven sampling. More are a gap: sooner at a fast rate than at a slow one.
+_MAX_GAP_S = (0.06, 0.13)
+_MIN_SPAN_S = 0.5
+_BATCHED_BELOW = 0.8
 _BLOCK_S = 120.0
 # Longer than any stride, so that one that starts in a block also ends in it.
 _MARGIN_S = 6.0
@@ -34,10 +37,6 @@ class FootSignal:
     side: Side | None
     time_s: Floats
     foot: Foot
-
-    @property
-    def has_motion(self) -> bool:
-        return self.foot.acc_m_s2 is not None and self.foot.gyr_rad_s is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +61,30 @@ def foot_signals(bundle: Bundle) -> tuple[list[FootSignal], list[str]]:
         for side, foot in zip(SIDES, (recording.left, recording.right), strict=True)
         if foot is not None
     ] or _single_sensors(bundle.imu, warnings)
-    usable = [each for each in signals if each.has_motion or each.foot.pressure is not None]
+    signals = [replace(each, foot=_live_channels(each.foot)) for each in signals]
+    usable = [each for each in signals if each.foot.gyr_rad_s is not None or each.foot.pressure is not None]
     if not usable:
         raise InputError("a sensor on the foot needs a gyroscope and acceleration with gravity, or pressure")
     if len(usable) < len(signals):
         warnings.append("One foot has neither a gyroscope nor pressure cells, and was left out.")
+    rate_hz = max(mean_rate_hz(each.time_s) or np.inf for each in usable)
+    if rate_hz < 0.95 * _MIN_RATE_HZ:
+        raise InputError(f"feet need at least {_MIN_RATE_HZ:g} samples a second; this has {rate_hz:.3g}")
     for one, other in combinations(usable, 2):
         if one.side == other.side and _overlap(one.time_s, other.time_s):
             raise InputError(f"two files cover the {one.side} foot at the same time; give one for each foot")
     return sorted(usable, key=lambda each: each.time_s[0]), warnings
+
+
+def _live_channels(foot: Foot) -> Foot:
+    """Without channels that never read, and without half a motion sensor."""
+
+    def live(values: Floats | None) -> bool:
+        return values is not None and values.size > 0 and not np.isnan(np.fmax.reduce(values, axis=None))
+
+    if not (live(foot.acc_m_s2) and live(foot.gyr_rad_s)):
+        foot = replace(foot, acc_m_s2=None, gyr_rad_s=None)
+    return foot if live(foot.pressure) else replace(foot, pressure=None)
 
 
 def _single_sensors(recordings: list[ImuRecording], warnings: list[str]) -> list[FootSignal]:
@@ -107,13 +121,13 @@ def _overlap(one_s: Floats, other_s: Floats) -> bool:
 
 
 def blocks(signal: FootSignal) -> Iterator[Block]:
-    """Raises `InputError` when the samples are too far apart to follow a foot."""
+    """Stretches too short or too sparse to follow a foot through are left out, like gaps."""
     time_s = signal.time_s
     start = 0
     while start < len(time_s):
         stop = int(np.searchsorted(time_s, time_s[start] + _BLOCK_S))
         first, last = np.searchsorted(time_s, [time_s[start] - _MARGIN_S, time_s[stop - 1] + _MARGIN_S])
-        rows = first + np.flatnonzero(_complete(signal, slice(first, last)))
+        rows = first + np.flatnonzero(_has_data(signal, slice(first, last)))
         for span in _spans(time_s, rows):
             own = slice(*np.searchsorted(span, [start, stop]).tolist())
             if own.stop > own.start:
@@ -121,12 +135,12 @@ def blocks(signal: FootSignal) -> Iterator[Block]:
         start = stop
 
 
-def _complete(signal: FootSignal, rows: slice) -> Bools:
+def _has_data(signal: FootSignal, rows: slice) -> Bools:
     foot = signal.foot
-    channels = (foot.acc_m_s2, foot.gyr_rad_s) if signal.has_motion else (foot.pressure,)
-    return np.asarray(
-        np.all([np.isfinite(each[rows]).all(axis=1) for each in channels if each is not None], 0)
-    )
+    if foot.acc_m_s2 is not None and foot.gyr_rad_s is not None:
+        return np.asarray(np.isfinite(foot.acc_m_s2[rows] + foot.gyr_rad_s[rows]).all(axis=1))
+    assert foot.pressure is not None
+    return np.asarray(np.isfinite(foot.pressure[rows]).any(axis=1))
 
 
 def _spans(time_s: Floats, rows: Ints) -> list[Ints]:
@@ -134,20 +148,29 @@ def _spans(time_s: Floats, rows: Ints) -> list[Ints]:
     if not intervals_s.any():
         return []
     usual_s = float(np.median(intervals_s[intervals_s > 0]))
-    spans = [rows[start:stop] for start, stop in unbroken_spans(time_s[rows], max(_MAX_GAP_S, 2.5 * usual_s))]
-    return [span for span in spans if len(span) > 2 and time_s[span[-1]] - time_s[span[0]] >= 0.5]
+    max_gap_s = float(np.clip(2.5 * usual_s, *_MAX_GAP_S))
+    spans = []
+    for start, stop in unbroken_spans(time_s[rows], max_gap_s):
+        duration_s = time_s[rows[stop - 1]] - time_s[rows[start]]
+        if duration_s >= _MIN_SPAN_S and stop - start >= 0.9 * _MIN_RATE_HZ * duration_s:
+            spans.append(rows[start:stop])
+    return spans
 
 
 def _block(signal: FootSignal, rows: Ints, own: slice) -> Block:
-    time_s = signal.time_s[rows]
-    rate_hz = (len(rows) - 1) / float(time_s[-1] - time_s[0])
-    if rate_hz < 0.95 * _MIN_RATE_HZ:
-        raise InputError(f"feet need at least {_MIN_RATE_HZ:g} samples a second; this has {rate_hz:.3g}")
-
     def cut(values: Floats | None) -> Floats | None:
         return None if values is None else values[rows].astype(np.float64)
 
+    time_s = signal.time_s[rows]
+    stamps_s, firsts = np.unique(time_s, return_index=True)
+    if len(stamps_s) < _BATCHED_BELOW * len(rows):
+        # The samples of one radio packet share its time, but were taken evenly.
+        time_s = np.interp(np.arange(len(rows)), firsts, stamps_s)
     foot = signal.foot
-    motion = (cut(foot.acc_m_s2), cut(foot.gyr_rad_s)) if signal.has_motion else (None, None)
-    part = replace(foot, acc_m_s2=motion[0], gyr_rad_s=motion[1], pressure=cut(foot.pressure))
-    return Block(time_s, part, own, rate_hz)
+    part = Foot(
+        acc_m_s2=cut(foot.acc_m_s2),
+        gyr_rad_s=cut(foot.gyr_rad_s),
+        pressure=cut(foot.pressure),
+        cell_xy=foot.cell_xy,
+    )
+    return Block(time_s, part, own, (len(rows) - 1) / float(time_s[-1] - time_s[0]))

@@ -37,7 +37,7 @@ def strides_of(side: Side | None, swings: list[Swing], span_s: tuple[float, floa
 
     The border lies a fixed time after heel strike, so that stride times are those between heel strikes.
     """
-    strides = []
+    strides: list[Stride] = []
     for chain in _chains(swings):
         stances_s = _stances_s(chain)
         usual_s = STRIDE.lone_stance_per_swing * (chain[0].heel_strike_s - chain[0].toe_off_s)

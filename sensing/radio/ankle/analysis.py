@@ -64,7 +64,7 @@ def thresholds(bundle: Bundle) -> Result:
 
 
 def ewma(bundle: Bundle) -> Result:
-    """Chapter 5: thresholds and a step length for each minute of walking, the hump remembered between them."""
+    """Chapter 5: thresholds and a step length for each minute of walking, with a remembered hump."""
     packets, settings = read_packets(bundle), bundle.settings
     gammas = histogram.EWMA_WALKING_GAMMA if settings.activity == "walking" else histogram.GAMMA
     hump: histogram.Hump | None = None
@@ -172,10 +172,14 @@ def _result(bundle: Bundle, packets: Packets, measured: _Measured) -> Result:
             "These radios are not calibrated, and each decibel of error changes lengths by 12%. "
             "Record a walk of known length, and give it as walked_distance_m."
         )
+    if bundle.settings.activity == "jogging" and len(known_m):
+        warnings.append("A jogger also travels through the air, so calibrate with a jog at the usual pace.")
     times_s = [each for walk in packets.walks for each in pairwise(walk.borders_s.tolist())]
     heard_db = packets.each_second_db[np.isfinite(packets.each_second_db)]
     summary = {"rssi_correction_db": radios.correction_db, "lost_packets": packets.lost_share}
-    summary["ankle_distance_m"] = float(radios.distance_m(np.median(heard_db))) if len(heard_db) else np.nan
+    summary["ankle_distance_m"] = (
+        float(radios.distance_m(float(np.median(heard_db)))) if len(heard_db) else np.nan
+    )
     precise = measured.summary.get("step_length_error", np.inf) <= _MAX_FAIR_ERROR
     result = gait_result(
         bundle,

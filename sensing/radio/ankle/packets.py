@@ -70,7 +70,8 @@ def read_packets(bundle: Bundle) -> Packets:
             gaps += [(time_s[stop - 1], time_s[stop]) for _, stop in spans[:-1] if own[stop - 1]]
             for start, stop in spans:
                 if time_s[stop - 1] - time_s[start] >= _MIN_SPAN_S:
-                    walks += _owned(find_walks(time_s[start:stop], loss_db[start:stop]), own_s)
+                    for found in find_walks(time_s[start:stop], loss_db[start:stop]):
+                        _add_new_steps(walks, found, own_s)
     each_second_db = np.divide(sums, counts, out=np.full(len(seconds), np.nan), where=counts > 0)
     return Packets(
         walks, gaps, each_second_db, 1 - counts.sum() / sum(len(each.time_s) for each in recordings)
@@ -82,8 +83,10 @@ def _blocks(time_s: Floats) -> Iterator[tuple[tuple[float, float], slice]]:
         yield (start_s, end_s), slice(*np.searchsorted(time_s, [start_s - _MARGIN_S, end_s + _MARGIN_S]))
 
 
-def _owned(walks: Iterator[Walk], own_s: tuple[float, float]) -> Iterator[Walk]:
-    for walk in walks:
-        first, stop = np.searchsorted(walk.borders_s[:-1], own_s).tolist()
-        if stop > first:
-            yield walk.part(first, stop)
+def _add_new_steps(walks: list[Walk], found: Walk, own_s: tuple[float, float]) -> None:
+    """Two blocks place a step at their seam slightly apart, so each goes on from where the last left off."""
+    middles_s = (found.borders_s[1:] + found.borders_s[:-1]) / 2
+    from_s = max(own_s[0] - _MARGIN_S / 3, walks[-1].borders_s[-1] if walks else -np.inf)
+    first, stop = np.searchsorted(middles_s, [from_s, own_s[1]]).tolist()
+    if stop > first:
+        walks.append(found.part(first, stop))

@@ -67,7 +67,7 @@ def find_walks(time_s: Floats, loss_db: Floats) -> Iterator[Walk]:
     # A median follows the jump in level between standing and walking, which would pass for a slow rhythm.
     level_db = median_filter(loss_db, 2 * round(RHYTHM.level_window_s * rate_hz / 2) + 1, mode="mirror")
     varying_db = np.minimum(loss_db - level_db, RHYTHM.max_fade_db)
-    rhythm = _rhythm(np.bincount(cells, weights=varying_db), counts, rate_hz)
+    rhythm = _rhythm(np.bincount(cells, weights=varying_db).astype(np.float64), counts, rate_hz)
     grid_s = time_s[0] + np.arange(len(counts)) / _GRID_HZ
     reached_s = time_s[0]
     for start, stop in runs(np.abs(rhythm) >= RHYTHM.min_swing_db):
@@ -96,7 +96,8 @@ def _rhythm(sums: Floats, counts: Floats, rate_hz: float) -> Complexes:
     # Noise is stronger in the short wavelets. Sharp dips have an overtone, which speaks for their own rate.
     power = np.abs(responses) ** 2 / np.sqrt(frequencies_hz)[:, None]
     strength = gaussian_filter1d(power[:rates] + power[octave:] / 2, RHYTHM.steady_s * _GRID_HZ, axis=1)
-    return responses[median_filter(strength.argmax(axis=0), int(_GRID_HZ)), np.arange(len(sums))]
+    best = median_filter(strength.argmax(axis=0), int(_GRID_HZ))
+    return np.asarray(responses[best, np.arange(len(sums))])
 
 
 def _steady_parts(dips_s: Floats) -> Iterator[Floats]:
@@ -108,7 +109,7 @@ def _steady_parts(dips_s: Floats) -> Iterator[Floats]:
 
 
 def _confirmed(borders_s: Floats, time_s: Floats, loss_db: Floats, from_s: float) -> Walk | None:
-    """None if the rhythm is only noise. Wavelets blur the ends of a walk, so those steps are judged singly."""
+    """None if the rhythm is only noise. Wavelets blur a walk's ends, so those steps are judged singly."""
     if len(borders_s) < RHYTHM.min_steps:
         return None
     walk = Walk(borders_s, time_s, loss_db).part(0, len(borders_s) - 1)
@@ -133,8 +134,8 @@ def _confirmed(borders_s: Floats, time_s: Floats, loss_db: Floats, from_s: float
         """The ankles part, and at the walk's end they come together again."""
         span_s = outer_s - inner_s
         parted = rise_db(inner_s + 0.25 * span_s, inner_s + 0.75 * span_s) > -RHYTHM.end_share * contrast_db
-        closed = np.fmin(
-            *(rise_db(outer_s + by * span_s, outer_s + (by + 0.25) * span_s) for by in (-0.125, 0.15))
+        closed = np.fmin.reduce(
+            [rise_db(outer_s + by * span_s, outer_s + (by + 0.25) * span_s) for by in (-0.125, 0.15)]
         )
         return bool(parted and not closed > -RHYTHM.end_share * contrast_db / 2)
 
