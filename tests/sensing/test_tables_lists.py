@@ -80,6 +80,12 @@ def test_refusals_name_the_cause(data, words):
         read_rows(data, "people", WANTED, required=["name"])
 
 
+def test_numbers_take_either_decimal_mark():
+    assert read_rows(b"name;height\nA;1,62\nB;\n", "people", WANTED).numbers("height") == [1.62, None]
+    with pytest.raises(InputError, match="'height', line 2"):
+        read_rows(b"name;height\nA;1,620\n", "people", WANTED).numbers("height")
+
+
 def test_one_date_settles_the_column():
     assert parse_dates(["03/02/1938", "25/11/1941"])[0] == date(1938, 2, 3)
     assert parse_dates(["03/02/1938", "11/25/1941"])[0] == date(1938, 3, 2)

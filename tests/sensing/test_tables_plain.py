@@ -219,6 +219,11 @@ def test_a_chunk_of_one_row_keeps_unix_time_and_empty_cells():
     assert np.isnan(recording.breaths_per_min[0])
 
 
+def test_a_short_last_value_is_kept_where_the_digits_vary():
+    rows = [f"{second},{second / 8 + 10.0625 + second % 2 / 32}" for second in range(20)]
+    assert read("\n".join(["time_s,breaths_per_min", *rows, "20,15"])).breaths_per_min[20] == 15
+
+
 def test_lost_packets_are_no_reading():
     np.testing.assert_array_equal(
         read("time_s,rssi_dbm\n0,-50\n0.1,\n0.2,-120\n").rssi_dbm, [-50, np.nan, np.nan]

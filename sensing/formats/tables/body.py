@@ -184,12 +184,16 @@ def _without_cut_row(block: str, table: Table, last_used: int, warnings: list[st
     if not trim(last) or is_comment(last) or at > last_used:
         return block
     rows = [split_line(line, table.separator) for line in earlier]
-    lengths = [len(row[at].lstrip("-")) for row in rows if len(row) > at]
-    lacks_cells = bool(rows) and len(cells) < min(map(len, rows))
-    is_shorter = len(cells[at].lstrip("-")) < min(lengths, default=0)
-    if lacks_cells or (is_shorter and len(lengths) >= 10):
+    above = [row[at] for row in rows if len(row) > at and row[at]]
+    decimals = {_decimals(cell) for cell in above}
+    breaks_pattern = len(above) >= 10 and len(decimals) == 1 and _decimals(cells[at]) < min(decimals)
+    if (rows and len(cells) < min(map(len, rows))) or (breaks_pattern and cells[at]):
         warnings.append("The file seems cut short, so its last row was left out.")
         return block[: -len(last)]
-    if is_shorter:
+    if len(cells[at].lstrip("-")) < min((len(cell.lstrip("-")) for cell in above), default=0):
         warnings.append("The file may be cut short: its last value is shorter than those above it.")
     return block
+
+
+def _decimals(cell: str) -> int:
+    return len(cell.replace(",", ".").partition(".")[2])

@@ -12,7 +12,16 @@ from itertools import islice
 from sensing.errors import InputError
 from sensing.formats.tables import limits
 from sensing.formats.tables.archive import ZIP_MAGIC, sheets
-from sensing.formats.tables.cells import is_numeric, normalise_header, shown, trim
+from sensing.formats.tables.cells import (
+    could_be_either,
+    decimal_mark,
+    is_missing,
+    is_numeric,
+    normalise_header,
+    number,
+    shown,
+    trim,
+)
 from sensing.formats.tables.dates import parse_dates
 from sensing.formats.tables.text import (
     LEGACY_ENCODING,
@@ -47,6 +56,20 @@ class Rows:
         """One column as dates: see `parse_dates`."""
         cells = [row.cells.get(header, "") for row in self.rows]
         return parse_dates(cells, header, lines=[row.line for row in self.rows], order=order)
+
+    def numbers(self, header: str) -> list[float | None]:
+        """One column as numbers, with either decimal mark; None for an empty cell."""
+        cells = [row.cells.get(header, "") for row in self.rows]
+        mark, values = decimal_mark(cells), []
+        for row, cell in zip(self.rows, cells, strict=True):
+            where = f"column {header!r}, line {row.line}: {shown(cell)}"
+            if mark is None and "," in cell and could_be_either(cell):
+                raise InputError(f"{where} could have a decimal comma or a thousands separator")
+            try:
+                values.append(None if is_missing(cell) else number(cell, mark or "."))
+            except ValueError:
+                raise InputError(f"{where} is not a number") from None
+        return values
 
 
 def read_rows(

@@ -16,7 +16,7 @@ _VECTORS = {
 _SCALARS = {
     # Where a table has several time columns, the earliest spelling here wins.
     "time": "time|timestamp|unixtime|unixtimestamp|unix|epoch|epoc|datetime|t|ts|secondselapsed|elapsedtime"
-    "|elapsed|seconds|millis|micros|zeit|temps|tiempo",
+    "|elapsed|seconds|millis|micros|zeit|temps|tiempo|date",
     "rssi_dbm": "rssi",
     "path_loss_db": "pathloss",
     "breaths_per_min": "breathsperminute|breathspermin|breathsmin|breathingrate|respiratoryrate"

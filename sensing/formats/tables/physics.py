@@ -72,7 +72,8 @@ def settle_acceleration(time_s: Floats, acc: Floats, channel: Channel, warnings:
         warnings.append(f"{name} were read as {unit}, going by gravity's size.")
         return True
     is_trusted = is_stated or channel.is_plain
-    if is_trusted and time_s[-1] - time_s[0] < _WINDOW_S and middle < 8 * GRAVITY_M_S2 and not is_like_g:
+    is_brief = time_s[-1] - time_s[0] < _WINDOW_S or len(sizes) < min(50, len(acc) / 2)
+    if is_trusted and is_brief and middle < 8 * GRAVITY_M_S2 and not is_like_g:
         return channel.is_plain or middle > 0.3 * GRAVITY_M_S2
     if not is_trusted or middle > 3 * GRAVITY_M_S2 or is_like_g:
         found = f"comes to {middle:.3g} m/s², and gravity is 9.81" if is_stated else f"is about {middle:.3g}"
