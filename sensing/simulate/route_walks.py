@@ -34,6 +34,11 @@ class RouteWalk:
     position_m: Floats
     distance_m: float
 
+    @property
+    def walking_s(self) -> tuple[float, float]:
+        """From the end of the opening stand to the start of the closing one."""
+        return _STAND_S, float(self.time_s[-1]) - _STAND_S
+
     def position_at(self, time_s: Floats) -> Floats:
         return np.column_stack([np.interp(time_s, self.time_s, axis) for axis in self.position_m.T])
 

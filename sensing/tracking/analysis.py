@@ -85,9 +85,8 @@ def _clear_start(start: complex, clearance: Clearance) -> complex:
 
 
 def _radius_m(found: Estimates, moves: Moves) -> Floats:
-    return np.asarray(
-        np.sqrt(found.radius_m**2 + found.doubt_m**2 + ERRORS[moves.source].least_radius_m ** 2)
-    )
+    errors = ERRORS[moves.source]
+    return np.hypot(np.hypot(errors.radius_factor * found.radius_m, found.doubt_m), errors.least_radius_m)
 
 
 def _result(
@@ -186,6 +185,10 @@ def _with_plan(result: Result, plan: Plan, moves: Moves, found: Estimates) -> Re
     warnings = [
         f"The track enters {name}, but is too uncertain there to count as an entry." for name in unsure
     ]
+    if moves.course.north == "unknown" and len(moves.tick):
+        warnings.append(
+            "North is not known, so the plan alone chose the direction; give heading_deg to be sure."
+        )
     if recoveries := int(found.recovered.sum()):
         when_s = moves.time_s[moves.tick[found.recovered.argmax() - 1]]
         warnings.append(

@@ -1,8 +1,8 @@
 """How a worn sensor lay during each move, in a level frame that the gyroscope holds steady.
 
 Turning is the gyroscope's rate about gravity (Zhang, "Radio Analytics for Human Activity Monitoring and
-Indoor Tracking", 2018, eq. 6.10). Departure: the whole rotation is integrated and then levelled, since summing
-the projected rate drifts whenever the sensor swings about two axes, as in a pocket.
+Indoor Tracking", 2018, eq. 6.10). Departure: the whole rotation is integrated and then levelled, since
+summing the projected rate drifts whenever the sensor swings about two axes, as in a pocket.
 
 A level direction is a complex number, east + i north.
 """

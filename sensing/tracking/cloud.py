@@ -24,10 +24,12 @@ class Errors:
     turning_walk_m: float
     # What the reported radius never falls below: a body's sway, and the plan's own errors.
     least_radius_m: float
+    # Real walkers err more often than a bell curve says; set so that the radius holds on real walks.
+    radius_factor: float = 1.0
 
 
 ERRORS: dict[Source, Errors] = {
-    "steps": Errors(0.1, 0.008, 300, 0.9, 0.05, 0.15, 0.3, 1.2),
+    "steps": Errors(0.1, 0.008, 300, 0.9, 0.05, 0.12, 0.18, 1.3, 1.45),
     # One antenna's ruler stretches and shrinks with the echoes of each room.
     "wiball": Errors(0.07, 0.025, 20, 0.25, 0.01, 0.04, 0.04, 0.2),
     "alignment": Errors(0.03, 0.004, 100, 0.25, 0.01, 0.04, 0.04, 0.1),
@@ -49,7 +51,7 @@ class Habits:
     straight_stretch_m: float = 6.0
     # A move into a wall is left undone at this cost, for steps are sometimes counted that went nowhere.
     bump_likelihood: float = 0.003
-    scale_refund: float = 2.0
+    scale_refund: float = 1.8
     # How long a gyroscope's bias lasts.
     drift_memory_s: float = 600.0
 
@@ -76,9 +78,8 @@ class Cloud:
             return replace(self, parent=None)
         marks = (np.arange(count) + random.random()) / count
         kept = np.minimum(np.searchsorted(np.cumsum(self.weight), marks), count - 1)
-        fields = (self.place, self.turn_rad, self.drift_rad_s, self.log_scale)
-        place, turn, drift, scale = (each[kept] for each in fields)
-        return Cloud(place, turn.real, drift.real, scale.real, np.full(count, 1 / count), kept)
+        turn, drift, scale = (each[kept] for each in (self.turn_rad, self.drift_rad_s, self.log_scale))
+        return Cloud(self.place[kept], turn, drift, scale, np.full(count, 1 / count), kept)
 
 
 class Walker:

@@ -14,6 +14,7 @@ MAX_FEATURES = 5000
 MAX_POINTS = 100_000
 MAX_NAME_CHARS = 100
 _MAX_COORDINATE = 1e7
+_MAX_MENDED_SHARE = 0.01
 
 # The geometry that each kind takes. Its Multi form is always allowed too.
 KINDS = {
@@ -126,7 +127,7 @@ def _read_shape(geometry: Any, allowed: tuple[str, ...]) -> Any:
     }[single]
     if declared == single:
         return read(geometry.get("coordinates"))
-    shape = gather([read(part) for part in _items(geometry.get("coordinates"))])
+    shape = gather(list(shapely.get_parts([read(part) for part in _items(geometry.get("coordinates"))])))
     # Parts that touch or overlap are each sound, and plainly mean their union.
     return shape if shape.is_valid else shapely.union_all(shape.geoms)
 
@@ -170,6 +171,10 @@ def _polygon(value: Any) -> Any:
     if shape.convex_hull.area == 0:
         raise InputError("has no area: its corners lie on one line")
     if not shape.is_valid:
+        # Drawing programs leave slivers and outlines that touch themselves, whose meaning is plain.
+        mended = shapely.make_valid(shape, method="structure", keep_collapsed=False)
+        if abs(mended.area - shape.area) < _MAX_MENDED_SHARE * mended.area:
+            return mended
         fault, _, place = shapely.is_valid_reason(shape).partition("[")
         x, y = np.array(place.rstrip("]").split()[:2], dtype=float)
         words = "its outline crosses itself" if "self-intersection" in fault.lower() else fault.lower()

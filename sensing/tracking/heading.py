@@ -47,7 +47,7 @@ def course_of(imu: ImuRecording, start_s: Floats, length_m: Floats, settings: Se
     angle, slip, pointed = _forward(seen, length_m, settings.placement)
     bias_sd = math.radians(HEADING.learned_bias_sd_deg_s if seen.bias_learned else HEADING.bias_sd_deg_s)
     drifting_s = np.maximum(np.diff(seen.restless_s, prepend=seen.restless_s[:1]), 0)
-    anchors = []
+    anchors: list[bool] = []
     for first, last in pairwise([0, *(np.flatnonzero(np.diff(seen.span)) + 1).tolist(), len(angle)]):
         span = slice(first, last)
         north = _north(seen.north[span], drifting_s[span], length_m[span], bias_sd)

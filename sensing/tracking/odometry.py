@@ -81,6 +81,7 @@ def _wearing(gait: Result, time_s: Floats) -> Floats:
 
 
 def _carried(bundle: Bundle, gait: Result, imu: ImuRecording, time_s: Floats) -> Moves:
+    length_m: Floats
     if travel := gait.details.get("travel"):
         length_m = np.diff(np.interp(time_s, travel["time_s"], travel["distance_m"]))
     elif gait.events:

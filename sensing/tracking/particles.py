@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sensing.arrays import Bools, Complexes, Floats
+from sensing.arrays import Bools, Complexes, Floats, Ints
 from sensing.tracking.clearance import BODY_M, Clearance
 from sensing.tracking.cloud import Cloud, Walker
 from sensing.tracking.moves import ANY_HEADING_RAD, Moves, as_points
@@ -34,11 +34,14 @@ class Filter:
     max_scatter_m: float = 24.0
     # After the walker was lost, doubt fades by 1/e over this much walking that fits the plan.
     doubt_memory_m: float = 30.0
+    unknown_north_radii: float = 5.0
     unseen_speed_m_s: float = 0.7
     max_unseen_s: float = 60.0
 
 
 FILTER = Filter()
+_DRAWN = 400
+_SAMPLES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,7 @@ class Estimates:
     @classmethod
     def empty(cls, rows: int) -> "Estimates":
         radius, doubt, turn, scale = np.zeros((4, rows))
-        samples = np.zeros((rows, 20), dtype=np.complex64)
+        samples = np.zeros((rows, _SAMPLES), dtype=np.complex64)
         return cls(np.zeros(rows, complex), radius, doubt, turn, scale, np.zeros(rows, bool), samples)
 
 
@@ -67,7 +70,14 @@ def follow(moves: Moves, start: complex, clearance: Clearance | None) -> Estimat
     """Track the moves from `start`. With no plan this only tells how the uncertainty grows."""
     walker = Walker(moves, clearance, FILTER.particles if clearance else FILTER.particles // 10)
     first = walker.first_cloud(start, turned=clearance is not None or moves.course.north != "unknown")
-    return _Run(walker, [first], Estimates.empty(len(moves.tick) + 1)).finish()
+    found = _Run(walker, [first], Estimates.empty(len(moves.tick) + 1)).finish()
+    if clearance is not None and moves.course.north == "unknown":
+        # A short walk fits a plan in several directions, and the looser the sensor the more of them.
+        walked_m = np.append(0, np.cumsum(moves.length_m))
+        at_first_m = FILTER.unknown_north_radii * walker.errors.least_radius_m
+        doubt_m = np.minimum(walked_m, at_first_m * np.exp(-walked_m / FILTER.doubt_memory_m))
+        np.maximum(found.doubt_m, doubt_m, out=found.doubt_m)
+    return found
 
 
 @dataclass(eq=False)
@@ -154,7 +164,7 @@ class _Run:
     def _report(self, count: int) -> None:
         """Sum up the oldest clouds, each by the ancestors of the particles that are alive now."""
         weight = self.clouds[-1].weight
-        drawn = np.searchsorted(np.cumsum(weight), (np.arange(400) + 0.5) / 400)
+        drawn: Ints = np.searchsorted(np.cumsum(weight), (np.arange(_DRAWN) + 0.5) / _DRAWN)
         places = np.empty((count, len(drawn)), dtype=np.complex128)
         for age in reversed(range(len(self.clouds))):
             cloud = self.clouds[age]
@@ -169,7 +179,7 @@ class _Run:
         offsets = places - middle[:, None]
         self.found.place[rows] = middle
         self.found.radius_m[rows] = np.quantile(np.abs(offsets), FILTER.radius_share, axis=1)
-        self.found.samples[rows] = offsets[:, 10::20]
+        self.found.samples[rows] = offsets[:, :: _DRAWN // _SAMPLES]
         self.reported += count
         del self.clouds[:count]
 
@@ -184,4 +194,4 @@ def _middle(places: Complexes, clearance: Clearance | None) -> Complexes:
         return np.asarray(middle)
     nearest = places[np.arange(len(places)), np.abs(places - middle[:, None]).argmin(axis=1)]
     parted = clearance.plan.blocked(as_points(nearest), as_points(middle))
-    return np.where(parted | (clearance.at(middle) < BODY_M), nearest, middle)
+    return np.asarray(np.where(parted | (clearance.at(middle) < BODY_M), nearest, middle))

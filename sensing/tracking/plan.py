@@ -165,7 +165,9 @@ def decode(document: Any) -> Any:
     if len(document) > MAX_BYTES:
         raise InputError(f"the floorplan is larger than {MAX_BYTES // 2**20} MB")
     try:
-        return json.loads(document.removeprefix("\ufeff") if isinstance(document, str) else document)
+        text = document.removeprefix("\ufeff") if isinstance(document, str) else document
+        # NaN and Infinity are not JSON, and no database would store them.
+        return json.loads(text, parse_constant=lambda _: None)
     except json.JSONDecodeError as error:
         raise InputError(f"the floorplan is not GeoJSON: {error.msg} at line {error.lineno}") from None
     except (ValueError, RecursionError):
