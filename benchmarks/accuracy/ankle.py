@@ -31,6 +31,9 @@ class Scene:
     calibration_step_m: float = 0.55
 
 
+JOGGING = Scene(settings=Settings(activity="jogging"), step_lengths_m=(0.8, 0.9, 1.0), calibration_step_m=0.9)
+
+
 def _walk(scene: Scene, radios: AnkleRadios, step_m: float, seed: int) -> tuple[RssiRecording, float, int]:
     speed_m_s = step_m * 2.7 if scene.settings.activity == "jogging" else min(step_m**2 / 0.35, 1.7)
     length_m = scene.steps * step_m
@@ -93,15 +96,17 @@ def false_steps() -> tuple[int, int]:
 
 def tables() -> list[Table]:
     outdoor = Scene(AnkleRadios(direct_over_scattered=20), Settings(environment="outdoor"))
-    jogging = Scene(
-        settings=Settings(activity="jogging"), step_lengths_m=(0.8, 0.9, 1.0), calibration_step_m=0.9
-    )
     harsh = AnkleRadios(rate_hz=20, direct_over_scattered=1.5, receiver_noise_db=3, lost_share=0.15)
     scored = [
         ("Indoors", scene_errors(Scene()), "3%"),
         ("Outdoors", scene_errors(outdoor), "3%"),
         ("Indoors, bouts of 10 steps", scene_errors(Scene(bout_steps=10)), "3%"),
-        ("Indoors, jogging at 0.8 to 1 m a step", scene_errors(jogging), "3%"),
+        (
+            "Jogging at the calibration's pace",
+            scene_errors(replace(JOGGING, step_lengths_m=(0.9,) * 3)),
+            "3%",
+        ),
+        ("Jogging at 0.8 to 1 m a step, with and without flight", scene_errors(JOGGING), "3%"),
         ("Indoors, uncalibrated radios with a true 10 dB", scene_errors(Scene(calibrated=False)), "3%"),
         ("Indoors, walks of only 100 steps", scene_errors(Scene(steps=100)), ""),
         ("Deep fading, 20 packets/s, 15% lost", scene_errors(Scene(harsh)), ""),

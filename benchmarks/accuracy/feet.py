@@ -40,7 +40,7 @@ def _stride_table() -> Table:
         rows,
         "Against motion capture, in the sensors' own axes, with no stride borders given. A true stride is "
         "found when it holds the middle of exactly one of ours. Both sets were recorded at about 200 Hz; "
-        "dropping samples without a filter is the worst that a slower sensor could do. The bias rule and "
+        "dropping samples without a filter stands in for a slower sensor. The bias rule and "
         "two constants (how much drift a jolt is blamed for, and the sensor's height) were chosen with "
         "these sets and the loop in view, so none of the three is held out. gaitmap-feet is one person.",
     )

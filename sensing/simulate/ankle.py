@@ -24,7 +24,7 @@ class AnkleRadios:
     """`hardware_loss_db` is the device's true correction.
 
     `direct_over_scattered` is the Rician K factor with the ankles 0.7 m apart. At 3, packets spread by about
-    4.5 dB, as between phones that far apart; about 20 suits open ground. `shadowing_db` is the most that a
+    4 dB, as between phones that far apart; about 20 suits open ground. `shadowing_db` is the most that a
     calf takes from the signal, when one leg is straight ahead of the other.
     """
 

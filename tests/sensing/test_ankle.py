@@ -94,6 +94,12 @@ def test_the_target_in_physical_simulation():
     assert np.abs(errors["steps"]).mean() <= 0.01
 
 
+def test_jogging_meets_the_target_only_at_the_pace_of_its_calibration():
+    errors = np.abs(ankle.scene_errors(ankle.JOGGING, ("rssi",), devices=1)["rssi"])
+    assert errors[1] <= 0.03
+    assert errors.mean() <= 0.065
+
+
 @pytest.mark.parametrize("speed_m_s", [0.3, 0.8])
 def test_short_slow_bouts_with_turns(speed_m_s):
     route = [(0, 0), (0, 8), (8, 8), (8, 0)]
