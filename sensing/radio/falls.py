@@ -2,7 +2,7 @@
 
 Zhang, "Radio Analytics for Human Activity Monitoring and Indoor Tracking" (2018), 3.3.4: a fall changes the
 acceleration by 1.6 m/s² within half a second, at 1.2 m/s or more. Brisk steps do so too, so the default
-also asks that the speed rose quickly, ended as abruptly as only a floor can end it, and that stillness followed.
+also asks that the speed rose quickly, that it ended as abruptly as on a floor, and that stillness followed.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from sensing.arrays import Floats, runs
 from sensing.bundle import Bundle
 from sensing.radio.speed.doppler import BodySpeed, body_speed
 from sensing.radio.speed.echoes import BLOCK_S
-from sensing.radio.speed.links import FRAME_RATE_HZ
+from sensing.radio.speed.links import FRAME_RATE_HZ, frame_times
 from sensing.radio.speed.printed import printed_speed
 from sensing.radio.speed.trend import l1_trend
 from sensing.result import Result
@@ -36,6 +36,9 @@ class Parameters:
     landing_s: float = 1.0
     # Feet take a whole step to stop a brisk walk, which is under 3 m/s².
     min_braking_m_s2: float = 4.0
+    # Less will do where all of the movement is too brief for a walk: hips and trunk then share the stop.
+    brief_s: float = 1.1
+    brief_braking_m_s2: float = 2.8
     braking_s: float = 0.2
     # Somebody who walks out of range also seems to stop dead, but fades first.
     min_clarity: float = 3.0
@@ -43,6 +46,7 @@ class Parameters:
     # Leaves room for stirring on the floor.
     still_m_s: float = 0.5
     min_still_share: float = 0.8
+    needed_range_m_s: float = 2.4
 
 
 PARAMETERS = Parameters()
@@ -57,10 +61,6 @@ _Event = dict[str, Any]
 def speed(bundle: Bundle) -> Result:
     body = body_speed(bundle)
     warnings = list(body.warnings)
-    if body.top_m_s < 2 * PARAMETERS.min_speed_m_s:
-        warnings.append(
-            f"This packet rate shows speeds only up to {body.top_m_s:.1f} m/s, so falls may be missed."
-        )
     sudden = _events(body, _sudden_stop)
     unseen = sum(event["still_share"] is None for event in sudden)
     if unseen:
@@ -68,7 +68,13 @@ def speed(bundle: Bundle) -> Result:
             f"The data ends too soon after {unseen} sudden stop(s) to tell whether it was a fall."
         )
     falls = [event for event in sudden if (event["still_share"] or 0) >= PARAMETERS.min_still_share]
-    return _result(body, falls, warnings, {"sudden_stops": len(sudden)})
+    summary: dict[str, Any] = {"sudden_stops": len(sudden)}
+    if body.top_m_s < PARAMETERS.needed_range_m_s:
+        warnings.append(
+            f"This packet rate shows speeds only up to {body.top_m_s:.1f} m/s, too little to rule out a fall."
+        )
+        summary["falls"] = len(falls) or None
+    return _result(body, falls, warnings, summary)
 
 
 def as_printed(bundle: Bundle) -> Result:
@@ -149,7 +155,9 @@ def _sudden_stop(body: BodySpeed, peak: int) -> _Event | None:
     if not np.isfinite(burst).all() or np.count_nonzero(burst > rise[-1] / 2) < _frames(rule.min_fast_s):
         return None
     braking_m_s2 = float((burst[:-lag] - burst[lag:]).max()) / rule.braking_s
-    if braking_m_s2 < rule.min_braking_m_s2 or (event := _printed_rule(body, peak)) is None:
+    brief = bool((rise[stop - _frames(rule.brief_s) - 1 :] < rule.still_m_s).any())
+    needed_m_s2 = rule.brief_braking_m_s2 if brief else rule.min_braking_m_s2
+    if braking_m_s2 < needed_m_s2 or (event := _printed_rule(body, peak)) is None:
         return None
     landed = peak + stop
     after = _around(body.fastest_m_s, landed, 0, rule.still_s)
@@ -167,7 +175,7 @@ def _sudden_stop(body: BodySpeed, peak: int) -> _Event | None:
 def _result(body: BodySpeed, falls: list[_Event], warnings: list[str], summary: dict[str, Any]) -> Result:
     by_second = body.fastest_m_s.reshape(-1, FRAME_RATE_HZ)
     seen = np.isfinite(by_second).any(axis=1)
-    times_s = (np.array(body.frames) + 0.5) / FRAME_RATE_HZ
+    times_s = frame_times(body.frames)
     shown = np.zeros(len(times_s), dtype=bool)
     for fall in falls:
         shown[slice(*np.searchsorted(times_s, [fall["start_s"] - 3, fall["end_s"] + 5]))] = True

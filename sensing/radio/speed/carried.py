@@ -31,7 +31,7 @@ from sensing.radio.speed.links import (
 from sensing.radio.speed.peaks import first_peak_after_valley
 from sensing.radio.speed.similarity import Likeness, channels, lag_curves
 
-MIN_RATE_HZ = 60
+MIN_RATE_HZ = 100
 
 _BLOCK_S = 30
 _CONTEXT_S = 5
@@ -85,7 +85,7 @@ def carried_speed(
         faint_frames += int(faint[inside].sum())
     if faint_frames >= FRAME_RATE_HZ:
         warnings.append(
-            f"No reading for {faint_frames / FRAME_RATE_HZ:.0f} s in which the channel changed only a little: "
+            f"No reading for {faint_frames / FRAME_RATE_HZ:.0f} s in which the channel changed little: "
             "somebody moved near the receiver, or it was very close to its transmitter."
         )
     top_m_s = _MAX_WAVELENGTHS_A_PACKET * max(link.rate_hz * link.wavelength_m for link in links)

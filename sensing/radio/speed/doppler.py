@@ -87,11 +87,11 @@ def body_speed(bundle: Bundle) -> BodySpeed:
     """Links count by how clearly each sees the movement."""
     links, warnings = speed_links(bundle, MIN_RATE_HZ)
     frames = frames_of(bundle)
-    weight, clearest = np.zeros((2, len(frames)))
-    totals = np.zeros((3, len(frames)))
+    weight, clearest = np.zeros((2, len(frames)), dtype=np.float32)
+    totals = np.zeros((3, len(frames)), dtype=np.float32)
     seen = np.zeros(len(frames), dtype=bool)
     for link in links:
-        own = np.full((4, len(frames)), np.nan)
+        own = np.full((4, len(frames)), np.nan, dtype=np.float32)
         for block in echoes(link):
             known = covered(block.time_s, frame_times(block.frames), MIN_RATE_HZ)
             if known.any():

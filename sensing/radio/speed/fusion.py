@@ -15,7 +15,7 @@ from scipy.signal import correlate
 from sensing.arrays import Floats
 from sensing.bundle import Bundle
 from sensing.errors import InputError
-from sensing.gait.bouts import Footfall
+from sensing.gait.bouts import Footfall, group_bouts
 from sensing.inertial.phone import detect_steps, scale_from_travel
 from sensing.radio.speed.carried import CarriedSpeed
 from sensing.radio.speed.links import FRAME_RATE_HZ, frame_times, nearest
@@ -98,6 +98,11 @@ def prefix_median_m(lengths_m: Sequence[float]) -> float | None:
     return float(np.median(np.cumsum(lengths_m) / np.arange(1, len(lengths_m) + 1)))
 
 
+def _whole_lengths_m(steps: Sequence[Footfall]) -> list[float]:
+    """Without each bout's first and last: the paper's prefixes would all carry a half step from standing."""
+    return [step.length_m for bout in group_bouts(steps) for step in bout[1:-1] if step.length_m]
+
+
 def carried_result(
     bundle: Bundle,
     speed: CarriedSpeed,
@@ -125,7 +130,7 @@ def carried_result(
             speed = replace(speed, speed_m_s=moved)
         elif felt:
             warnings.append(
-                "The radio's and the motion sensor's clocks could not be compared, and are taken as they are. "
+                "The radio's and motion sensor's clocks could not be compared, and are taken as they are. "
                 "Start both while standing still."
             )
 
@@ -135,7 +140,7 @@ def carried_result(
     steps = [step for step in measured if step.length_m is None or step.length_m >= _MIN_STEP_M]
     if bundle.imu:
         summary["step_length_scale"] = scale_from_travel(felt, *travel.knots())
-        summary["prefix_step_length_m"] = prefix_median_m([step.length_m for step in steps if step.length_m])
+        summary["prefix_step_length_m"] = prefix_median_m(_whole_lengths_m(steps))
     return travel_result(
         bundle,
         travel,

@@ -36,7 +36,7 @@ class Travel:
         cls, frames: range, speed_m_s: Floats, *, min_speed_m_s: float, min_distance_m: float, min_s: float
     ) -> "Travel":
         """Keep only movement that goes on, without a stop, for long and far enough to be going somewhere."""
-        kept = np.where(np.isnan(speed_m_s), np.nan, 0.0)
+        kept = np.where(np.isnan(speed_m_s), np.nan, np.zeros(len(frames)))
         for start, stop in runs(speed_m_s > min_speed_m_s):
             part = speed_m_s[start:stop]
             if len(part) >= min_s * FRAME_RATE_HZ and part.sum() >= min_distance_m * FRAME_RATE_HZ:
