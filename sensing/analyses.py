@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
 
-from sensing.bundle import Bundle
+from sensing.bundle import Bundle, once_per_bundle
 from sensing.errors import InputError
 from sensing.result import Result
 
@@ -21,8 +21,15 @@ class Need:
     met_by: Callable[[Bundle], bool]
 
 
+@once_per_bundle
 def _on_foot(bundle: Bundle) -> bool:
-    return bool(bundle.feet) or (bool(bundle.imu) and bundle.settings.placement == "foot")
+    if bundle.feet or not bundle.imu:
+        return bool(bundle.feet)
+    if bundle.settings.placement:
+        return bundle.settings.placement == "foot"
+    from sensing.inertial.feet.mounting import looks_foot_mounted
+
+    return all(looks_foot_mounted(each) for each in bundle.imu)
 
 
 def _carried(bundle: Bundle) -> bool:
@@ -42,7 +49,7 @@ _CARRIED_ARRAY = Need(
     ),
 )
 _IMU = Need("a phone or waist motion sensor", lambda b: bool(b.imu))
-_TRUNK_IMU = Need(_IMU.words, lambda b: bool(b.imu) and b.settings.placement != "foot")
+_TRUNK_IMU = Need(_IMU.words, lambda b: bool(b.imu) and (bool(b.feet) or not _on_foot(b)))
 _FEET = Need("insoles or a sensor with placement=foot", _on_foot)
 _INSOLES = Need("insoles with pressure cells", _has_pressure)
 _RSSI = Need("ankle radios", lambda b: bool(b.rssi))

@@ -1,0 +1,1 @@
+"""The Wardwave site: settings, routes and the `wardwave` command. Private, apart from the command."""

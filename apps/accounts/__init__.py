@@ -1,0 +1,1 @@
+"""Facilities, users, their roles and tokens."""

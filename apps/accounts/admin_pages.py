@@ -1,0 +1,179 @@
+"""An admin's pages for the facility and its people."""
+
+import logging
+from typing import Any
+
+from axes.utils import reset as lift_lockout
+from django import forms
+from django.conf import settings
+from django.core.exceptions import PermissionDenied
+from django.core.mail import send_mail
+from django.db import transaction
+from django.http import HttpResponse
+from django.urls import reverse
+
+from apps.accounts.forms import FacilityForm, InviteForm, MemberForm
+from apps.accounts.models import Facility, Membership, User
+from apps.core.access import ADMINS, Role
+from apps.core.pages import FormPage, ObjectPage, Page
+
+_log = logging.getLogger(__name__)
+
+
+class AdminPage(Page):
+    roles = ADMINS
+    section = "settings"
+
+
+class EditFacility(AdminPage, FormPage):
+    template_name = "accounts/facility.html"
+
+    def form(self, data: Any, files: Any) -> FacilityForm:
+        # A copy, so that a rejected value does not show in the page around the form.
+        return FacilityForm(data, instance=Facility.objects.get(pk=self.facility.pk))
+
+    def save(self, form: FacilityForm) -> HttpResponse:
+        form.save()
+        return self.done("Saved.", "facility")
+
+
+class AddFacility(AdminPage, FormPage):
+    title = "Add a facility"
+    intro = "You will be its admin. Nobody else sees into it until you invite them."
+    submit = "Add"
+
+    def form(self, data: Any, files: Any) -> FacilityForm:
+        return FacilityForm(data)
+
+    def back(self) -> str:
+        return reverse("facility")
+
+    def save(self, form: FacilityForm) -> HttpResponse:
+        facility = form.save()
+        Membership.objects.create(user=self.user, facility=facility, role=Role.ADMIN)
+        self.request.session["facility"] = facility.pk
+        return self.done(f"You are now in {facility}.", "facility")
+
+
+class People(AdminPage):
+    template_name = "accounts/people.html"
+
+    def context(self) -> dict[str, Any]:
+        return {"page": self.paged(self.rows(Membership).select_related("user"), 200)}
+
+
+class _PersonForm(AdminPage, FormPage):
+    def back(self) -> str:
+        return reverse("people")
+
+    def show_link(self, user: User, next_step: str = "") -> HttpResponse:
+        path = user.password_path()
+        link = settings.SITE_URL + path if settings.SITE_URL else self.request.build_absolute_uri(path)
+        intro = f"Give {user} this link. It lets them choose a password, once, within three days."
+        if settings.EMAIL_HOST and user.email:
+            transaction.on_commit(lambda: _mail_link(user, self.facility, link))
+            intro += f" It is also being e-mailed to {user.email}."
+        return self.render(
+            "core/secret.html",
+            title=f"Link for {user}",
+            intro=f"{intro} {next_step}",
+            secret=link,
+            back=self.back(),
+        )
+
+
+def _mail_link(user: User, facility: Facility, link: str) -> None:
+    body = f"Choose a password for your Wardwave account at {facility}:\n\n{link}\n\nYour username is {user.username}."
+    try:
+        send_mail("Your Wardwave account", body, None, [user.email])
+    except OSError:
+        _log.exception("A password link could not be e-mailed")
+
+
+class Invite(_PersonForm):
+    title = "Invite somebody"
+    submit = "Invite"
+
+    def form(self, data: Any, files: Any) -> InviteForm:
+        return InviteForm(data, admin=self.user, facility=self.facility)
+
+    def save(self, form: InviteForm) -> HttpResponse:
+        role = form.cleaned_data["role"]
+        if form.colleague:
+            Membership.objects.create(user=form.colleague, facility=self.facility, role=role)
+            return self.done(f"{form.colleague} can now use this facility with their own password.", "people")
+        form.instance.set_unusable_password()
+        user = form.save()
+        Membership.objects.create(user=user, facility=self.facility, role=role)
+        next_steps = {
+            Role.RESIDENT: "Next, choose this login under the resident's Profile.",
+            Role.RELATIVE: "They see nothing until a resident shares with them, under the resident's Profile.",
+        }
+        return self.show_link(user, next_steps.get(role, ""))
+
+
+class EditMember(ObjectPage[Membership], _PersonForm):
+    model = Membership
+    template_name = "accounts/member.html"
+
+    def form(self, data: Any, files: Any) -> MemberForm:
+        return MemberForm(data, membership=self.object, admin=self.user)
+
+    def save(self, form: MemberForm) -> HttpResponse:
+        form.save()
+        self.object.role = form.cleaned_data["role"]
+        self.object.save()
+        return self.done("Saved.", "home" if self.object.user_id == self.user.pk else "people")
+
+
+class ResetPassword(ObjectPage[Membership], _PersonForm):
+    model = Membership
+    submit = "Reset the password"
+    danger = True
+
+    def check(self) -> None:
+        if not self.object.is_wholly_managed_by(self.user):
+            raise PermissionDenied(
+                "This person also belongs to a facility that you do not run. "
+                "Whoever runs the site can reset their password with 'wardwave reset-link'."
+            )
+
+    def form(self, data: Any, files: Any) -> forms.Form:
+        self.title = f"Reset the password of {self.object.user}?"
+        self.intro = "Their password and tokens stop working at once, and you get a link to give them."
+        return forms.Form(data)
+
+    def save(self, form: forms.Form) -> HttpResponse:
+        user = self.object.user
+        user.set_unusable_password()
+        user.save()
+        user.tokens.all().delete()
+        lift_lockout(username=user.username)
+        return self.show_link(user)
+
+
+class RemoveMember(ObjectPage[Membership], _PersonForm):
+    model = Membership
+    submit = "Remove"
+    danger = True
+
+    def check(self) -> None:
+        if self.object.is_last_admin:
+            raise PermissionDenied("This is the only admin. Make somebody else an admin first.")
+
+    def form(self, data: Any, files: Any) -> forms.Form:
+        self.title = f"Remove {self.object.user} from {self.facility}?"
+        self.intro = "They lose access at once. What they recorded and noted stays."
+        return forms.Form(data)
+
+    def save(self, form: forms.Form) -> HttpResponse:
+        user = self.object.user
+        user.shares.filter(facility=self.facility).delete()
+        user.resident_records.filter(facility=self.facility).update(account=None)
+        self.object.delete()
+        if not user.memberships.exists():
+            # The row stays, so that the logs can still name them; the username becomes free again.
+            user.tokens.all().delete()
+            user.username, user.is_active = f"{user.username[:120]} (removed {user.pk})", False
+            user.save()
+        return self.done("Removed.", "home" if user.pk == self.user.pk else "people")

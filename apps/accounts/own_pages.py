@@ -1,0 +1,78 @@
+"""A user's own account."""
+
+from typing import Any
+
+from django.contrib.auth import update_session_auth_hash
+from django.contrib.auth.forms import PasswordChangeForm
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+
+from apps.accounts.forms import TokenForm
+from apps.accounts.models import PersonalToken
+from apps.core.access import EVERYONE
+from apps.core.layout import ACCOUNT_CARDS, filled
+from apps.core.pages import FormPage, Page
+
+
+class Account(FormPage):
+    roles = EVERYONE
+    template_name = "accounts/account.html"
+    section = "account"
+
+    def context(self) -> dict[str, Any]:
+        return {
+            "tokens": self.user.tokens.all(),
+            "cards": filled(ACCOUNT_CARDS.for_role(self.role), self, self.user),
+        }
+
+    def form(self, data: Any, files: Any) -> TokenForm:
+        return TokenForm(data)
+
+    def save(self, form: TokenForm) -> HttpResponse:
+        token, secret = PersonalToken.issue(self.user, **form.cleaned_data)
+        intro = "It can do whatever you can. Send it as 'Authorization: Bearer TOKEN'."
+        return self.render(
+            "core/secret.html",
+            title=f"Token: {token.name}",
+            intro=intro,
+            secret=secret,
+            back=reverse("account"),
+        )
+
+
+class RevokeToken(Page):
+    roles = EVERYONE
+
+    def post(self, request: HttpRequest) -> HttpResponse:
+        pk = request.POST.get("token", "")
+        if not pk.isdecimal() or not self.user.tokens.filter(pk=int(pk)).delete()[0]:
+            raise Http404
+        return self.done("The token no longer works.", "account")
+
+
+class ChangePassword(FormPage):
+    roles = EVERYONE
+    section = "account"
+    title = "Change your password"
+
+    def form(self, data: Any, files: Any) -> PasswordChangeForm:
+        return PasswordChangeForm(self.user, data)
+
+    def back(self) -> str:
+        return reverse("account")
+
+    def save(self, form: PasswordChangeForm) -> HttpResponse:
+        update_session_auth_hash(self.request, form.save())
+        return self.done("Your password is changed.", "account")
+
+
+class SwitchFacility(Page):
+    roles = EVERYONE
+
+    def post(self, request: HttpRequest) -> HttpResponse:
+        pk = request.POST.get("facility", "")
+        if not pk.isdecimal() or int(pk) not in self.user.facilities:
+            raise Http404
+        request.session["facility"] = int(pk)
+        return redirect("home")

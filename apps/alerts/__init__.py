@@ -1,0 +1,1 @@
+"""Alerts, their delivery and the ward board."""

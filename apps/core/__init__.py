@@ -1,0 +1,1 @@
+"""What every app shares: the access rules, base views, the queue and the file store."""

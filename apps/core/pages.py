@@ -1,0 +1,159 @@
+"""Base views. They apply login, the facility's wall, the role and the time zone, so that no page can forget."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast
+
+from django.contrib import messages
+from django.contrib.auth.views import redirect_to_login
+from django.core.exceptions import PermissionDenied, ValidationError
+from django.core.paginator import Page as PaginatorPage
+from django.core.paginator import Paginator
+from django.db import transaction
+from django.db.models import QuerySet
+from django.forms import BaseForm
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+from django.views import View
+from django_htmx.http import HttpResponseClientRefresh
+
+from apps.core.access import CARE_STAFF, Walled
+from apps.core.layout import BANNERS, NAVIGATION, SETTINGS_TABS, filled
+from apps.core.touched import touch
+
+if TYPE_CHECKING:
+    from apps.accounts.models import Facility, User
+
+Row = TypeVar("Row", bound=Walled)
+
+
+class Page(View):
+    """A page for `roles` of the user's current facility. `post_roles` narrows who may send its form.
+
+    `section` is the URL name of the navigation entry that it lies under.
+    """
+
+    roles: ClassVar[Sequence[str]] = ()
+    post_roles: ClassVar[Sequence[str] | None] = None
+    template_name: ClassVar[str] = ""
+    section: ClassVar[str] = ""
+
+    user: "User"
+    facility: "Facility"
+    role: str
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        if not request.user.is_authenticated:
+            # A fragment must not be swapped for the login page.
+            polled = "HX-Request" in request.headers
+            return HttpResponseClientRefresh() if polled else redirect_to_login(request.get_full_path())
+        self.user = request.user
+        self.facility = self.find_facility()
+        self.role = self.user.access.roles[self.facility.pk]
+        reading = request.method in ("GET", "HEAD", "OPTIONS")
+        if self.role not in (self.roles if reading or self.post_roles is None else self.post_roles):
+            raise PermissionDenied
+        self.check()
+        with timezone.override(self.facility.zone):
+            return super().dispatch(request)
+
+    def find_facility(self) -> "Facility":
+        facilities = self.user.facilities
+        if not facilities:
+            raise PermissionDenied("Your account belongs to no facility. Ask an admin to invite you.")
+        return facilities.get(self.request.session.get("facility", 0)) or next(iter(facilities.values()))
+
+    def check(self) -> None:
+        """Further conditions: raise Http404 or PermissionDenied."""
+
+    def context(self) -> dict[str, Any]:
+        return {}
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        if not self.template_name:
+            return self.http_method_not_allowed(request)
+        return self.render()
+
+    def render(self, template: str = "", *, status: int = 200, **extra: Any) -> HttpResponse:
+        context = {**self.frame(), **self.context(), **extra}
+        return render(self.request, template or self.template_name, context, status=status)
+
+    def frame(self) -> dict[str, Any]:
+        """What the layout around every page needs."""
+        return {
+            "facility": self.facility,
+            "role": self.role,
+            "is_care_staff": self.role in CARE_STAFF,
+            "section": self.section,
+            # Called by the layout, so that a fragment does not pay for it.
+            "banners": lambda: filled(BANNERS.for_role(self.role), self, None),
+            "navigation": NAVIGATION.for_role(self.role),
+            "settings_tabs": SETTINGS_TABS.for_role(self.role),
+        }
+
+    def rows(self, model: type[Row]) -> QuerySet[Row]:
+        """What the user may see of `model` in this facility."""
+        return model.objects.visible_to(self.user).filter(facility=self.facility)
+
+    def paged(self, rows: QuerySet[Row], size: int = 50) -> PaginatorPage[Row]:
+        page = Paginator(rows, size).get_page(self.request.GET.get("page"))
+        touch(self.request, page)
+        return page
+
+    def done(self, message: str, to: Any, *args: Any) -> HttpResponse:
+        messages.success(self.request, message)
+        return redirect(to, *args)
+
+
+class ObjectPage(Page, Generic[Row]):
+    """A page about the row that `pk` names. A row that the user may not see does not exist."""
+
+    model: type[Row]
+    object: Row
+
+    def find_facility(self) -> "Facility":
+        if self.kwargs["pk"] >= 2**63:
+            raise Http404
+        self.object = get_object_or_404(self.model.objects.visible_to(self.user), pk=self.kwargs["pk"])
+        touch(self.request, [self.object])
+        facility = self.user.facilities[cast(Any, self.object).facility_id]
+        self.object.facility = facility
+        return facility
+
+    def frame(self) -> dict[str, Any]:
+        return {**super().frame(), str(self.model._meta.model_name): self.object}
+
+
+class FormPage(Page):
+    """A page with one form. Put it after ObjectPage in the bases to edit a row."""
+
+    template_name = "core/form.html"
+    title = ""
+    intro = ""
+    submit = "Save"
+    danger = False
+
+    def form(self, data: Any, files: Any) -> BaseForm:
+        """The form; `data` and `files` are None until it is sent."""
+        raise NotImplementedError
+
+    def save(self, form: Any) -> HttpResponse:
+        raise NotImplementedError
+
+    def back(self) -> str:
+        """Where Cancel leads."""
+        return ""
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        return self.render(form=self.form(None, None), view=self)
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        form = self.form(request.POST, request.FILES)
+        if form.is_valid():
+            try:
+                with transaction.atomic():
+                    return self.save(form)
+            except ValidationError as error:
+                # A rule that only the model can check, under its lock.
+                form.add_error(None, error.messages)
+        return self.render(form=form, view=self, status=400)

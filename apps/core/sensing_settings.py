@@ -1,0 +1,89 @@
+"""The estimators' settings as uploads and devices store them, and as forms ask for them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django import forms
+from django.core.exceptions import ValidationError
+
+from sensing import InputError, Settings
+from sensing.settings import ACTIVITIES, ENVIRONMENTS, PLACEMENTS, RECEIVERS, SETTING_NAMES
+
+# `model` is a path on the server's disk, which no request may name.
+STORED_NAMES = tuple(name for name in SETTING_NAMES if name != "model")
+
+
+def clean(values: Any) -> dict[str, Any]:
+    """Checked settings as JSON, without the empty ones. On a server, `floorplan` is an id, never a path."""
+    if not isinstance(values, Mapping):
+        raise ValidationError("Settings must be a JSON object.")
+    given = {name: value for name, value in values.items() if value not in (None, "")}
+    floorplan = str(given.pop("floorplan", ""))
+    if "model" in given or (floorplan and not (floorplan.isdecimal() and len(floorplan) <= 18)):
+        raise ValidationError("Here, floorplan is the id of a stored floorplan, and model cannot be set.")
+    try:
+        parsed = Settings.parse(given)
+    except InputError as error:
+        raise ValidationError(error.cause[0].upper() + error.cause[1:] + ".") from None
+    stored = {name: value for name in given if (value := getattr(parsed, name)) is not None}
+    if "start" in stored:
+        stored["start"] = list(stored["start"])
+    return {**stored, "floorplan": int(floorplan)} if floorplan else stored
+
+
+def _choice(label: str, options: tuple[str, ...], blank: str) -> forms.ChoiceField:
+    choices = [("", blank), *((option, option.capitalize()) for option in options)]
+    return forms.ChoiceField(label=label, choices=choices, required=False)
+
+
+def _number(label: str, help_text: str = "") -> forms.FloatField:
+    return forms.FloatField(label=label, required=False, help_text=help_text)
+
+
+def _text(label: str, help_text: str) -> forms.CharField:
+    return forms.CharField(label=label, required=False, max_length=80, help_text=help_text)
+
+
+class SettingsForm(forms.Form):
+    """Asks for the settings in `names`, and keeps the stored ones that it does not ask for."""
+
+    carrier_mhz = _number("WiFi carrier, MHz", "Channel 6 is 2437, channel 36 is 5180.")
+    rate_hz = _number("Samples a second", "For a file that has no times in it.")
+    placement = _choice("Where the sensor was worn", PLACEMENTS, "Not known")
+    receiver = _choice("The WiFi receiver was", RECEIVERS, "Not said (fixed)")
+    height_m = _number("Height, m", "Overrides the height in the resident's profile.")
+    antenna_spacing_m = _number("Antenna spacing, m", "For a carried receiver with several antennas.")
+    walked_distance_m = _number("Measured length of the walk, m", "Makes this a calibration walk.")
+    shoe_length_m = _number("Shoe length, m")
+    rssi_correction_db = _number("Ankle radio correction, dB")
+    transmit_power_dbm = _number("Ankle radio power, dBm")
+    environment = _choice("Surroundings", ENVIRONMENTS, "Not said (indoor)")
+    activity = _choice("Activity", ACTIVITIES, "Not said (walking)")
+    channel = _text("Breathing channel", "Its label in an EDF file.")
+    method = _text("Method", "Leave empty for the best one for these sensors.")
+
+    def __init__(self, data: Any, *, stored: Mapping[str, Any], names: list[str] | None = None) -> None:
+        super().__init__(data, initial=dict(stored))
+        self._stored = stored
+        self.fields = {name: field for name, field in self.fields.items() if names is None or name in names}
+
+    def clean(self) -> dict[str, Any]:
+        asked = {name: value for name, value in self.cleaned_data.items() if name in STORED_NAMES}
+        self.settings = clean({**self._stored, **asked})
+        return self.cleaned_data
+
+
+NAMES_BY_SENSOR = {
+    "csi": ["carrier_mhz", "receiver", "antenna_spacing_m"],
+    "imu": ["placement", "height_m", "walked_distance_m"],
+    "insole": ["shoe_length_m"],
+    "rssi": [
+        "carrier_mhz",
+        "rssi_correction_db",
+        "transmit_power_dbm",
+        "environment",
+        "activity",
+        "walked_distance_m",
+    ],
+    "vitals": ["channel"],
+}

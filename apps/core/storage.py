@@ -1,0 +1,68 @@
+"""Stored files: in a folder or in S3, under random names, and durable before anyone is told so."""
+
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from django.core.files.storage import FileSystemStorage, default_storage
+from django.http import FileResponse, Http404
+
+
+class DurableStorage(FileSystemStorage):
+    def _save(self, name: str, content: Any) -> str:
+        root = Path(self.location)
+        new_folders = [up for up in Path(self.path(name)).parents if not up.exists()]
+        try:
+            saved: str = super()._save(name, content)  # type: ignore[misc]
+            path = root / saved
+            # A file survives a power cut only if every new directory entry above it does.
+            for each in dict.fromkeys([path, path.parent, *(folder.parent for folder in new_folders)]):
+                _sync(each)
+        except OSError:
+            with suppress(OSError):
+                self.delete(name)
+            raise
+        return saved
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def new_key(kind: str, facility_id: int) -> str:
+    """A name that says nothing of the content. What the user called the file stays in the database."""
+    name = uuid.uuid4().hex
+    return f"{kind}/{facility_id}/{name[:2]}/{name}"
+
+
+@contextmanager
+def local_path(key: str) -> Iterator[Path]:
+    """The stored file on this machine's disk: itself, or a copy that lasts for the block."""
+    if isinstance(default_storage, FileSystemStorage):
+        yield Path(default_storage.path(key))
+        return
+    with tempfile.NamedTemporaryFile() as copy:
+        with default_storage.open(key) as stored:
+            shutil.copyfileobj(stored, copy, 2**20)
+        copy.flush()
+        yield Path(copy.name)
+
+
+def download(key: str, name: str) -> FileResponse:
+    """Always an attachment of no known type, so that an uploaded page cannot run as this site."""
+    try:
+        file = default_storage.open(key)
+    except FileNotFoundError:
+        raise Http404 from None
+    response = FileResponse(file, as_attachment=True, filename=name, content_type="application/octet-stream")
+    response.block_size = 2**20
+    return response

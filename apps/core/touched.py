@@ -1,0 +1,20 @@
+"""Notes whose data a request reached. The base views call this, so that no view has to remember."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from apps.core.access import Walled
+
+
+def touch(request: Any, rows: Iterable[Walled]) -> None:
+    found = {(row.facility_id, row.about_subject_id) for row in rows}  # type: ignore[attr-defined]
+    touched(request).update(found)
+
+
+def touched(request: Any) -> set[tuple[int, int | None]]:
+    """Pairs of facility and subject; the subject is None for a row that is about nobody."""
+    # The API's request wraps Django's, and middleware sees only Django's.
+    pairs: set[tuple[int, int | None]] = vars(getattr(request, "_request", request)).setdefault(
+        "touched", set()
+    )
+    return pairs

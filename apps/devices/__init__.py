@@ -1,0 +1,1 @@
+"""Sensors and gateways, and who had them when."""

@@ -1,0 +1,36 @@
+from typing import Any
+
+from django.contrib.auth.models import AnonymousUser
+from drf_spectacular.extensions import OpenApiAuthenticationExtension
+from rest_framework.authentication import BaseAuthentication
+from rest_framework.exceptions import AuthenticationFailed
+from rest_framework.request import Request
+
+from apps.core import tokens
+from apps.devices.models import Device
+
+
+def device_for(secret: str | None) -> Device | None:
+    known = Device.objects.select_related("facility")
+    return known.filter(token_digest=tokens.digest(secret)).first() if secret else None
+
+
+class DeviceTokenAuthentication(BaseAuthentication):
+    """Lets in devices alone, as `request.auth`. A device is no user, so it can read nobody's data."""
+
+    def authenticate(self, request: Request) -> tuple[AnonymousUser, Device]:
+        device = device_for(tokens.bearer_token(request))
+        if device is None:
+            raise AuthenticationFailed("This needs a device's token. It may have been rotated or revoked.")
+        return AnonymousUser(), device
+
+    def authenticate_header(self, request: Request) -> str:
+        return "Bearer"
+
+
+class _Scheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]
+    target_class = DeviceTokenAuthentication
+    name = "deviceToken"
+
+    def get_security_definition(self, auto_schema: Any) -> dict[str, str]:
+        return {"type": "http", "scheme": "bearer"}

@@ -1,0 +1,130 @@
+from dataclasses import dataclass
+from datetime import datetime
+
+from django.core.exceptions import ValidationError
+from django.db import models, transaction
+from django.db.models import Q
+from django.urls import reverse
+from django.utils import timezone
+
+from apps.core import tokens
+from apps.core.access import FLEET_STAFF, Access, Walled
+from apps.subjects.models import Room, Stay, Subject, covering
+
+
+class Sensor(models.TextChoices):
+    CSI = "csi", "WiFi receiver"
+    VITALS = "vitals", "Bedside monitor"
+    IMU = "imu", "Phone or worn sensor"
+    INSOLE = "insole", "Insoles"
+    RSSI = "rssi", "Ankle radios"
+
+
+@dataclass(frozen=True)
+class Owner:
+    """Whose data a device's is. `sensed` is everybody whom it may have picked up, for consent."""
+
+    subject: Subject | None = None
+    room: Room | None = None
+    sensed: tuple[Subject, ...] = ()
+
+
+class Device(Walled):
+    name = models.CharField(max_length=120)
+    sensor = models.CharField(max_length=8, choices=Sensor.choices)
+    settings = models.JSONField(default=dict, blank=True)
+    token_digest = models.CharField(max_length=64, unique=True, null=True, editable=False)
+    token_issued_at = models.DateTimeField(null=True, editable=False)
+    # When anything last arrived from it, by the server's clock.
+    last_seen_at = models.DateTimeField(null=True, editable=False)
+    created_at = models.DateTimeField(default=timezone.now, editable=False)
+
+    class Meta:
+        ordering = ["name", "pk"]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("device", args=[self.pk])
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return access.having(*FLEET_STAFF)
+
+    def issue_token(self) -> str:
+        """The only time that the token is known. Any earlier one stops working."""
+        secret = tokens.new_token("wwd")
+        self.token_digest, self.token_issued_at = tokens.digest(secret), timezone.now()
+        self.save(update_fields=["token_digest", "token_issued_at"])
+        return secret
+
+    def revoke_token(self) -> None:
+        self.token_digest = self.token_issued_at = None
+        self.save(update_fields=["token_digest", "token_issued_at"])
+
+    @property
+    def senses_a_room(self) -> bool:
+        """It picks up whoever is there, not one wearer."""
+        return self.sensor in (Sensor.CSI, Sensor.VITALS) and self.settings.get("receiver") != "carried"
+
+    @property
+    def assignment(self) -> "Assignment | None":
+        return next((each for each in self.assignments.all() if each.end is None), None)
+
+    @transaction.atomic
+    def assign(
+        self, subject: Subject | None = None, room: Room | None = None, at: datetime | None = None
+    ) -> None:
+        """Give the device to a resident or a room from `at` on, or with neither take it back."""
+        Device.objects.select_for_update().get(pk=self.pk)
+        if subject and room:
+            raise ValidationError("Choose a resident or a room, not both.")
+        if room and not self.senses_a_room:
+            raise ValidationError("This device is worn or carried, so it goes to a resident, not a room.")
+        if at and at > timezone.now():
+            raise ValidationError("A device cannot be assigned from a time in the future.")
+        at = at or timezone.now()
+        spans = Assignment.objects.filter(device=self)
+        if spans.filter(end=None, subject=subject, room=room).exists():
+            return
+        if spans.filter(Q(start__gt=at) | Q(end__gt=at)).exists():
+            raise ValidationError("That time lies before the device's last change of hands.")
+        spans.filter(end=None).update(end=at)
+        if subject or room:
+            spans.create(facility_id=self.facility_id, device=self, subject=subject, room=room, start=at)
+
+    def owner_at(self, moment: datetime) -> Owner:
+        """Data belongs to whoever had the device when it was captured. A shared room's belongs to nobody."""
+        span = self.assignments.filter(covering(moment)).select_related("subject", "room").first()
+        if span is None:
+            return Owner()
+        if not self.senses_a_room:
+            return Owner(span.subject, None, (span.subject,) if span.subject else ())
+        stays = Stay.objects.filter(covering(moment))
+        where = [span.room_id] if span.room else stays.filter(subject=span.subject).values("room_id")
+        living_there = list(stays.filter(room_id__in=where).select_related("subject", "room"))
+        sensed = tuple(stay.subject for stay in living_there) or ((span.subject,) if span.subject else ())
+        room = living_there[0].room if living_there else span.room
+        return Owner(sensed[0] if len(sensed) == 1 else None, room, sensed)
+
+
+class Assignment(Walled):
+    device = models.ForeignKey(Device, models.CASCADE, related_name="assignments")
+    subject = models.ForeignKey(Subject, models.CASCADE, null=True, related_name="assignments")
+    room = models.ForeignKey(Room, models.PROTECT, null=True, related_name="assignments")
+    start = models.DateTimeField()
+    end = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["-start", "-pk"]
+        constraints = [
+            models.UniqueConstraint(fields=["device"], condition=Q(end=None), name="one_open_assignment")
+        ]
+
+    def __str__(self) -> str:
+        return str(self.subject or self.room)
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return access.having(*FLEET_STAFF) | access.health_data(None)

@@ -1,0 +1,13 @@
+from django.urls import path
+
+from apps.devices import views
+
+urlpatterns = [
+    path("devices/", views.DeviceList.as_view(), name="device-list"),
+    path("devices/enrol/", views.Enrol.as_view(), name="device-enrol"),
+    path("devices/<int:pk>/", views.DevicePage.as_view(), name="device"),
+    path("devices/<int:pk>/edit/", views.Edit.as_view(), name="device-edit"),
+    path("devices/<int:pk>/assign/", views.Assign.as_view(), name="device-assign"),
+    path("devices/<int:pk>/rotate/", views.RotateToken.as_view(), name="device-rotate"),
+    path("devices/<int:pk>/revoke/", views.RevokeToken.as_view(), name="device-revoke"),
+]

@@ -1,0 +1,1 @@
+"""Floorplans and the tracks on them."""

@@ -1,0 +1,1 @@
+"""Walking and falls over time."""

@@ -1,0 +1,23 @@
+"""Each analysis in words and as a chart, for the pages and the command line alike. Loads no Django."""
+
+from importlib import import_module
+from typing import Any, Protocol, cast
+
+from apps.presentation.view import ResultView
+from apps.presentation.words import Fact
+
+
+class Presenter(Protocol):
+    """What the module named after an analysis provides."""
+
+    TITLE: str
+
+    def sentence(self, summary: dict[str, Any]) -> str: ...
+
+    def facts(self, summary: dict[str, Any]) -> list[Fact]: ...
+
+    def figure(self, view: ResultView) -> dict[str, Any]: ...
+
+
+def presenter(analysis: str) -> Presenter:
+    return cast(Presenter, import_module(f"{__name__}.{analysis}"))

@@ -1,0 +1,40 @@
+"""A result as the charts take it, whether it was stored or has just been worked out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Self
+
+import numpy as np
+
+from sensing import Bundle, Result
+from sensing.result import Series, jsonable
+
+
+@dataclass(frozen=True)
+class ResultView:
+    """`table("series")` or a detail's name gives its columns: only an empty `time_s` if there are none.
+
+    `started_at` is in the zone to show, or None if the time of day is unknown.
+    """
+
+    summary: dict[str, Any]
+    table: Callable[[str], Series]
+    events: list[dict[str, Any]]
+    started_at: datetime | None
+
+    @classmethod
+    def of(cls, result: Result, bundle: Bundle) -> Self:
+        tables = {"series": result.series, **result.details}
+        unix_s = bundle.started_unix_s
+        return cls(
+            summary=jsonable(result.summary),
+            table=lambda name: tables.get(name, {"time_s": np.empty(0)}),
+            events=jsonable(result.events),
+            started_at=None if unix_s is None else datetime.fromtimestamp(unix_s, UTC),
+        )
+
+
+def between(series: Series, from_s: float, to_s: float) -> Series:
+    keep = (series["time_s"] >= from_s) & (series["time_s"] <= to_s)
+    return {name: values[keep] for name, values in series.items()}

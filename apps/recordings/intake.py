@@ -1,0 +1,158 @@
+"""Taking an upload in: checksum, consent, duplicates, then bytes and rows made durable in that order."""
+
+import hashlib
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.files import File
+from django.core.files.storage import default_storage
+from django.db import transaction
+from django.utils import timezone
+
+from apps.accounts.models import User
+from apps.core.queue import enqueue
+from apps.core.storage import new_key
+from apps.devices.models import Device
+from apps.recordings import consent
+from apps.recordings.lifecycle import TASK, requeue
+from apps.recordings.models import Session, SessionFile
+from apps.subjects.models import Subject
+from sensing import InputError, Settings
+from sensing.formats import read_bytes, read_file
+from sensing.recording import SENSORS
+
+MAX_FILES = 32
+
+
+@dataclass(frozen=True)
+class Outcome:
+    session: Session
+    is_duplicate: bool
+
+
+def check_start(started_at: datetime | None) -> None:
+    if started_at and (started_at.year < 2001 or started_at > timezone.now() + timedelta(days=1)):
+        raise ValidationError("The start must lie between 2001 and now.")
+
+
+def accept(
+    subject: Subject,
+    files: Sequence["File[Any]"],
+    *,
+    settings: Mapping[str, Any],
+    started_at: datetime | None = None,
+    by: User | None = None,
+    device: Device | None = None,
+    queue: bool = True,
+) -> Outcome:
+    """Store the files as one session. `settings` have been through `sensing_settings.clean`.
+
+    Without `queue`, the caller runs `pipeline.process` itself. Raises NoConsentError or ValidationError.
+    """
+    if not 1 <= len(files) <= MAX_FILES:
+        raise ValidationError(f"A session has 1 to {MAX_FILES} files.")
+    check_start(started_at)
+    by_digest = {_sha256(file): file for file in files}
+    _check_consent(subject, files, settings)
+    fingerprint = hashlib.sha256("".join(sorted(by_digest)).encode()).hexdigest()
+    if earlier := _same_upload(subject, fingerprint, started_at):
+        return _repeat(earlier, settings, started_at)
+
+    rows: list[SessionFile] = []
+    try:
+        for digest, file in by_digest.items():
+            row = SessionFile(
+                facility_id=subject.facility_id, name=_name(file), size_bytes=file.size, sha256=digest
+            )
+            row.key = default_storage.save(new_key("recordings", subject.facility_id), file)
+            rows.append(row)
+    except BaseException:
+        _discard(rows)
+        raise
+    # If the commit's outcome is unknown the files stay: a stray file is swept, a missing one is lost.
+    with transaction.atomic():
+        # The lock makes the same upload, sent twice at once, into one session.
+        Subject.objects.select_for_update().get(pk=subject.pk)
+        if earlier := _same_upload(subject, fingerprint, started_at):
+            _discard(rows)
+            return _repeat(earlier, settings, started_at)
+        start = started_at or timezone.now()
+        session = Session.objects.create(
+            facility_id=subject.facility_id,
+            subject=subject,
+            device=device,
+            uploaded_by=by,
+            fingerprint=fingerprint,
+            settings=dict(settings),
+            stated_start=started_at,
+            started_at=start,
+            ended_at=start,
+            start_known=started_at is not None,
+        )
+        for row in rows:
+            row.session = session
+        SessionFile.objects.bulk_create(rows)
+        if queue:
+            enqueue(TASK, session.pk)
+    return Outcome(session, is_duplicate=False)
+
+
+def _sha256(file: "File[Any]") -> str:
+    digest = hashlib.sha256()
+    for chunk in file.chunks(2**20):
+        digest.update(chunk)
+    file.seek(0)
+    return digest.hexdigest()
+
+
+def _name(file: "File[Any]") -> str:
+    return re.sub(r"[\x00-\x1f\x7f]", "", Path(file.name or "").name)[-255:] or "recording"
+
+
+def _discard(rows: list[SessionFile]) -> None:
+    for row in rows:
+        with suppress(OSError):
+            default_storage.delete(row.key)
+
+
+def _check_consent(subject: Subject, files: Sequence["File[Any]"], settings: Mapping[str, Any]) -> None:
+    """Only the content tells which sensor a file is from, so it is read here unless any would be allowed."""
+    allowed = subject.consented() & set(SENSORS)
+    if not allowed:
+        raise consent.NoConsentError(
+            "This resident has consented to no kind of sensing. Record their consent under Profile first."
+        )
+    if allowed == set(SENSORS):
+        return
+    parsed = Settings.parse({name: value for name, value in settings.items() if name != "floorplan"})
+    for file in files:
+        # An unreadable file is kept, for its session to report; the worker checks again once it is readable.
+        with suppress(InputError):
+            if hasattr(file, "temporary_file_path"):
+                recordings = read_file(Path(file.temporary_file_path()), parsed)
+            else:
+                recordings = read_bytes(file.read(), parsed)
+            consent.require(subject, [each.sensor for each in recordings])
+        file.seek(0)
+
+
+def _same_upload(subject: Subject, fingerprint: str, started_at: datetime | None) -> Session | None:
+    """The same bytes are the same recording, unless they are said to have been made at another time."""
+    candidates = subject.sessions.filter(fingerprint=fingerprint).order_by("pk")
+    if started_at is None:
+        return candidates.first()
+    return candidates.filter(stated_start=started_at).first() or candidates.filter(stated_start=None).first()
+
+
+def _repeat(session: Session, settings: Mapping[str, Any], started_at: datetime | None) -> Outcome:
+    """What is newly said about a known recording corrects it; a second session would count it twice."""
+    merged, start = {**session.settings, **settings}, started_at or session.stated_start
+    if session.raw_deleted_at is None and (merged, start) != (session.settings, session.stated_start):
+        requeue(session, settings=merged, stated_start=start)
+    return Outcome(session, is_duplicate=True)

@@ -1,0 +1,43 @@
+"""What live analysis tells the rest of the site: alerts, the ward board and the fleet pages."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from django.dispatch import Signal
+
+from apps.devices.models import Device
+from apps.recordings.models import Session
+from sensing.arrays import Floats
+
+# With `observation`. Sent by a live worker, one device at a time, in the transaction that marks its chunks as
+# analysed: a crash undoes both, and the chunks are observed again. Receivers must be quick, and use no network.
+observed = Signal()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observation:
+    """The latest stretch of one device's stream. Stretches overlap, and a later one corrects an earlier.
+
+    Times are Unix time on the server's clock, after any correction of the device's. `session` says whose data
+    it is. Each array has a value for each second in `unix_s`, NaN if unknown, or is None for a sensor that
+    cannot tell. `events` are those of the analyses, such as kind "fall" or "zone", with `start_s` and `end_s`
+    in Unix time and with `analysis` and `method` added; one event may come in several observations.
+    """
+
+    device: Device
+    session: Session
+    received_at: datetime
+    unix_s: Floats
+    moving: Floats | None = None
+    present: Floats | None = None
+    breaths_per_min: Floats | None = None
+    strength: Floats | None = None
+    worn: Floats | None = None
+    events: list[dict[str, Any]] = field(default_factory=list)
+    # Of the new chunks alone: their samples, the time that they cover, and the share of packets missing.
+    new_samples: int = 0
+    new_duration_s: float = 0.0
+    loss: float | None = None
+    # The server's clock minus the device's.
+    clock_offset_s: float | None = None

@@ -1,0 +1,185 @@
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+from django.utils import timezone
+
+from apps.accounts.models import User
+from apps.core.access import Access, Role, Topic, Walled
+from apps.devices.models import Device
+from apps.subjects.models import Room, Subject
+from sensing.analyses import method_label
+
+TOPIC_OF = {
+    "motion": Topic.SLEEP,
+    "breathing": Topic.SLEEP,
+    "sleep": Topic.SLEEP,
+    "gait": Topic.WALKING,
+    "falls": Topic.WALKING,
+    "track": Topic.LOCATION,
+}
+
+
+class Status(models.TextChoices):
+    QUEUED = "queued", "Waiting"
+    RUNNING = "running", "Analysing"
+    LIVE = "live"
+    DONE = "done"
+    FAILED = "failed"
+
+
+class Session(Walled):
+    """One stretch of recording: an upload, or part of a stream.
+
+    With no subject it is a shared room's or, with no room either, that of a device which nobody had.
+    `started_at` is only a guess, made from the time of upload, while `start_known` is false.
+    """
+
+    subject = models.ForeignKey(Subject, models.CASCADE, null=True, related_name="sessions")
+    room = models.ForeignKey(Room, models.PROTECT, null=True, related_name="sessions")
+    device = models.ForeignKey(Device, models.PROTECT, null=True, related_name="sessions")
+    uploaded_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    created_at = models.DateTimeField(default=timezone.now)
+    fingerprint = models.CharField(max_length=64, blank=True, db_index=True)
+    settings = models.JSONField(default=dict)
+    stated_start = models.DateTimeField(null=True)
+
+    started_at = models.DateTimeField(default=timezone.now)
+    ended_at = models.DateTimeField(default=timezone.now)
+    start_known = models.BooleanField(default=False)
+    sensors = models.JSONField(default=list)
+    samples = models.BigIntegerField(default=0)
+    simulated = models.BooleanField(default=False)
+    warnings = models.JSONField(default=list)
+    raw_deleted_at = models.DateTimeField(null=True)
+
+    status = models.CharField(max_length=8, choices=Status.choices, default=Status.QUEUED)
+    error = models.TextField(blank=True)
+    # Analyses that could not run while others did, each with its cause; and settings that would let them.
+    skipped = models.JSONField(default=dict)
+    needs = models.JSONField(default=list)
+    progress = models.FloatField(default=0)
+    stage = models.CharField(max_length=80, blank=True)
+
+    # The worker whose `claim` stands may store results. It renews `touched_at` while it lives.
+    claim = models.UUIDField(null=True)
+    attempts = models.PositiveSmallIntegerField(default=0)
+    touched_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["-started_at", "-pk"]
+        indexes = [
+            models.Index(fields=["subject", "-started_at"]),
+            models.Index(fields=["subject", "ended_at"]),
+            models.Index(fields=["facility", "-started_at"]),
+            models.Index(fields=["status", "touched_at"]),
+        ]
+
+    def get_absolute_url(self) -> str:
+        return reverse("session", args=[self.pk])
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        somebodys = Q(subject__isnull=False) | Q(room__isnull=False)
+        return (
+            access.having(Role.ADMIN)
+            | (access.having(Role.CARER) & somebodys)
+            | Q(subject_id__in=access.own_subjects)
+        )
+
+    @property
+    def duration_s(self) -> float:
+        return (self.ended_at - self.started_at).total_seconds()
+
+    @property
+    def is_pending(self) -> bool:
+        return self.status in (Status.QUEUED, Status.RUNNING)
+
+    def moment(self, time_s: float) -> datetime:
+        """When a time in one of its results was."""
+        return self.started_at + timedelta(seconds=time_s)
+
+
+class SessionFile(Walled):
+    """A file exactly as it arrived. `key` is its name in the file store."""
+
+    session = models.ForeignKey(Session, models.CASCADE, related_name="files")
+    name = models.CharField(max_length=255)
+    key = models.CharField(max_length=120, unique=True)
+    size_bytes = models.BigIntegerField()
+    sha256 = models.CharField(max_length=64)
+    format = models.CharField(max_length=120, blank=True)
+
+    class Meta:
+        ordering = ["pk"]
+        verbose_name = "file"
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return _of_visible_session(access)
+
+    @property
+    def about_subject_id(self) -> int | None:
+        return self.session.subject_id
+
+
+def _of_visible_session(access: Access) -> Q:
+    somebodys = Q(session__subject__isnull=False) | Q(session__room__isnull=False)
+    return (
+        access.having(Role.ADMIN)
+        | (access.having(Role.CARER) & somebodys)
+        | Q(session__subject_id__in=access.own_subjects)
+    )
+
+
+class Result(Walled):
+    """One analysis of one session. Its series and events are in `blocks`; see results.py."""
+
+    session = models.ForeignKey(Session, models.CASCADE, related_name="results")
+    analysis = models.CharField(max_length=16)
+    method = models.CharField(max_length=32)
+    version = models.PositiveSmallIntegerField()
+    summary: "models.JSONField[dict[str, Any]]" = models.JSONField()
+    warnings = models.JSONField(default=list)
+    coverage = models.FloatField()
+    confidence = models.CharField(max_length=4)
+    evidence = models.CharField(max_length=12)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["pk"]
+        constraints = [
+            models.UniqueConstraint(fields=["session", "analysis"], name="one_result_per_analysis")
+        ]
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        visible = _of_visible_session(access)
+        for topic in Topic if access.shared_topics else ():
+            analyses = [name for name, its_topic in TOPIC_OF.items() if its_topic == topic]
+            visible |= Q(analysis__in=analyses, session__subject_id__in=access.subjects(topic))
+        return visible
+
+    @property
+    def about_subject_id(self) -> int | None:
+        return self.session.subject_id
+
+    @property
+    def method_label(self) -> str:
+        return method_label(self.analysis, self.method)
+
+
+class Block(models.Model):
+    """A compressed stretch of one of a result's tables. `start_s` and `end_s` are its first and last times."""
+
+    result = models.ForeignKey(Result, models.CASCADE, related_name="blocks")
+    table = models.CharField(max_length=32)
+    start_s = models.FloatField()
+    end_s = models.FloatField()
+    format_version = models.PositiveSmallIntegerField()
+    data = models.BinaryField()
+
+    class Meta:
+        indexes = [models.Index(fields=["result", "table", "start_s"])]

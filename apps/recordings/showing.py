@@ -1,0 +1,37 @@
+"""A stored result, ready for a template."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from apps.presentation import presenter
+from apps.presentation.words import Fact
+from apps.recordings.models import Result
+from apps.recordings.results import view_of
+
+
+@dataclass
+class Shown:
+    result: Result
+
+    @property
+    def title(self) -> str:
+        return presenter(self.result.analysis).TITLE
+
+    @property
+    def sentence(self) -> str:
+        return presenter(self.result.analysis).sentence(self.result.summary)
+
+    @property
+    def facts(self) -> list[Fact]:
+        return presenter(self.result.analysis).facts(self.result.summary)
+
+    @cached_property
+    def figure(self) -> dict[str, Any]:
+        return presenter(self.result.analysis).figure(view_of(self.result))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Its own: the session's page shows the readers' once."""
+        of_session = self.result.session.warnings
+        return [text for text in self.result.warnings if not any(each.endswith(text) for each in of_session)]

@@ -1,0 +1,1 @@
+"""Residents, their rooms, consent and shares."""

@@ -1,0 +1,99 @@
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.db.models import Q
+
+from apps.accounts.models import Facility, User
+from apps.core.access import Role, Topic
+from apps.core.forms import DateInput, offer
+from apps.subjects.models import Room, Sensing, Subject
+
+
+def _consent_field() -> forms.MultipleChoiceField:
+    return forms.MultipleChoiceField(
+        label="Consents to",
+        choices=Sensing.choices,
+        widget=forms.CheckboxSelectMultiple,
+        required=False,
+        help_text="Wardwave refuses data of any kind that is not ticked.",
+    )
+
+
+class SubjectForm(forms.ModelForm[Subject]):
+    class Meta:
+        model = Subject
+        fields = ["name", "born_on", "height_m", "room", "notes", "account"]
+        labels = {"account": "Their own login"}
+        help_texts = {
+            "room": "WiFi cannot tell two people apart: in a shared room, results belong to the room.",
+            "account": "Lets them read their own reports. Invite them first, with the role Resident.",
+        }
+        widgets = {"born_on": DateInput, "notes": forms.Textarea({"rows": 3})}
+
+    def __init__(self, data: Any, *, facility: Facility, role: str, instance: Subject | None = None) -> None:
+        super().__init__(data, instance=instance or Subject(facility=facility))
+        offer(self, "room", Room.objects.filter(facility=facility))
+        self.fields["room"].disabled = self.instance.discharged_at is not None
+        if role == Role.ADMIN:
+            others = Subject.objects.filter(facility=facility, account__isnull=False).exclude(
+                pk=self.instance.pk
+            )
+            residents = User.objects.filter(memberships__facility=facility, memberships__role=Role.RESIDENT)
+            offer(self, "account", residents.filter(~Q(pk__in=others.values("account"))).order_by("username"))
+        else:
+            del self.fields["account"]
+
+    def clean_born_on(self) -> date | None:
+        born_on: date | None = self.cleaned_data["born_on"]
+        if born_on and born_on > self.instance.facility.today():
+            raise forms.ValidationError("That date is in the future.")
+        return born_on
+
+    def save(self, commit: bool = True) -> Subject:
+        subject = super().save()
+        subject.move_to(subject.room)
+        return subject
+
+
+class AdmitForm(SubjectForm):
+    consents = _consent_field()
+
+
+class ConsentForm(forms.Form):
+    consents = _consent_field()
+
+
+class ShareForm(forms.Form):
+    """The relative is named, not picked: a resident should not see a list of other families."""
+
+    username = forms.CharField(label="The relative's username", help_text="An admin invites them first.")
+    topics = forms.MultipleChoiceField(
+        label="They may read", choices=Topic.choices, widget=forms.CheckboxSelectMultiple
+    )
+
+    def __init__(self, data: Any, *, facility: Facility, initial: dict[str, Any]) -> None:
+        super().__init__(data, initial=initial)
+        self.relatives = User.objects.filter(memberships__facility=facility, memberships__role=Role.RELATIVE)
+
+    def clean_username(self) -> User:
+        relative = self.relatives.filter(username=self.cleaned_data["username"]).first()
+        if relative is None:
+            raise forms.ValidationError("No relative here has that username. Ask an admin to invite them.")
+        return relative
+
+
+class RoomForm(forms.ModelForm[Room]):
+    class Meta:
+        model = Room
+        fields = ["name"]
+
+    def clean_name(self) -> str:
+        name: str = self.cleaned_data["name"]
+        if (
+            Room.objects.filter(facility=self.instance.facility, name=name)
+            .exclude(pk=self.instance.pk)
+            .exists()
+        ):
+            raise forms.ValidationError("There is already a room with that name.")
+        return name

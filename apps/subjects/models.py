@@ -1,0 +1,192 @@
+from collections.abc import Collection
+from datetime import datetime
+
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models, transaction
+from django.db.models import Q
+from django.dispatch import Signal
+from django.urls import reverse
+from django.utils import timezone
+
+from apps.accounts.models import User
+from apps.core.access import CARE_STAFF, STAFF, Access, Role, Topic, Walled
+
+# Both are sent inside the transaction, with `subject`; the second also with `kinds`.
+discharged = Signal()
+consent_withdrawn = Signal()
+
+
+class Sensing(models.TextChoices):
+    """What a resident consents to: each sensor, and being located by any of them."""
+
+    CSI = "csi", "WiFi sensing in the room"
+    VITALS = "vitals", "Breathing and movement from a bedside monitor"
+    IMU = "imu", "A phone or worn motion sensor"
+    INSOLE = "insole", "Insoles or shoe sensors"
+    RSSI = "rssi", "Ankle radios"
+    LOCATION = "location", "Location inside the building"
+
+
+def covering(moment: datetime) -> Q:
+    """Spans with `start` and an open or later `end` that include this moment."""
+    return Q(start__lte=moment) & (Q(end=None) | Q(end__gt=moment))
+
+
+class Room(Walled):
+    name = models.CharField(max_length=80)
+
+    class Meta:
+        ordering = ["name", "pk"]
+        constraints = [models.UniqueConstraint(fields=["facility", "name"], name="room_names_differ")]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return access.having(*STAFF)
+
+
+class Subject(Walled):
+    """A resident. `room` is today's; `stays` has the history, and `move_to` keeps the two in step."""
+
+    name = models.CharField(max_length=120)
+    born_on = models.DateField("date of birth", null=True, blank=True)
+    height_m = models.FloatField(
+        "height in metres",
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(0.8), MaxValueValidator(2.5)],
+        help_text="Makes step lengths more exact.",
+    )
+    notes = models.TextField(blank=True, max_length=5000, help_text="Seen by carers and admins.")
+    room = models.ForeignKey(Room, models.PROTECT, null=True, blank=True, related_name="residents")
+    account = models.ForeignKey(User, models.SET_NULL, null=True, blank=True, related_name="resident_records")
+    admitted_at = models.DateTimeField(default=timezone.now)
+    discharged_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        ordering = ["name", "pk"]
+        verbose_name = "resident"
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("subject", args=[self.pk])
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return access.having(*CARE_STAFF) | Q(pk__in=[*access.own_subjects, *access.shared_topics])
+
+    @classmethod
+    def nameable_by(cls, user: User) -> "models.QuerySet[Subject]":
+        """Those whom staff may give a device to. A technician learns their names, and nothing more."""
+        return cls.objects.filter(user.access.having(*STAFF), discharged_at=None)
+
+    @property
+    def about_subject_id(self) -> int | None:
+        return self.pk
+
+    @property
+    def initials(self) -> str:
+        return "".join(word[0] for word in self.name.split() if word[0].isalnum())[:2].upper()
+
+    def consented(self) -> set[str]:
+        return {each.kind for each in self.consents.all() if each.withdrawn_at is None}
+
+    @transaction.atomic
+    def set_consent(self, kinds: Collection[str], by: User | None) -> None:
+        """Grant and withdraw so that exactly these kinds stand. The history is kept."""
+        Subject.objects.select_for_update().get(pk=self.pk)
+        standing = Consent.objects.filter(subject=self, withdrawn_at=None)
+        before = set(standing.values_list("kind", flat=True))
+        standing.exclude(kind__in=kinds).update(withdrawn_at=timezone.now(), withdrawn_by=by)
+        Consent.objects.bulk_create(
+            Consent(facility_id=self.facility_id, subject=self, kind=kind, granted_by=by)
+            for kind in sorted(set(kinds) - before)
+        )
+        if withdrawn := before - set(kinds):
+            consent_withdrawn.send(Subject, subject=self, kinds=withdrawn)
+
+    @transaction.atomic
+    def move_to(self, room: Room | None, at: datetime | None = None) -> None:
+        at = at or timezone.now()
+        current = self.stays.filter(end=None)
+        if current.values_list("room_id", flat=True).first() != (room and room.pk):
+            current.update(end=at)
+            if room:
+                Stay.objects.create(facility_id=self.facility_id, subject=self, room=room, start=at)
+        self.room = room
+        self.save(update_fields=["room"])
+
+    @transaction.atomic
+    def discharge(self) -> None:
+        """Frees their room and devices. Their reports stay."""
+        self.discharged_at = self.discharged_at or timezone.now()
+        self.save(update_fields=["discharged_at"])
+        self.move_to(None)
+        discharged.send(Subject, subject=self)
+
+    def readmit(self) -> None:
+        if self.discharged_at:
+            self.discharged_at = None
+            self.save(update_fields=["discharged_at"])
+
+
+class Stay(Walled):
+    """Who lived in a room when. It decides whether WiFi there can be credited to one person."""
+
+    subject = models.ForeignKey(Subject, models.CASCADE, related_name="stays")
+    room = models.ForeignKey(Room, models.PROTECT, related_name="stays")
+    start = models.DateTimeField()
+    end = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["-start"]
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return access.health_data(None)
+
+
+class Consent(Walled):
+    subject = models.ForeignKey(Subject, models.CASCADE, related_name="consents")
+    kind = models.CharField(max_length=16, choices=Sensing.choices)
+    granted_at = models.DateTimeField(default=timezone.now)
+    granted_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    withdrawn_at = models.DateTimeField(null=True)
+    withdrawn_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+
+    class Meta:
+        ordering = ["-granted_at", "kind"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["subject", "kind"], condition=Q(withdrawn_at=None), name="one_standing_consent"
+            )
+        ]
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return access.health_data(None)
+
+
+class Share(Walled):
+    """The topics that a resident lets one relative read."""
+
+    subject = models.ForeignKey(Subject, models.CASCADE, related_name="shares")
+    relative = models.ForeignKey(User, models.CASCADE, related_name="shares")
+    topics = models.JSONField(default=list)
+    granted_at = models.DateTimeField(auto_now=True)
+
+    class Meta:
+        ordering = ["pk"]
+        constraints = [models.UniqueConstraint(fields=["subject", "relative"], name="one_share_per_relative")]
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return access.having(Role.ADMIN, Role.CARER) | Q(subject_id__in=access.own_subjects)
+
+    @property
+    def topic_labels(self) -> list[str]:
+        return [str(label) for value, label in Topic.choices if value in self.topics]

@@ -1,0 +1,20 @@
+from django.urls import path
+
+from apps.subjects import room_pages, views
+
+urlpatterns = [
+    path("mine/", views.MyReports.as_view(), name="my-reports"),
+    path("residents/", views.SubjectList.as_view(), name="subject-list"),
+    path("residents/admit/", views.Admit.as_view(), name="subject-admit"),
+    path("residents/<int:pk>/", views.Overview.as_view(), name="subject"),
+    path("residents/<int:pk>/profile/", views.Profile.as_view(), name="subject-profile"),
+    path("residents/<int:pk>/edit/", views.Edit.as_view(), name="subject-edit"),
+    path("residents/<int:pk>/consent/", views.EditConsent.as_view(), name="subject-consent"),
+    path("residents/<int:pk>/share/", views.AddShare.as_view(), name="subject-share"),
+    path("residents/<int:pk>/discharge/", views.Discharge.as_view(), name="subject-discharge"),
+    path("residents/<int:pk>/readmit/", views.Readmit.as_view(), name="subject-readmit"),
+    path("shares/<int:pk>/withdraw/", views.WithdrawShare.as_view(), name="share-withdraw"),
+    path("settings/rooms/", room_pages.Rooms.as_view(), name="rooms"),
+    path("settings/rooms/<int:pk>/", room_pages.RenameRoom.as_view(), name="room-rename"),
+    path("settings/rooms/<int:pk>/delete/", room_pages.DeleteRoom.as_view(), name="room-delete"),
+]

@@ -1,0 +1,175 @@
+from typing import Any
+
+from django import forms
+from django.db.models import Q
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import reverse
+
+from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, Role
+from apps.core.layout import OVERVIEW_CARDS, PROFILE_CARDS, RESIDENT_COLUMNS, filled
+from apps.core.pages import FormPage, ObjectPage, Page
+from apps.subjects.forms import AdmitForm, ConsentForm, ShareForm, SubjectForm
+from apps.subjects.models import Sensing, Share, Subject
+from apps.subjects.pages import SubjectPage
+
+
+class SubjectList(Page):
+    roles = CARE_STAFF
+    template_name = "subjects/list.html"
+    section = "subject-list"
+
+    def context(self) -> dict[str, Any]:
+        search, former = self.request.GET.get("q", "").strip(), "former" in self.request.GET
+        subjects = self.rows(Subject).filter(discharged_at__isnull=not former).select_related("room")
+        page = self.paged(subjects.filter(Q(name__icontains=search) | Q(room__name__icontains=search)))
+        columns = [
+            (each.label, each.cells(self, list(page))) for each in RESIDENT_COLUMNS.for_role(self.role)
+        ]
+        return {"page": page, "columns": columns, "search": search, "former": former}
+
+
+class MyReports(Page):
+    """Where residents and relatives land."""
+
+    roles = (Role.RESIDENT, Role.RELATIVE)
+    template_name = "subjects/mine.html"
+    section = "my-reports"
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        subjects = list(self.rows(Subject))
+        return redirect(subjects[0]) if len(subjects) == 1 else self.render(subjects=subjects)
+
+
+class Overview(SubjectPage):
+    template_name = "subjects/overview.html"
+    tab = "subject"
+
+    def check(self) -> None:
+        """Any share opens the overview; each card minds its own topic."""
+
+    def context(self) -> dict[str, Any]:
+        return {"cards": filled(OVERVIEW_CARDS.for_subject(self, self.object), self, self.object)}
+
+
+class Profile(SubjectPage):
+    roles = CARE_AND_RESIDENT
+    template_name = "subjects/profile.html"
+    tab = "subject-profile"
+
+    def context(self) -> dict[str, Any]:
+        history = list(self.object.consents.select_related("granted_by", "withdrawn_by"))
+        standing = {each.kind: each for each in history if each.withdrawn_at is None}
+        return {
+            "consents": [(label, standing.get(kind)) for kind, label in Sensing.choices],
+            "consent_history": history,
+            "shares": self.object.shares.select_related("relative"),
+            "cards": filled(PROFILE_CARDS.for_subject(self, self.object), self, self.object),
+        }
+
+
+class Admit(FormPage):
+    roles = CARE_STAFF
+    section = "subject-list"
+    title = "Admit a resident"
+    submit = "Admit"
+
+    def form(self, data: Any, files: Any) -> AdmitForm:
+        return AdmitForm(data, facility=self.facility, role=self.role)
+
+    def back(self) -> str:
+        return reverse("subject-list")
+
+    def save(self, form: AdmitForm) -> HttpResponse:
+        subject = form.save()
+        subject.set_consent(form.cleaned_data["consents"], by=self.user)
+        return self.done(f"{subject} is admitted.", subject)
+
+
+class ProfileForm(SubjectPage, FormPage):
+    """A form that is reached from a resident's profile, and leads back to it."""
+
+    roles = CARE_STAFF
+
+    def form(self, data: Any, files: Any) -> forms.BaseForm:
+        return forms.Form(data)
+
+    def back(self) -> str:
+        return reverse("subject-profile", args=[self.object.pk])
+
+
+class Edit(ProfileForm):
+    title = "Edit details"
+
+    def form(self, data: Any, files: Any) -> SubjectForm:
+        return SubjectForm(data, facility=self.facility, role=self.role, instance=self.object)
+
+    def save(self, form: SubjectForm) -> HttpResponse:
+        form.save()
+        return self.done("Saved.", self.back())
+
+
+class Discharge(ProfileForm):
+    title = "Discharge this resident?"
+    intro = "Their room and devices become free, and monitoring stops. Their reports stay."
+    submit = "Discharge"
+    danger = True
+
+    def save(self, form: forms.Form) -> HttpResponse:
+        self.object.discharge()
+        return self.done(f"{self.object} is discharged.", self.back())
+
+
+class Readmit(ProfileForm):
+    title = "Admit this resident again?"
+    intro = "Afterwards, choose their room, check their consent and give them their devices."
+    submit = "Admit again"
+
+    def save(self, form: forms.Form) -> HttpResponse:
+        self.object.readmit()
+        return self.done(f"{self.object} is admitted again.", self.back())
+
+
+class EditConsent(ProfileForm):
+    roles = CARE_AND_RESIDENT
+    title = "Consent"
+    intro = "Withdrawing stops new data of that kind at once, and the alerts that rest on it. What is stored stays."
+
+    def form(self, data: Any, files: Any) -> ConsentForm:
+        return ConsentForm(data, initial={"consents": sorted(self.object.consented())})
+
+    def save(self, form: ConsentForm) -> HttpResponse:
+        self.object.set_consent(form.cleaned_data["consents"], by=self.user)
+        return self.done("Consent is recorded.", self.back())
+
+
+class AddShare(ProfileForm):
+    # An admin acts for a resident who cannot.
+    roles = (Role.RESIDENT, Role.ADMIN)
+    title = "Share reports with a relative"
+    submit = "Share"
+
+    def form(self, data: Any, files: Any) -> ShareForm:
+        share = self.object.shares.filter(relative__username=self.request.GET.get("with", "")).first()
+        initial = {"username": share.relative.username, "topics": share.topics} if share else {}
+        return ShareForm(data, facility=self.facility, initial=initial)
+
+    def save(self, form: ShareForm) -> HttpResponse:
+        relative = form.cleaned_data["username"]
+        self.object.shares.update_or_create(
+            facility=self.facility, relative=relative, defaults={"topics": form.cleaned_data["topics"]}
+        )
+        return self.done(f"Shared with {relative}.", self.back())
+
+
+class WithdrawShare(ObjectPage[Share]):
+    model = Share
+    roles = CARE_AND_RESIDENT
+
+    def post(self, request: HttpRequest) -> HttpResponse:
+        self.object.delete()
+        return self.done(
+            f"{self.object.relative} can no longer read these reports.",
+            "subject-profile",
+            self.object.subject_id,
+        )

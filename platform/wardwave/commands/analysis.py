@@ -1,0 +1,95 @@
+"""`inspect` and `analyze`: the server's readers and estimators, with no server."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from sensing import InputError, Settings, analyze, load
+from sensing.analyses import ANALYSES, method_label
+from sensing.bundle import Bundle
+from sensing.recording import Recording
+from sensing.result import jsonable
+from wardwave.commands import Subparsers, add_settings
+
+
+def register(subparsers: Subparsers) -> None:
+    inspect = subparsers.add_parser("inspect", help="say what a recording holds")
+    inspect.set_defaults(run=_inspect)
+    run = subparsers.add_parser("analyze", help="run one analysis on the files of a session")
+    run.add_argument("analysis", choices=ANALYSES, metavar="ANALYSIS", help=", ".join(ANALYSES))
+    run.add_argument("--plot", type=Path, metavar="OUT.html", help="also write a chart that opens offline")
+    run.set_defaults(run=_analyze)
+    for parser in (inspect, run):
+        parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
+        parser.add_argument("--json", action="store_true", help="print JSON")
+        add_settings(parser)
+
+
+def _load(arguments: argparse.Namespace) -> Bundle:
+    return load(arguments.files, Settings.parse(dict(arguments.set)))
+
+
+def _describe(recording: Recording) -> dict[str, Any]:
+    return {
+        "format": recording.format,
+        "sensor": recording.sensor,
+        "samples": recording.samples,
+        "rate_hz": recording.rate_hz,
+        "duration_s": recording.duration_s,
+        "warnings": list(recording.warnings),
+        "file": recording.name,
+        "simulated": recording.simulated,
+    }
+
+
+def _together(bundle: Bundle, files: list[dict[str, Any]]) -> dict[str, Any]:
+    return {
+        "format": "+".join(dict.fromkeys(each["format"] for each in files)),
+        "sensor": "+".join(dict.fromkeys(each["sensor"] for each in files)),
+        "samples": sum(each["samples"] for each in files),
+        "rate_hz": None,
+        "duration_s": bundle.end_s,
+        "warnings": [f"{each['file']}: {warning}" for each in files for warning in each["warnings"]],
+        "files": files,
+    }
+
+
+def _inspect(arguments: argparse.Namespace) -> None:
+    bundle = _load(arguments)
+    files = [_describe(each) for each in bundle.recordings]
+    if arguments.json:
+        print(json.dumps(jsonable(files[0] if len(files) == 1 else _together(bundle, files))))
+        return
+    for each in files:
+        rate = f" at {each['rate_hz']:.1f} Hz" if each["rate_hz"] else ""
+        simulated = ", simulated" if each["simulated"] else ""
+        print(f"{each['file']}: {each['format']} ({each['sensor']}{simulated})")
+        print(f"  {each['samples']:,} samples{rate} over {each['duration_s']:.1f} s")
+        for warning in each["warnings"]:
+            print(f"  warning: {warning}")
+
+
+def _analyze(arguments: argparse.Namespace) -> None:
+    from apps.presentation import presenter
+    from wardwave.plot_file import plot_html
+
+    bundle = _load(arguments)
+    result = analyze(arguments.analysis, bundle)
+    if arguments.plot:
+        try:
+            arguments.plot.write_text(plot_html(result, bundle), encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}", str(arguments.plot)) from None
+    if arguments.json:
+        print(json.dumps(result.to_json()))
+        return
+    shown, summary = presenter(result.analysis), jsonable(result.summary)
+    print(shown.sentence(summary) + (" (Simulated data.)" if result.simulated else ""))
+    for fact in shown.facts(summary):
+        print(f"  {fact.label}: {fact.text}")
+    checked = "; checked in simulation only" if result.evidence == "simulation" else ""
+    print(f"Method: {method_label(result.analysis, result.method)}{checked}")
+    print(f"Coverage {result.coverage:.0%}, confidence {result.confidence}")
+    for warning in result.warnings:
+        print(f"warning: {warning}")

@@ -1,0 +1,1 @@
+"""The demo: fictional residents, whose simulated recordings go through the real pipeline."""

@@ -1,0 +1,16 @@
+// Small behaviours that any page can ask for with a data attribute.
+document.addEventListener("click", async (event) => {
+  if (event.target.closest("[data-print]")) print();
+
+  const button = event.target.closest("[data-copy]");
+  if (!button) return;
+  const source = document.getElementById(button.dataset.copy);
+  getSelection().selectAllChildren(source);
+  try {
+    await navigator.clipboard.writeText(source.textContent);
+    button.textContent = "Copied";
+  } catch {
+    // Browsers offer the clipboard only over TLS.
+    button.textContent = "Selected: press Ctrl+C";
+  }
+});

@@ -1,0 +1,60 @@
+import pytest
+from django.db import transaction
+from django.test import Client
+from rest_framework.test import APIClient
+
+from apps.core import queue
+from tests.support.people import make_home
+from workers.app import app, load_tasks
+
+
+class Tasks:
+    """Stands in for the broker: `sent` lists the tasks and `run()` runs them, and those that they send."""
+
+    def __init__(self):
+        self.sent = []
+
+    def run(self):
+        while self.sent:
+            name, ids = self.sent.pop(0)
+            app.tasks[name].run(*ids)
+
+
+@pytest.fixture(autouse=True)
+def tasks(db, monkeypatch, settings, tmp_path):
+    load_tasks()
+    found = Tasks()
+    monkeypatch.setattr(queue, "_send", lambda name, ids: found.sent.append((name, ids)))
+    # A test's transaction never commits, so what waits for a commit runs at once.
+    monkeypatch.setattr(transaction, "on_commit", lambda function, **_: function())
+    files = {"BACKEND": "apps.core.storage.DurableStorage", "OPTIONS": {"location": tmp_path / "files"}}
+    settings.STORAGES = {**settings.STORAGES, "default": files}
+    return found
+
+
+@pytest.fixture
+def home():
+    return make_home("Oak")
+
+
+@pytest.fixture
+def elsewhere():
+    return make_home("Elm", "America/New_York")
+
+
+@pytest.fixture
+def browse(home):
+    """`browse("carer")` is a client logged in to the pages; a User serves as well as a role."""
+
+    def client_for(who):
+        client = Client()
+        client.force_login(home.users.get(who, who), "django.contrib.auth.backends.ModelBackend")
+        return client
+
+    return client_for
+
+
+@pytest.fixture
+def api(home):
+    """`api("carer")` is a client with that role's token; any other text is taken as a token."""
+    return lambda who: APIClient(HTTP_AUTHORIZATION=f"Bearer {home.tokens.get(who, who)}")

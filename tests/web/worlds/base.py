@@ -1,0 +1,42 @@
+from datetime import timedelta
+
+from django.utils import timezone
+
+from apps.devices.models import Device
+from apps.subjects.models import Share
+from tests.support.people import LONG_AGO
+from tests.support.recordings import breathing_npz, upload
+
+ARGUMENTS = {"setup": {"code": "wrong"}, "set-password": {"uidb64": "MQ", "token": "wrong"}}
+OPEN = {
+    "healthz": "says only which parts answer",
+    "login": "is the way in",
+    "logout": "ends a session",
+    "setup": "needs the code that the server prints, and no account to exist",
+    "set-password": "needs a signed one-time token",
+    "api-schema": "describes the API, with no data",
+    "api-docs": "describes the API, with no data",
+}
+
+
+def build(home, subject):
+    device = Device.objects.create(facility=home.facility, name=f"Receiver {subject.pk}", sensor="csi")
+    device.assign(subject, at=LONG_AGO)
+    started_at = timezone.now() - timedelta(hours=1)
+    session = upload(
+        subject, breathing_npz(duration_s=40), f"healthdata-{subject.pk}.npz", started_at=started_at
+    )
+    share, _ = Share.objects.get_or_create(
+        facility=home.facility, subject=subject, relative=home.users["relative"]
+    )
+    member = home.users["carer"].memberships.get()
+    return [
+        subject,
+        subject.room,
+        device,
+        session,
+        session.files.get(),
+        session.results.first(),
+        share,
+        member,
+    ]

@@ -1,0 +1,106 @@
+"""The Celery app. Every other module here holds tasks, named QUEUE.what and carrying only ids."""
+
+import os
+import pkgutil
+import socket
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, TypeVar
+
+from celery import Celery, bootsteps, signals
+from django.conf import settings
+from django.db import close_old_connections, connections
+
+import workers
+from apps.core import health
+from apps.core.queue import QUEUES
+
+_Function = TypeVar("_Function", bound=Callable[..., None])
+
+# Celery's Django fix-up would run the system checks at every start and reconnect after every task.
+app = Celery("wardwave", fixups=[])
+app.conf.update(
+    broker_url=settings.REDIS_URL.replace("unix://", "redis+socket://", 1),
+    broker_transport_options={"global_keyprefix": settings.REDIS_PREFIX, "socket_connect_timeout": 2},
+    broker_connection_retry_on_startup=True,
+    broker_connection_max_retries=None,
+    accept_content=["json"],
+    task_ignore_result=True,
+    task_routes={f"{queue}.*": {"queue": queue} for queue in QUEUES},
+    # A request must not wait for a broker that is down: the sweepers find the work later.
+    task_publish_retry=False,
+    worker_prefetch_multiplier=1,
+    worker_enable_remote_control=False,
+    worker_hijack_root_logger=False,
+    worker_redirect_stdouts=False,
+)
+app.set_default()
+
+
+def task(name: str, *, every_s: float | None = None) -> Callable[[_Function], _Function]:
+    """Register a task, and have the scheduler send it `every_s` if given."""
+
+    def register(function: _Function) -> _Function:
+        app.task(name=name, typing=False)(function)
+        if every_s is not None:
+            # A sweep that could not run in time is dropped: the next one does its work.
+            entry = {"task": name, "schedule": every_s, "options": {"expires": max(every_s, 10)}}
+            app.conf.beat_schedule = {**app.conf.beat_schedule, name: entry}
+        return function
+
+    return register
+
+
+def load_tasks() -> None:
+    for module in pkgutil.iter_modules(workers.__path__):
+        import_module(f"workers.{module.name}")
+
+
+def run_worker(queue: str, concurrency: int) -> None:
+    class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
+        """Beats from the loop that takes tasks, so that a stuck worker falls silent too."""
+
+        requires = ("celery.worker.consumer.tasks:Tasks",)
+
+        def start(self, consumer: Any) -> None:
+            health.note_alive(queue)
+            self.entry = consumer.timer.call_repeatedly(health.BEAT_S, health.note_alive, (queue,))
+
+        def stop(self, consumer: Any) -> None:
+            if hasattr(self, "entry"):
+                self.entry.cancel()
+
+    load_tasks()
+    app.steps["consumer"].add(Heartbeat)
+    signals.task_prerun.connect(_drop_broken_connections)
+    signals.setup_logging.connect(_keep_django_logging)
+    connections.close_all()
+    # Celery warns about root at every start; how the site is run is the operator's choice.
+    import_module("celery.platforms").check_privileges = lambda accept: None  # type: ignore[attr-defined]
+    app.Worker(
+        hostname=f"{queue}-{os.getpid()}@{socket.gethostname()}",
+        queues=[queue],
+        concurrency=concurrency,
+        # Chores wait on the network. The rest compute, and one that crashes must take only its own process.
+        pool="threads" if queue == "chores" else "prefork",
+        prefetch_multiplier=1 if queue == "analysis" else 16,
+        quiet=True,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    ).start()
+
+
+def run_scheduler() -> None:
+    load_tasks()
+    signals.setup_logging.connect(_keep_django_logging)
+    connections.close_all()
+    app.Beat(scheduler="celery.beat:Scheduler", quiet=True, max_interval=1).run()
+
+
+def _drop_broken_connections(**_: Any) -> None:
+    close_old_connections()
+
+
+def _keep_django_logging(**_: Any) -> None:
+    """Having a receiver at all is what stops Celery from setting up its own."""
