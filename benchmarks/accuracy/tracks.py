@@ -115,9 +115,9 @@ def _mall_table() -> Table:
             for name, misses, target in cases
         ],
         f"{len(indoor_mall.walks())} real walks (indoor-mall), given the plan and the first waypoint "
-        "and scored at the others, with one setting for all. Surveyors marked the waypoints by hand, so their own error "
-        "is included. The constants for steps and the radius's width were chosen with these "
-        "walks in view; none was held out.",
+        "and scored at the others, with one setting for all. Surveyors marked the waypoints by hand, "
+        "so their own error is included. The constants for steps and the radius's width were chosen with "
+        "these walks in view; none was held out.",
     )
 
 

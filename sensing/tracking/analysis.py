@@ -195,11 +195,12 @@ def _with_plan(result: Result, plan: Plan, moves: Moves, found: Estimates) -> Re
             f"The walk stopped fitting the floorplan at {when_s:.0f} s and was searched for again; "
             "check the start, the direction and the plan's doors."
         )
+    doubted = recoveries > 0 or moves.missing_s[-1] > 2 * TICK_S
     figures = {"room_s": seconds_by_room(rooms), "zone_entries": len(zones), "recoveries": recoveries}
     return replace(
         result,
         summary=result.summary | figures | {"on_plan": True},
         events=sorted([*rooms, *zones], key=lambda event: event["start_s"]),
-        confidence="fair" if recoveries and result.confidence == "good" else result.confidence,
+        confidence="fair" if doubted and result.confidence == "good" else result.confidence,
         warnings=[*result.warnings, *warnings],
     )

@@ -104,7 +104,7 @@ class _Run:
         doubt_m = self.found.doubt_m[index] * math.exp(-moves.length_m[index] / FILTER.doubt_memory_m)
         if unseen_s := float(moves.unseen_s[index]):
             cloud = replace(cloud, place=self._roamed(cloud.place, unseen_s))
-            doubt_m += FILTER.unseen_speed_m_s * min(unseen_s, FILTER.max_unseen_s) / 4
+            doubt_m += FILTER.unseen_speed_m_s * min(unseen_s, FILTER.max_unseen_s) / 2
         bold = index < self.bold_until
         after, through = self.walker.advance(cloud, index, FILTER.retry_boldness if bold else 1)
         loss = -math.log(max(through, 1e-3)) - FILTER.usual_loss_per_m * moves.length_m[index]
