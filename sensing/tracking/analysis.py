@@ -86,7 +86,8 @@ def _clear_start(start: complex, clearance: Clearance) -> complex:
 
 def _radius_m(found: Estimates, moves: Moves) -> Floats:
     errors = ERRORS[moves.source]
-    return np.hypot(np.hypot(errors.radius_factor * found.radius_m, found.doubt_m), errors.least_radius_m)
+    spread_m = np.hypot(errors.radius_factor * found.radius_m, found.doubt_m)
+    return np.asarray(np.hypot(spread_m, errors.least_radius_m))
 
 
 def _result(
