@@ -89,8 +89,8 @@ def _distances(walking: list[tuple[Bundle, float]]) -> list[Table]:
             "Whole files, standing included. The structure and constants of both defaults were chosen with "
             "these real files in view (one person on a nominal path; one robot at 0.14 m/s), so expect more "
             "error elsewhere. Simulated walks are two bouts of ten steps with a turn between, each in a new "
-            "room; carried ones hear one to three transmitters at 200 packets/s. With nothing worn, the error "
-            "is mostly the room's: a walk along the line between the radios reads short.",
+            "room; carried ones hear one to three transmitters at 200 packets/s. With nothing worn, the "
+            "error depends on the room, and long straight walks can read well short.",
         ),
         Table(
             "Steps from WiFi alone (simulated)",

@@ -37,7 +37,7 @@ def _plain_speed(csi: Complexes) -> float:
         if abs(rise) < -2 * bend * _HALF_WIDTH:
             ratios[at] = (line[1][0] - parabola[1][0]) / (parabola[1][0] / (len(offsets) - 3))
             vertices[at] = at + 1 - rise / (2 * bend)
-    for at in np.flatnonzero(ratios > 10):
+    for at in np.flatnonzero(ratios > 10).tolist():
         if ratios[at] == ratios[at + offsets].max():
             return float(0.54 * LIGHT_SPEED_M_S / (_RADIO.carrier_mhz * 1e6) * _RADIO.rate_hz / vertices[at])
     return 0.0

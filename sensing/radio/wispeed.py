@@ -65,7 +65,7 @@ def carried(bundle: Bundle) -> Result:
 
 
 def _first_peak_ruler(curves: Floats) -> Floats:
-    return np.nan_to_num(steepest_rise(curves) / FIRST_PEAK_WAVELENGTHS, nan=1.0)
+    return np.asarray(np.nan_to_num(steepest_rise(curves) / FIRST_PEAK_WAVELENGTHS, nan=1.0))
 
 
 def _trend(speed_m_s: Floats) -> Floats:

@@ -43,7 +43,8 @@ class Body:
 def moving_body(walk: Walk, *, seed: int, action: Action | None = None, at_s: float = 0.0) -> Body:
     """The figure on `walk`, breathing throughout. It begins `action` at `at_s`, after its last step."""
     random = np.random.default_rng([seed, 14])
-    lean, lasted_s = np.zeros((len(walk.time_s), 3)), 0.0
+    lean: Floats = np.zeros((len(walk.time_s), 3))
+    lasted_s = 0.0
     if action:
         lean, lasted_s = _LEANS[action](walk.time_s - at_s, random)
     yaw = np.radians(walk.heading_deg)

@@ -88,7 +88,7 @@ def test_the_radio_calibrates_the_phone_whatever_scale_it_had():
         for old in (None, 2.0)
     ]
     assert scales[0] == scales[1]
-    steps = detect_steps(bundle.imu[0], Settings(step_length_scale=scales[0]))
+    steps = detect_steps(bundle.imu[0], Settings(step_length_scale=scales[0]), gate=False)
     assert np.median([step.length_m for step in steps]) == pytest.approx(
         np.median(WALK.steps[:, 2]), rel=0.06
     )

@@ -42,7 +42,7 @@ def on_frames(time_s: Floats, values: Floats, at_s: Floats) -> Floats:
     means = (sums[last - first[0]] - sums[first - first[0]]) / np.maximum(last - first, 1)[:, None]
     closest = first.clip(max=len(time_s) - 1)
     held = (last == first) & (np.abs(time_s[closest] - at_s) < 0.2)
-    return np.where(held[:, None], values[closest], means)
+    return np.asarray(np.where(held[:, None], values[closest], means))
 
 
 def clock_offsets_s(imu: ImuRecording, speed: CarriedSpeed) -> Floats | None:
@@ -64,7 +64,7 @@ def _offset_s(acc_m_s2: Floats, speed_m_s: Floats) -> float | None:
     moving = speed_m_s > 0
     if min(moving.sum(), (speed_m_s == 0).sum(), sensed.sum()) < FRAME_RATE_HZ:
         return None
-    acc_m_s2 = acc_m_s2[sensed][nearest(np.flatnonzero(sensed) * 1.0, np.arange(len(sensed)) * 1.0)]
+    acc_m_s2 = acc_m_s2[sensed][nearest(np.flatnonzero(sensed) * 1.0, np.arange(len(acc_m_s2)) * 1.0)]
     gravity = gaussian_filter1d(acc_m_s2, FRAME_RATE_HZ, axis=0)
     up = gravity / np.maximum(np.linalg.norm(gravity, axis=1, keepdims=True), 5.0)
     felt = gaussian_filter1d(acc_m_s2 - gravity, 1, axis=0)

@@ -69,6 +69,11 @@ def power_correlation(one: Complexes, other: Complexes) -> Floats:
     return np.asarray(1 - squares * first.shape[1] / 2)
 
 
+def _unevenness_s(time_s: Floats) -> float:
+    intervals_s = np.diff(time_s)
+    return min(float(np.abs(intervals_s - np.median(intervals_s)).clip(max=0.02).mean()), 0.005)
+
+
 def lag_curves(
     one: Channels, other: Channels, likeness: Likeness, frames: range, lags_s: Floats, smoothing_s: float
 ) -> Floats:
@@ -99,6 +104,8 @@ def lag_curves(
     cell, alike, place = (np.concatenate(each) for each in zip(*parts, strict=True))
     sums = np.array([np.bincount(cell, weights, size) for weights in (None, alike, place)], dtype=np.float64)
     sums = gaussian_filter1d(sums.reshape(3, *curves.shape), smoothing_s * FRAME_RATE_HZ, axis=1, truncate=3)
+    # Uneven packets give each lag its own few moments, and so a ragged curve.
+    sums = gaussian_filter1d(sums, max(_unevenness_s(one.time_s) / step_s, 0.1), axis=2, mode="constant")
     for curve, (pairs, total, places) in zip(curves, sums.transpose(1, 0, 2), strict=True):
         # A lag that only a stray pair or two reach is better told by its neighbours.
         known = pairs > 0.15 * pairs.max()

@@ -155,8 +155,9 @@ def _bout(
         for part in (speed_m_s[start:stop] for start, stop in runs(speed_m_s > 0))
     )
     figures = bout_figures(steps) if steps else dict.fromkeys(_STEP_FIGURES)
-    if timed_by_radio:
-        figures |= dict.fromkeys(_FINE_FIGURES)
+    if timed_by_radio and len(steps) > 2:
+        # The first and last steps are only bounded by the walk's ends, not timed.
+        figures = bout_figures(steps[1:-1]) | dict.fromkeys(_FINE_FIGURES) | {"steps": len(steps)}
     if sum(step.length_m or 0.0 for step in steps) < _MIN_STEPPED_SHARE * distance_m:
         figures["steps"] = None
     return {
