@@ -61,7 +61,7 @@ def clean_environment(extra: Mapping[str, str]) -> dict[str, str]:
 
 
 class Site:
-    """`wardwave serve` or `demo`, from entering until leaving. With no `env`, it uses the embedded services."""
+    """`wardwave serve` or `demo`, while it is entered. With no `env`, on the embedded services."""
 
     def __init__(
         self,

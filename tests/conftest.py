@@ -20,6 +20,14 @@ settings.load_profile("quick")
 IN_CI = os.environ.get("WARDWAVE_NO_SKIPS") == "1"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    # Tests of a running site share one process, and so one site.
+    for item in items:
+        if item.get_closest_marker("site"):
+            item.add_marker(pytest.mark.xdist_group("site"))
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("shared") and not DATA.is_dir():
         pytest.skip("needs the real recordings in ../shared/data")

@@ -56,7 +56,7 @@ def load_tasks() -> None:
         import_module(f"workers.{module.name}")
 
 
-def run_worker(queue: str, concurrency: int) -> None:
+def run_worker(queue: str) -> None:
     class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
         """Beats from the loop that takes tasks, so that a stuck worker falls silent too."""
 
@@ -77,10 +77,12 @@ def run_worker(queue: str, concurrency: int) -> None:
     connections.close_all()
     # Celery warns about root at every start; how the site is run is the operator's choice.
     import_module("celery.platforms").check_privileges = lambda accept: None  # type: ignore[attr-defined]
+    # Nor need it announce each stop; the supervisor reports the stops that matter.
+    import_module("celery.apps.worker").safe_say = lambda *_, **__: None  # type: ignore[attr-defined]
     app.Worker(
         hostname=f"{queue}-{os.getpid()}@{socket.gethostname()}",
         queues=[queue],
-        concurrency=concurrency,
+        concurrency=settings.WORKERS[queue],
         # Chores wait on the network. The rest compute, and one that crashes must take only its own process.
         pool="threads" if queue == "chores" else "prefork",
         prefetch_multiplier=1 if queue == "analysis" else 16,

@@ -83,7 +83,7 @@ class _PersonForm(AdminPage, FormPage):
 
 
 def _mail_link(user: User, facility: Facility, link: str) -> None:
-    body = f"Choose a password for your Wardwave account at {facility}:\n\n{link}\n\nYour username is {user.username}."
+    body = f"Your username at {facility} is {user.username}. Choose a password here:\n\n{link}\n"
     try:
         send_mail("Your Wardwave account", body, None, [user.email])
     except OSError:
@@ -107,7 +107,7 @@ class Invite(_PersonForm):
         Membership.objects.create(user=user, facility=self.facility, role=role)
         next_steps = {
             Role.RESIDENT: "Next, choose this login under the resident's Profile.",
-            Role.RELATIVE: "They see nothing until a resident shares with them, under the resident's Profile.",
+            Role.RELATIVE: "They see nothing until a resident shares with them, under Profile.",
         }
         return self.show_link(user, next_steps.get(role, ""))
 

@@ -1,4 +1,4 @@
-"""Base views. They apply login, the facility's wall, the role and the time zone, so that no page can forget."""
+"""Base views. They apply login, the wall, the role and the time zone, so that no page can forget."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast

@@ -1,4 +1,4 @@
-"""The API's base view and fields. They apply the facility's wall and the role, so that no route can forget."""
+"""The API's base view and fields. They apply the wall and the role, so that no route can forget."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast

@@ -34,7 +34,7 @@ def column(table: Series, name: str) -> Floats:
 
 
 def thinned(time_s: Floats, numbers: Floats, *, peaks: bool = False) -> tuple[Floats, Floats]:
-    """At most MAX_POINTS: each run's mean, or with `peaks` its extremes. A run with no reading stays a gap."""
+    """At most MAX_POINTS: each run's mean, or with `peaks` its extremes. An unknown run stays a gap."""
     size = -(-len(time_s) * (2 if peaks else 1) // MAX_POINTS)
     if len(time_s) <= MAX_POINTS:
         return time_s, numbers

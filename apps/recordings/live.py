@@ -11,7 +11,7 @@ from apps.recordings.models import Session
 from sensing.arrays import Floats
 
 # With `observation`. Sent by a live worker, one device at a time, in the transaction that marks its chunks as
-# analysed: a crash undoes both, and the chunks are observed again. Receivers must be quick, and use no network.
+# analysed: a crash undoes both, and they are observed again. Receivers must be quick, and use no network.
 observed = Signal()
 
 

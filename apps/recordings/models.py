@@ -172,7 +172,7 @@ class Result(Walled):
 
 
 class Block(models.Model):
-    """A compressed stretch of one of a result's tables. `start_s` and `end_s` are its first and last times."""
+    """A compressed stretch of one of a result's tables, from its first time to its last."""
 
     result = models.ForeignKey(Result, models.CASCADE, related_name="blocks")
     table = models.CharField(max_length=32)

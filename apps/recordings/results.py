@@ -82,7 +82,7 @@ def _stored(result: Result, from_s: float, to_s: float) -> QuerySet[Block]:
 def read_table(
     result: Result, table: str = SERIES, from_s: float = -math.inf, to_s: float = math.inf
 ) -> Series:
-    """A table's rows between two times. With none stored there, it has an empty `time_s` and no other column."""
+    """A table's rows between two times. With none stored there, it has only an empty `time_s`."""
     stored = _stored(result, from_s, to_s).filter(table=table)
     parts = [blocks.unpack_series(bytes(block.data), block.format_version) for block in stored]
     if not parts:

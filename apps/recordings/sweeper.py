@@ -22,8 +22,8 @@ def sweep() -> None:
             status=Status.FAILED,
             claim=None,
             stage="",
-            error=f"The worker stopped {MAX_ATTEMPTS} times while analysing this recording, perhaps for lack of "
-            "memory. The recording is kept, and you can analyse it again.",
+            error=f"The worker stopped {MAX_ATTEMPTS} times while analysing this recording, "
+            "perhaps for lack of memory. The recording is kept, and you can analyse it again.",
         )
         abandoned.update(status=Status.QUEUED, claim=None, stage="", progress=0)
     # While the broker holds tasks, the waiting sessions are most likely among them.

@@ -133,7 +133,7 @@ class Readmit(ProfileForm):
 class EditConsent(ProfileForm):
     roles = CARE_AND_RESIDENT
     title = "Consent"
-    intro = "Withdrawing stops new data of that kind at once, and the alerts that rest on it. What is stored stays."
+    intro = "Withdrawing stops new data of that kind, and its alerts, at once. What is stored stays."
 
     def form(self, data: Any, files: Any) -> ConsentForm:
         return ConsentForm(data, initial={"consents": sorted(self.object.consented())})

@@ -57,3 +57,11 @@ def url(name: str, *schemes: str) -> SplitResult | None:
 
 def data_dir() -> Path:
     return Path(text("WARDWAVE_DATA_DIR", "wardwave-data")).expanduser().resolve()
+
+
+def web_concurrency() -> dict[str, int]:
+    """As the web server's options."""
+    return {
+        "workers": whole_number("WARDWAVE_WEB_PROCESSES", 1),
+        "blocking-threads": whole_number("WARDWAVE_WEB_THREADS", 8),
+    }

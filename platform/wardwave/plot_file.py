@@ -24,7 +24,8 @@ def plot_html(result: Result, bundle: Bundle) -> str:
         *result.warnings,
     ]
     return f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{escape(result.analysis.capitalize())}: {escape(bundle.names)}</title><style>{styles}</style></head>
 <body><main class="card"><h1>{escape(shown.sentence(view.summary))}</h1><p>{escape(bundle.names)}</p>
 <div class="chart" data-chart><script type="application/json">{figure}</script></div>

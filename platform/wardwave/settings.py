@@ -1,6 +1,7 @@
 """Django's settings. docs/configuration.md lists the environment variables that they come from."""
 
 import hashlib
+import os
 import secrets
 from datetime import timedelta
 from importlib.util import find_spec
@@ -169,6 +170,12 @@ USE_TZ = True
 globals().update(services.mail())
 EMAIL_TIMEOUT = 10
 DEFAULT_FROM_EMAIL = environment.text("WARDWAVE_MAIL_FROM", "wardwave@localhost")
+
+_cores = os.cpu_count() or 2
+WORKERS = {
+    queue: environment.whole_number(f"WARDWAVE_{queue.upper()}_WORKERS", default)
+    for queue, default in {"analysis": max(1, _cores // 2), "live": min(_cores, 4), "chores": 6}.items()
+}
 
 MQTT_URL = environment.url("WARDWAVE_MQTT_URL", "mqtt", "mqtts")
 PRIVATE_DESTINATIONS = environment.words("WARDWAVE_PRIVATE_DESTINATIONS")

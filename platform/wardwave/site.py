@@ -32,7 +32,9 @@ def run(
     prepare: Callable[[str], list[str]],
     extra: tuple[Child, ...] = (),
 ) -> None:
-    """`prepare` gets the site's address once the database is ready, and gives lines to print when it is up."""
+    """`prepare` gets the site's address once the database is ready, and gives lines to print."""
+    # Checked here, because a web server that refused it would be restarted for ever.
+    environment.web_concurrency()
     listen = startup.claim_address(host, port)
     folder = data_folder.prepare(folder)
     startup.allow_host(host)

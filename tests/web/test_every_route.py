@@ -27,6 +27,7 @@ class Route:
     name: str
     view: type | None
     arguments: tuple[str, ...]
+    methods: tuple[str, ...]
 
     def url(self, rows):
         values = dict(ARGUMENTS.get(self.name, {}))
@@ -48,7 +49,11 @@ def routes(patterns=None):
         else:
             assert pattern.name, f"{pattern} needs a name"
             view = getattr(pattern.callback, "cls", None) or getattr(pattern.callback, "view_class", None)
-            yield Route(pattern.name, view, tuple(pattern.pattern.regex.groupindex))
+            actions = getattr(pattern.callback, "actions", None)
+            methods = [
+                each for each in METHODS if not view or (each in actions if actions else hasattr(view, each))
+            ]
+            yield Route(pattern.name, view, tuple(pattern.pattern.regex.groupindex), tuple(methods))
 
 
 def build(home, subject):
@@ -57,11 +62,13 @@ def build(home, subject):
     }
 
 
-def visit(client, rows):
+def visit(client, rows, *, only_rows=False):
     """Every closed route with every method. Whatever a request changes is undone before the next."""
     cookies = {name: cookie.value for name, cookie in client.cookies.items()}
     for route in routes():
-        for method in () if route.name in OPEN else METHODS:
+        if only_rows and not route.model_name:
+            continue
+        for method in () if route.name in OPEN else route.methods:
             client.cookies.load(cookies)
             with transaction.atomic(), mock.patch.object(transaction, "on_commit"):
                 response = getattr(client, method)(route.url(rows))
@@ -92,7 +99,7 @@ def test_another_facilitys_rows_do_not_exist(home, elsewhere, browse):
             assert "oak-" not in body, where
             assert "healthdata" not in body, where
             if route.model_name:
-                assert response.status_code in (404, 405), where
+                assert response.status_code == 404, where
 
 
 @pytest.mark.parametrize("role", Role.values)
@@ -120,10 +127,9 @@ def test_each_role_reaches_what_it_should_and_no_more(home, browse, role):
             assert not (allowed and method != "get" and route.model_name), where
     if role in CARE_STAFF or role == Role.TECHNICIAN:
         return
-    for route, method, response, body in visit(client, neighbours):
+    for route, method, response, body in visit(client, neighbours, only_rows=True):
         assert home.neighbour.name not in body, f"{method} {route.name}"
-        if route.model_name:
-            assert response.status_code in (404, 405), f"{method} {route.name}"
+        assert response.status_code == 404, f"{method} {route.name}"
 
 
 def test_a_relative_reads_only_the_topics_that_are_shared(home, browse):

@@ -7,6 +7,7 @@ import sys
 from wardwave import data_folder, environment, startup
 from wardwave.commands import Subparsers, add_address, add_data_dir
 from wardwave.commands.serve import first_admin_hint
+from wardwave.environment import web_concurrency
 
 
 def register(subparsers: Subparsers) -> None:
@@ -47,8 +48,7 @@ def _web(arguments: argparse.Namespace) -> None:
         "host": host,
         "port": port,
         "http": 1,
-        "workers": environment.whole_number("WARDWAVE_WEB_PROCESSES", 1),
-        "blocking-threads": environment.whole_number("WARDWAVE_WEB_THREADS", 8),
+        **web_concurrency(),
         # This counts open connections, and every gateway keeps one.
         "backpressure": 4096,
         "log-level": "error",
@@ -62,17 +62,13 @@ def _web(arguments: argparse.Namespace) -> None:
 
 
 def _worker(arguments: argparse.Namespace) -> None:
-    queue = arguments.queue
-    cores = os.cpu_count() or 2
-    default = {"analysis": max(1, cores // 2), "live": min(cores, 4), "chores": 6}[queue]
-    concurrency = environment.whole_number(f"WARDWAVE_{queue.upper()}_WORKERS", default)
     _start(arguments)
     from workers.app import run_worker
 
-    if queue == "analysis":
+    if arguments.queue == "analysis":
         # A night's analysis must not take the processor from an alert.
         os.nice(10)
-    run_worker(queue, concurrency)
+    run_worker(arguments.queue)
 
 
 def _scheduler(arguments: argparse.Namespace) -> None:

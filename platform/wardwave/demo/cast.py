@@ -39,7 +39,7 @@ _SECOND_RESIDENT = ("Mother Hubbard", 1940, 1.63)
 
 @dataclass(frozen=True)
 class Cast:
-    """`residents` follows RESIDENTS, with None for one who has been erased. History leads up to `opened_at`."""
+    """`residents` follows RESIDENTS, with None for one who was erased. History ends at `opened_at`."""
 
     facility: Facility
     residents: list[Subject | None]

@@ -17,7 +17,7 @@ _MAX_YIELD_S = 30
 
 @dataclass(frozen=True)
 class Job:
-    """Jobs run in order of `days_ago`. `key` names one for good, so that a restart goes on where it stopped."""
+    """Jobs run in order of `days_ago`. `key` names one for good, so that a restart can go on."""
 
     key: str
     days_ago: float
