@@ -1,0 +1,187 @@
+"""A person's own usual range, and a daily figure drawn in front of it. For any series of (date, value)."""
+
+from bisect import bisect_left
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from statistics import median
+from typing import Any, Literal
+
+from apps.presentation.charts import Trace, label
+
+SPANS_DAYS = (7, 30, 90, 365)
+USUAL_WINDOW = timedelta(days=28)
+FEWEST_DAYS = 7
+
+Points = Iterable[tuple[date, float | None]]
+Place = Literal["below", "within", "above"]
+
+# Two standard deviations, from the median absolute deviation, which a few odd days do not move.
+_REACH_PER_DEVIATION = 2 * 1.4826
+_DAY = timedelta(days=1)
+_DAY_MS = 86_400_000
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`least_reach` is the smallest difference from the median that is worth calling unusual."""
+
+    title: str
+    unit: str = ""
+    decimals: int = 0
+    least_reach: float = 0.0
+    lowest: float = 0.0
+    highest: float = float("inf")
+
+
+@dataclass(frozen=True)
+class Usual:
+    """The median of `days` days, and the range about it."""
+
+    low: float
+    median: float
+    high: float
+    days: int
+
+    def place(self, value: float) -> Place:
+        return "below" if value < self.low else "above" if value > self.high else "within"
+
+    def distance(self, value: float) -> float:
+        """From the median, with its sign, where the range's edge is 1."""
+        reach = max(self.high - self.median, self.median - self.low)
+        return (value - self.median) / reach if reach else 0.0
+
+
+def usual_of(values: Sequence[float], measure: Measure) -> Usual | None:
+    """None with too few values to say."""
+    if len(values) < FEWEST_DAYS:
+        return None
+    middle = median(values)
+    reach = max(_REACH_PER_DEVIATION * median([abs(each - middle) for each in values]), measure.least_reach)
+    low, high = max(middle - reach, measure.lowest), min(middle + reach, measure.highest)
+    return Usual(low, middle, high, len(values))
+
+
+def usual_ranges(points: Points, days: Iterable[date], measure: Measure) -> list[Usual | None]:
+    """For each day, the range of the four weeks before it. A day is never measured against itself."""
+    known = sorted((day, value) for day, value in points if value is not None)
+    dates, values = [day for day, _ in known], [value for _, value in known]
+    return [
+        usual_of(values[bisect_left(dates, day - USUAL_WINDOW) : bisect_left(dates, day)], measure)
+        for day in days
+    ]
+
+
+def usual_range(points: Points, day: date, measure: Measure) -> Usual | None:
+    return usual_ranges(points, [day], measure)[0]
+
+
+def days_between(first: date, last: date) -> list[date]:
+    return [first + offset * _DAY for offset in range((last - first).days + 1)]
+
+
+def chosen_span(text: str | None, default: int = 30) -> int:
+    """The span that a `?days=` names, or the default."""
+    return next((days for days in SPANS_DAYS if str(days) == text), default)
+
+
+def trend_figure(
+    points: Points,
+    first: date,
+    last: date,
+    measure: Measure,
+    *,
+    links: Mapping[date, str] | None = None,
+    doubtful: Collection[date] = (),
+    height_px: int = 240,
+) -> dict[str, Any]:
+    """Give `points` from USUAL_WINDOW before `first`, so that the band is there from the start.
+
+    A day with no value is a gap. `doubtful` days are drawn hollow, and take no part in the usual range.
+    `links` are paths that a click on a day opens.
+    """
+    by_day, days = dict(points), days_between(first, last)
+    ranges = usual_ranges([each for each in by_day.items() if each[0] not in doubtful], days, measure)
+    kinds: dict[str, list[date]] = {"within": [], "below": [], "above": [], "doubtful": []}
+    for day, usual in zip(days, ranges, strict=True):
+        if (value := by_day.get(day)) is not None:
+            kinds["doubtful" if day in doubtful else usual.place(value) if usual else "within"].append(day)
+
+    def trace(shown: list[date]) -> Trace:
+        rounded = [None if (value := by_day.get(day)) is None else round(value, 3) for day in shown]
+        return {"x": [day.isoformat() for day in shown], "y": rounded}
+
+    line = {"mode": "lines", "line": {"color": "var(--series-1)", "width": 1.5}, "hoverinfo": "skip"}
+    data = [*_band(days, ranges), {**trace(days), **line, "showlegend": False}]
+    for kind, (name, symbol, colour, size) in _MARKERS.items():
+        if kinds[kind]:
+            marker = {"symbol": symbol, "color": f"var(--{colour})", "size": size - 3 * (len(days) > 100)}
+            hover = (
+                f"%{{x|%a %-d %b}}: %{{y:,.{measure.decimals}f}} {label(measure.unit)}<extra>{name}</extra>"
+            )
+            data.append(
+                {
+                    **trace(kinds[kind]),
+                    "name": name,
+                    "mode": "markers",
+                    "marker": marker,
+                    "cliponaxis": False,
+                    "showlegend": bool(name),
+                    "hovertemplate": hover,
+                    "customdata": [(links or {}).get(day) for day in kinds[kind]],
+                }
+            )
+    return {"data": data, "layout": _layout(days, measure, height_px)}
+
+
+_MARKERS = {
+    "within": ("", "circle", "series-1", 7),
+    "below": ("Below", "triangle-down", "series-2", 12),
+    "above": ("Above", "triangle-up", "series-2", 12),
+    "doubtful": ("Uncertain", "circle-open", "muted", 9),
+}
+
+
+def _band(days: list[date], ranges: list[Usual | None]) -> list[Trace]:
+    """One closed shape for each run of days that has a range."""
+    stretches: list[list[tuple[str, Usual]]] = [[]]
+    for day, usual in zip(days, ranges, strict=True):
+        if usual is None:
+            stretches += [[]] if stretches[-1] else []
+        else:
+            # Steps, so that each day's marker stands against that day's own range.
+            stretches[-1] += [(f"{day - _DAY} 12:00", usual), (f"{day} 12:00", usual)]
+    corners: list[tuple[str | None, float | None]] = []
+    for stretch in filter(None, stretches):
+        corners += [(x, round(usual.high, 3)) for x, usual in stretch]
+        corners += [(x, round(usual.low, 3)) for x, usual in reversed(stretch)]
+        corners.append((None, None))
+    shape = {
+        "name": "Usual range",
+        "x": [x for x, _ in corners],
+        "y": [y for _, y in corners],
+        "mode": "lines",
+        "line": {"width": 0},
+        "fill": "toself",
+        "fillcolor": "var(--shade-1)",
+        "hoverinfo": "skip",
+    }
+    return [shape] if corners else []
+
+
+def _layout(days: list[date], measure: Measure, height_px: int) -> dict[str, Any]:
+    ticks = {"dtick": _DAY_MS, "tickformat": "%a<br>%-d"} if len(days) <= 8 else {"tickformat": "%-d %b"}
+    return {
+        "height": height_px,
+        "hovermode": "closest",
+        "showlegend": True,
+        "legend": {"itemclick": False, "itemdoubleclick": False, "traceorder": "normal"},
+        "xaxis": {
+            "type": "date",
+            "range": [f"{days[0] - _DAY} 12:00", f"{days[-1]} 12:00"],
+            "fixedrange": True,
+            "showgrid": False,
+            **ticks,
+        },
+        "yaxis": {"title": {"text": label(measure.unit)}, "fixedrange": True},
+    }
