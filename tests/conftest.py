@@ -29,6 +29,10 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_runtest_setup(item):
+    if item.get_closest_marker("services") and not (
+        os.environ.get("DATABASE_URL") and os.environ.get("REDIS_URL")
+    ):
+        pytest.skip("needs PostgreSQL and Redis, in DATABASE_URL and REDIS_URL")
     if item.get_closest_marker("shared") and not DATA.is_dir():
         pytest.skip("needs the real recordings in ../shared/data")
     has_browser = find_spec("playwright") and (os.environ.get("CHROMIUM") or shutil.which("chromium"))

@@ -1,5 +1,6 @@
 """The wall between facilities, and the roles inside one. Every query goes through `visible_to`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
@@ -26,13 +27,13 @@ class Topic(models.TextChoices):
     LOCATION = "location", "Location"
 
 
-ADMINS = (Role.ADMIN,)
-CARE_STAFF = (Role.ADMIN, Role.CARER)
-FLEET_STAFF = (Role.ADMIN, Role.TECHNICIAN)
-STAFF = (Role.ADMIN, Role.CARER, Role.TECHNICIAN)
-CARE_AND_RESIDENT = (*CARE_STAFF, Role.RESIDENT)
-READERS = (*CARE_AND_RESIDENT, Role.RELATIVE)
-EVERYONE = tuple(Role)
+ADMINS: Sequence[str] = (Role.ADMIN,)
+CARE_STAFF: Sequence[str] = (Role.ADMIN, Role.CARER)
+FLEET_STAFF: Sequence[str] = (Role.ADMIN, Role.TECHNICIAN)
+STAFF: Sequence[str] = (Role.ADMIN, Role.CARER, Role.TECHNICIAN)
+CARE_AND_RESIDENT: Sequence[str] = (*CARE_STAFF, Role.RESIDENT)
+READERS: Sequence[str] = (*CARE_AND_RESIDENT, Role.RELATIVE)
+EVERYONE: Sequence[str] = tuple(Role)
 
 NOTHING = Q(pk__in=[])
 
@@ -66,7 +67,7 @@ class Access:
 
 
 def access_of(user: Any) -> Access:
-    return user.access if user.is_authenticated and user.is_active else Access()  # type: ignore[no-any-return]
+    return user.access if user.is_authenticated and user.is_active else Access()
 
 
 _Row = TypeVar("_Row", bound="Walled", covariant=True)

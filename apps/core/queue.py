@@ -2,7 +2,6 @@
 
 import logging
 from functools import partial
-from typing import cast
 
 from celery import current_app
 from django.db import transaction
@@ -34,6 +33,6 @@ def _send(task: str, ids: tuple[int | str, ...]) -> None:
 def waiting(queue: str) -> int | None:
     """How many tasks the broker holds for a queue, or None if it does not answer."""
     try:
-        return cast(int, redis_client().llen(key(queue)))
+        return redis_client().llen(key(queue))
     except RedisError:
         return None

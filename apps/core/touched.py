@@ -7,7 +7,7 @@ from apps.core.access import Walled
 
 
 def touch(request: Any, rows: Iterable[Walled]) -> None:
-    found = {(row.facility_id, row.about_subject_id) for row in rows}  # type: ignore[attr-defined]
+    found = {(row.facility_id, row.about_subject_id) for row in rows}
     touched(request).update(found)
 
 

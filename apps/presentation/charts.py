@@ -69,7 +69,7 @@ class Timeline:
 
     @property
     def _origin_ms(self) -> float | None:
-        return self.started_at and self.started_at.replace(tzinfo=UTC).timestamp() * 1000
+        return self.started_at.replace(tzinfo=UTC).timestamp() * 1000 if self.started_at else None
 
     def x(self, time_s: Floats | Sequence[float]) -> list[float | None]:
         seconds, origin_ms = np.asarray(time_s, dtype=np.float64), self._origin_ms

@@ -107,7 +107,8 @@ def settings_for(session: Session) -> Settings:
     stored = {**height, **(session.device.settings if session.device else {}), **session.settings}
     settings = Settings.parse({name: value for name, value in stored.items() if name != "floorplan"})
     for _, extra in collect_settings.send(Session, session=session):
-        settings = replace(settings, **(extra or {}))
+        if isinstance(extra, dict):
+            settings = replace(settings, **extra)
     return settings
 
 

@@ -3,12 +3,16 @@
 (() => {
   const plotlyUrl = document.currentScript.dataset.plotly;
   const redraws = new WeakMap();
+  // Plotly adds a style sheet for its world maps unless an element has this id. We draw no such maps, and the
+  // content security policy would refuse the sheet with an error in the console.
+  const MAP_STYLE_ID = "9f215cf04c5486422605d13261cb87401f4e7763b6296af81e98efbc0130da53";
   let loading;
 
   // Plotly is large, so only pages with a chart fetch it.
   function loadPlotly() {
     if (window.Plotly) return Promise.resolve();
     return (loading ??= new Promise((onload, onerror) => {
+      document.head.append(Object.assign(document.createElement("template"), { id: MAP_STYLE_ID }));
       document.head.append(Object.assign(document.createElement("script"), { src: plotlyUrl, onload, onerror }));
     }));
   }
