@@ -1,7 +1,7 @@
 """Steps, distance and speed from a phone or waist sensor, and the locomotion gate."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -14,7 +14,8 @@ from sensing import Bundle, Settings, analyze
 from sensing.arrays import Bools
 from sensing.gait.bouts import Footfall
 from sensing.inertial.phone import detect_steps
-from sensing.inertial.phone.gate import Kind, window_scores
+from sensing.inertial.phone.detector import find_runs
+from sensing.inertial.phone.gate import Kind, step_evidence, travelling, window_scores
 from sensing.recording import ImuRecording
 
 Finder = Callable[..., list[Footfall]]
@@ -105,65 +106,101 @@ def _steps_table() -> Table:
         "Steps, distance and speed from a phone or waist sensor",
         ["Mean absolute error", "Target", *_METHODS],
         [[*measure, *cells] for measure, *cells in zip(measures.items(), *columns, strict=True)],
-        "Whole files go in, with no calibration. A bout's speed is that of the steps inside the reference's bounds, "
-        "given the person's height, and zero if there are none; a heel strike is found if a step starts within "
-        "0.25 s. The detector's constants and the gate's caution were chosen with all these files in view, the "
-        "length curve's four constants were fitted to sets that include the last two, and the default gate "
-        "trained on parts of the Oxford walks: none of these figures is from unseen people. In the worst Oxford "
-        "walk the reference's two feet disagree by 18 steps.",
+        "Whole files go in, with no calibration. A bout's speed is that of the steps inside the reference's "
+        "bounds, given the person's height, and zero if there are none; a heel strike is found if a step "
+        "starts within 0.25 s. The detector's constants and the gate's caution were chosen with all these "
+        "files in view, the length curve's four constants were fitted to sets that include the last two, "
+        "and the default gate trained on parts of the Oxford walks: none of these figures is from unseen "
+        "people. In the worst Oxford walk the reference's two feet disagree by 18 steps.",
     )
 
 
-def held_out_verdicts(kind: Kind, folds: int = _FOLDS) -> dict[bool, list[tuple[train_gate.Trial, Bools]]]:
-    """With and without a gyroscope: each trial's windows, judged by a gate that never saw that person."""
-    labelled = _loaded(train_gate.labelled_trials)
-    trials = [*labelled, *_loaded(train_gate.extra_trials)] if kind == "default" else labelled
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """What a gate that never saw the person said of a trial's windows, and of its steps."""
+
+    trial: train_gate.Trial
+    gyroscope: bool
+    windows: Bools
+    steps: Bools
+
+
+def held_out(
+    kind: Kind,
+    labelled: Sequence[train_gate.Trial],
+    extra: Sequence[train_gate.Trial] = (),
+    folds: int = _FOLDS,
+) -> Iterator[Verdict]:
     make_windows, fit = train_gate.RECIPES[kind]
+    trials = [*labelled, *extra]
     windows = {kind: make_windows(trials, False), f"{kind}-gyroscope": make_windows(trials, True)}
     people = sorted({trial.person for trial in labelled})
-    verdicts: dict[bool, list[tuple[train_gate.Trial, Bools]]] = {True: [], False: []}
-    for fold in range(folds):
-        unseen = people[fold::_FOLDS]
-        models = {name: fit(each.without(unseen)) for name, each in windows.items()}
-        for trial in labelled:
-            if trial.person in unseen and trial.travels is not None and "arm" not in trial.position:
-                for gyroscope, found in verdicts.items():
-                    block = trial.block if gyroscope else replace(trial.block, gyr=None)
-                    found.append((trial, window_scores(block, kind, models.__getitem__) > 0))
-    return verdicts
+    scored = [
+        trial for trial in labelled if trial.travels is not None and trial.position in (*_POCKET, "torso")
+    ]
+    for unseen in (people[fold::folds] for fold in range(folds)):
+        models = {name: fit(each.without(unseen)) for name, each in windows.items()}.__getitem__
+        for trial in (each for each in scored if each.person in unseen):
+            for block in (trial.block, replace(trial.block, gyr=None)):
+                steps = [np.zeros(0, dtype=bool)]
+                if kind == "default" and trial.source == "daily-sports":
+                    evidence = step_evidence(block, models)
+                    steps += [travelling(evidence[run.peaks]) for run in find_runs(block)]
+                said = window_scores(block, kind, models) > 0
+                yield Verdict(trial, block.gyr is not None, said, np.concatenate(steps))
 
 
-def balanced_accuracy(
-    verdicts: Sequence[tuple[train_gate.Trial, Bools]], positions: Sequence[str] = _POCKET
-) -> float:
+def balanced_accuracy(verdicts: Sequence[Verdict], positions: Sequence[str] = _POCKET) -> float:
     def recall(travels: bool) -> float:
-        said = [each for trial, each in verdicts if trial.position in positions and trial.travels is travels]
+        said = [each.windows for each in _of(verdicts, positions, travels)]
         return float(np.mean(np.concatenate(said) == travels))
 
     return (recall(True) + recall(False)) / 2
 
 
-def _gate_table() -> Table:
-    groups = {"Both sets": _POCKET, "motionsense": ("pocket",), "daily-sports, right leg": ("right leg",)}
-    groups |= {"left leg": ("left leg",), "chest": ("torso",)}
-    names: dict[Kind, str] = {"default": "Default", "tree": "Tree, as printed", "svm": "SVM, as printed"}
-    rows = [
-        [
-            name if gyroscope else f"{name}, no gyroscope",
-            "95%" if kind == "default" else "",
-            *(f"{balanced_accuracy(verdicts, positions):.1%}" for positions in groups.values()),
-        ]
-        for kind, name in names.items()
-        for gyroscope, verdicts in held_out_verdicts(kind).items()
+def _of(verdicts: Sequence[Verdict], positions: Sequence[str], travels: bool) -> list[Verdict]:
+    return [each for each in verdicts if each.trial.position in positions and each.trial.travels is travels]
+
+
+def _steps_kept(verdicts: Sequence[Verdict], position: str) -> str:
+    kept = [
+        np.concatenate([each.steps for each in _of(verdicts, [position], side)]) for side in (True, False)
     ]
+    return " / ".join(f"{each.mean():.0%}" for each in kept if len(each))
+
+
+def _gate_table() -> Table:
+    groups = {
+        "Both sets": _POCKET,
+        "motionsense": ["pocket"],
+        "daily-sports, leg": ["right leg"],
+        "chest": ["torso"],
+    }
+    names: dict[Kind, str] = {"default": "Default", "tree": "Tree, as printed", "svm": "SVM, as printed"}
+    labelled = train_gate.labelled_trials()
+    rows = []
+    for kind, name in names.items():
+        every = list(held_out(kind, labelled, list(train_gate.extra_trials()) if kind == "default" else ()))
+        for gyroscope in (True, False):
+            verdicts = [each for each in every if each.gyroscope is gyroscope]
+            rows.append(
+                [
+                    name if gyroscope else f"{name}, no gyroscope",
+                    "95%" if kind == "default" else "",
+                    *(f"{balanced_accuracy(verdicts, positions):.1%}" for positions in groups.values()),
+                    *(_steps_kept(verdicts, position) for position in ("right leg", "torso")),
+                ]
+            )
     return Table(
         "Locomotion gate, on unseen people",
-        ["Balanced accuracy of 1 s windows", "Target", *groups],
+        ["Balanced accuracy of 1 s windows", "Target", *groups, "Steps kept, leg", "Steps kept, chest"],
         rows,
-        "Five folds by person, each trained afresh. Both sets means the pocket of motionsense with the right leg of "
-        "daily-sports, which is what the tree and SVM train on; the treadmill is not scored. The default's windows "
-        "also see a second or two on either side, and its features were chosen with these folds in view. At the "
-        "chest, a stepper or cross trainer is much like stairs. Marching on the spot is checked only in simulation.",
+        "Five folds by person, each trained afresh. Both sets means the pocket of motionsense with the "
+        "right leg of daily-sports, which is what the tree and SVM train on; the treadmill is not scored. "
+        "Steps kept is for daily-sports: while travelling / while on the spot. The default's windows also "
+        "see about two seconds on either side, and its settings were chosen with these folds in view. At "
+        "the chest, a stepper or cross trainer is much like stairs. Marching on the spot is checked only in "
+        "simulation.",
     )
 
 

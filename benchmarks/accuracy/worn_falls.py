@@ -51,8 +51,8 @@ def tables() -> list[Table]:
             "Falls, worn (sisfall)",
             ["Method", "Falls found", "Other movements flagged", "Target"],
             [[*row, "95% found, at most 2% false" if row is rows[0] else ""] for row in rows],
-            "A file counts as flagged if it gives at least one fall. The thresholds were set with these files in "
-            "view. The falls are acted, by three young adults and one older judo expert, so real falls of frail "
-            "people will be found less often. Dropped phones are checked only in simulation.",
+            "A file counts as flagged if it gives at least one fall. The thresholds were set with these "
+            "files in view. The falls are acted, by three young adults and one older judo expert, so real "
+            "falls of frail people will be found less often. Dropped phones are checked only in simulation.",
         )
     ]

@@ -52,7 +52,7 @@ def threshold(bundle: Bundle) -> Result:
         bundle,
         lambda block: threshold_steps(block, _GATES[name]),
         threshold_signal,
-        caveat="As printed, this method misses soft steps, and its gate suits only a phone in a front pocket.",
+        caveat="As printed, this method misses soft steps, and its gate suits only a front pocket.",
     )
 
 
@@ -102,7 +102,7 @@ def _analyse(
 
 
 def _one_at_a_time(bundle: Bundle, warnings: list[str]) -> list[ImuRecording]:
-    """Files that follow each other all count. Of those that overlap the longest does, or steps would double."""
+    """Files that follow each other all count. Of overlapping ones only the longest does."""
     chosen: list[ImuRecording] = []
     for imu in sorted(bundle.imu, key=lambda each: -each.duration_s):
         if any(imu.time_s[0] < each.time_s[-1] and each.time_s[0] < imu.time_s[-1] for each in chosen):

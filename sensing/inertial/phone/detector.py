@@ -22,6 +22,8 @@ class Detector:
     min_prominence_m_s2: float = 0.1
     # Steps softer than this count only in a clean rhythm, or beside steps that do count.
     firm_prominence_m_s2: float = 0.35
+    # Handling that shakes a phone this hard also tips it.
+    heavy_prominence_m_s2: float = 1.2
     min_step_s: float = 0.28
     max_step_s: float = 1.7
     # A cycle between these may be one slow step or two quick ones.
@@ -175,6 +177,7 @@ def _core(
         _rows((shapes**2).sum(axis=(1, 2)), 4).sum(axis=1), 1e-12
     )
     firm = np.median(_rows(size, 4), axis=1) >= detector.firm_prominence_m_s2
+    heavy = np.median(_rows(size, 4), axis=1) >= detector.heavy_prominence_m_s2
     tilt = _rows(_tilt_deg(block, peaks), 4).max(axis=1)
     intervals = _rows(np.diff(peaks), 3)
     strides = _rows(peaks[2:] - peaks[:-2], 2)
@@ -185,7 +188,7 @@ def _core(
     rhythmic = even & (plain | (likeness > detector.clean_likeness))
     # In a turn no step is like another from the side, but each still bounces an upright body.
     bouncing = (bounce_likeness > detector.clean_likeness) & (bounce_share > detector.min_bounce_share)
-    turning = firm & (tilt < detector.steady_tilt_deg) & (bouncing | strapped) & block.has_gravity
+    turning = firm & (tilt < detector.steady_tilt_deg) & (bouncing | heavy | strapped) & block.has_gravity
     return np.convolve(rhythmic | turning, np.ones(4)) > 0
 
 

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from sensing.arrays import Bools, Floats
-from sensing.inertial.phone.blocks import Block
+from sensing.inertial.phone.blocks import Block, smooth
 from sensing.inertial.phone.classifiers import Model, network_score, shipped, svm_score, tree_score
-from sensing.inertial.phone.gate_features import paper_features, turnless_features
+from sensing.inertial.phone.gate_features import paper_features, turnless_features, window_centres
 
 Kind = Literal["default", "tree", "svm"]
 
@@ -25,7 +26,9 @@ class Veto:
     """In log odds of locomotion, for each step."""
 
     most_evidence: float = 8.0
-    benefit_of_doubt: float = 3.5
+    # A hand or a frail walk can hide the forward surge. A swinging leg hides nothing, so it gets less.
+    benefit_of_doubt: tuple[float, float] = (3.5, 0.5)
+    at_level_motion_m_s2: tuple[float, float] = (1.4, 2.2)
     change_cost: float = 9.0
 
 
@@ -41,12 +44,23 @@ def window_scores(block: Block, kind: Kind = "default", models: Callable[[str], 
     features = turnless_features(block, gyroscope)
     # The model without a gyroscope has seen more ways of carrying a phone, so it keeps half the say.
     plain = models(kind)
-    return (network_score(model, features) + network_score(plain, features[:, : len(plain["mean"])])) / 2
+    scores = (network_score(model, features) + network_score(plain, features[:, : len(plain["mean"])])) / 2
+    return np.asarray(uniform_filter1d(scores, 3))
 
 
-def travelling(scores: Floats, veto: Veto = VETO) -> Bools:
-    """Which of a run's steps travel: the best account of their scores, where each change of mind costs."""
-    evidence = np.clip(scores + veto.benefit_of_doubt, -veto.most_evidence, veto.most_evidence)
+def step_evidence(block: Block, models: Callable[[str], Model] = shipped, veto: Veto = VETO) -> Floats:
+    """For each sample, the evidence that a step there travels."""
+    scores = np.interp(
+        np.arange(len(block.time_s)), window_centres(block), window_scores(block, "default", models)
+    )
+    level = np.cross(smooth(block.acc, 0.03) - block.gravity, block.up)
+    level_m_s2 = np.sqrt(smooth((level**2).sum(axis=1), 1.0))
+    doubt = np.interp(level_m_s2, veto.at_level_motion_m_s2, veto.benefit_of_doubt)
+    return np.asarray(np.clip(scores + doubt, -veto.most_evidence, veto.most_evidence))
+
+
+def travelling(evidence: Floats, veto: Veto = VETO) -> Bools:
+    """Which of a run's steps travel: the best account of their evidence, where each change of mind costs."""
     # Viterbi for two states needs only the lead of "travelling" over "on the spot".
     leads, lead = [], veto.change_cost
     for each in evidence.tolist():

@@ -10,8 +10,7 @@ from sensing.gait.bouts import Footfall
 from sensing.inertial.phone.blocks import RATE_HZ, Block, blocks, require_rate
 from sensing.inertial.phone.calibration import scale_from_walk
 from sensing.inertial.phone.detector import Run, find_runs
-from sensing.inertial.phone.gate import travelling, window_scores
-from sensing.inertial.phone.gate_features import window_centres
+from sensing.inertial.phone.gate import step_evidence, travelling
 from sensing.inertial.phone.length import step_lengths_m
 from sensing.recording import ImuRecording
 from sensing.settings import Settings
@@ -31,10 +30,10 @@ def detect_steps(imu: ImuRecording, settings: Settings, gate: bool = True) -> li
 def block_steps(block: Block, settings: Settings, gate: bool = True) -> list[Footfall]:
     found = find_runs(block, strapped=settings.placement == "waist")
     # The gate compares vertical with level motion, which only gravity can tell apart.
-    scores = window_scores(block) if found and gate and block.has_gravity else None
+    evidence = step_evidence(block) if found and gate and block.has_gravity else None
     steps = []
     for run in found:
-        kept = None if scores is None else travelling(np.interp(run.peaks, window_centres(block), scores))
+        kept = None if evidence is None else travelling(evidence[run.peaks])
         steps += measured_steps(block, run, settings, kept)
     return steps
 
