@@ -44,6 +44,16 @@ def new_key(kind: str, facility_id: int) -> str:
     return f"{kind}/{facility_id}/{name[:2]}/{name}"
 
 
+def stored_keys(folder: str = "") -> Iterator[str]:
+    try:
+        folders, files = default_storage.listdir(folder)
+    except FileNotFoundError:
+        return
+    yield from (f"{folder}{name}" for name in files)
+    for name in folders:
+        yield from stored_keys(f"{folder}{name}/")
+
+
 @contextmanager
 def local_path(key: str) -> Iterator[Path]:
     """The stored file on this machine's disk: itself, or a copy that lasts for the block."""

@@ -27,16 +27,22 @@ def load_site(folder: Path | None) -> Path:
     return folder
 
 
-def migrate() -> None:
-    """Bring the database up to this release. Several machines may do so at once."""
-    from django.core.management import call_command
+def check_database() -> None:
     from django.db import DatabaseError, connection
-    from django.db.migrations.executor import MigrationExecutor
 
     try:
         connection.ensure_connection()
     except DatabaseError as error:
         raise SetupError(f"cannot open the database: {str(error).splitlines()[0]}") from None
+
+
+def migrate() -> None:
+    """Bring the database up to this release. Several machines may do so at once."""
+    from django.core.management import call_command
+    from django.db import connection
+    from django.db.migrations.executor import MigrationExecutor
+
+    check_database()
     with _only_migrator():
         executor = MigrationExecutor(connection)
         loader = executor.loader
