@@ -21,7 +21,7 @@ def sentence(summary: dict[str, Any]) -> str:
 
 def facts(summary: dict[str, Any]) -> list[Fact]:
     low, high = summary.get("low_bpm"), summary.get("high_bpm")
-    spread = [Fact("Mostly between", f"{low:.0f} and {high:.0f}", "a minute")] if low and high else []
+    spread = [Fact("Mostly between", f"{low:.1f} and {high:.1f}", "a minute")] if low and high else []
     return [
         fact("Median", summary["median_bpm"], "a minute", 1),
         *spread,

@@ -6,8 +6,10 @@ from typing import Any
 
 from apps.presentation import presenter
 from apps.presentation.words import Fact
-from apps.recordings.models import Result
+from apps.recordings.models import Result, Session
 from apps.recordings.results import view_of
+
+_ORDER = ("sleep", "breathing", "gait", "track", "motion", "falls")
 
 
 @dataclass
@@ -35,3 +37,12 @@ class Shown:
         """Its own: the session's page shows the readers' once."""
         of_session = self.result.session.warnings
         return [text for text in self.result.warnings if not any(each.endswith(text) for each in of_session)]
+
+
+def in_reading_order(session: Session) -> list[Shown]:
+    """A fall comes first, and the lack of one last."""
+
+    def rank(result: Result) -> int:
+        return -1 if result.analysis == "falls" and result.summary["falls"] else _ORDER.index(result.analysis)
+
+    return [Shown(result) for result in sorted(session.results.all(), key=rank)]

@@ -21,7 +21,7 @@ from apps.recordings.consent import NoConsentError
 from apps.recordings.forms import CorrectionForm, UploadForm
 from apps.recordings.models import Result, Session, SessionFile, Status
 from apps.recordings.results import view_of
-from apps.recordings.showing import Shown
+from apps.recordings.showing import in_reading_order
 from apps.subjects.pages import SubjectPage
 
 
@@ -29,7 +29,7 @@ def _listing(page: Page, sessions: QuerySet[Session]) -> dict[str, Any]:
     status = page.request.GET.get("status", "")
     sessions = sessions.filter(status=status) if status in Status.values else sessions
     paged = page.paged(sessions.select_related("subject", "room", "device").prefetch_related("results"), 25)
-    rows = [(session, [Shown(result) for result in session.results.all()]) for session in paged]
+    rows = [(session, in_reading_order(session)) for session in paged]
     return {"page": paged, "rows": rows, "status": status, "statuses": Status.choices}
 
 
@@ -103,7 +103,7 @@ class SessionDetail(SessionPage):
         session = self.object
         may_ask = self.role in CARE_STAFF and not session.is_pending and session.raw_deleted_at is None
         return {
-            "shown": [Shown(result) for result in session.results.all()],
+            "shown": in_reading_order(session),
             "skipped": [(presenter(name).TITLE, cause) for name, cause in session.skipped.items()],
             "question": CorrectionForm(None, session, everything=False) if may_ask else None,
             "cards": filled(SESSION_CARDS.for_role(self.role), self, session),

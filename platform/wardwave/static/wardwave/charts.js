@@ -44,7 +44,7 @@
         hoverlabel: { bgcolor: "var(--surface)", bordercolor: "var(--line)", font: { color: "var(--text)" } },
         // On a phone a drag must scroll the page; the buttons zoom.
         dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-        xaxis: axis,
+        xaxis: { ...axis, tickangle: 0 },
         yaxis: axis,
       },
     };
