@@ -192,7 +192,8 @@ class Body:
         pose, time_s = self._hold(duration_s)
         # Knees and arms take up some of the fall.
         pull = self._random.uniform(0.45, 0.8) * GRAVITY_M_S2 / self._leg_m
-        lean, rate, angles = 0.0, 0.0, []
+        lean, rate = 0.0, 0.0
+        angles: list[float] = []
         while lean < np.radians(82) and len(angles) < len(time_s):
             rate += pull * np.sin(lean + 0.15) / RATE_HZ
             lean += rate / RATE_HZ

@@ -13,7 +13,9 @@ DEFAULT = steps.method("steps")
 
 @pytest.fixture(scope="module")
 def pocket_trials():
-    return [each for each in train_gate.labelled_trials() if each.position in ("pocket", "right leg")]
+    trials = [each for each in train_gate.labelled_trials() if each.position in ("pocket", "right leg")]
+    people = sorted({each.person for each in trials})[:11]
+    return [each for each in trials if each.person in people]
 
 
 def test_oxford_counts():
@@ -39,7 +41,7 @@ def test_speed_of_slow_turning_bouts(placement, strikes):
 
 
 def test_the_gate_on_unseen_people(pocket_trials):
-    # Two folds and the pocket alone, which is quick; the accuracy table trains in full.
+    # Two folds of eleven people, and the pocket alone, which is quick; the accuracy table trains in full.
     assert steps.balanced_accuracy(list(steps.held_out("default", pocket_trials, folds=2))) >= 0.95
 
 

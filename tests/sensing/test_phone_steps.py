@@ -59,7 +59,10 @@ def test_a_limp_shows_as_asymmetry():
 def test_the_gate_keeps_marching_out_unless_overridden(placement):
     script = [STAND, Act("walk", 8, 0.8), Act("march", 12, 0.8), Act("walk", 8, 0.8), STAND]
     imu, truth = simulate_phone(script, seed=5, placement=placement)
-    assert len(detect_steps(imu, Settings())) == pytest.approx(len(truth.steps), abs=3)
+    starts_s = np.array([each.start_s for each in detect_steps(imu, Settings())])
+    # The gate sees about two seconds to either side, so marching counts for that long beside a walk.
+    assert not ((starts_s > 13) & (starts_s < 21)).any()
+    assert ((starts_s < 11) | (starts_s > 23)).sum() == pytest.approx(len(truth.steps), abs=2)
     assert len(detect_steps(imu, Settings(), gate=False)) > len(truth.steps) + 15
 
 

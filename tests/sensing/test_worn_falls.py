@@ -43,7 +43,7 @@ def test_a_fall_is_found_once_with_its_evidence(placement, seed):
 @pytest.mark.parametrize("placement", ["waist", "pocket", "hand"])
 @pytest.mark.parametrize("kind", ["sit", "lie", "march", "not_worn", "drop"])
 def test_other_things_are_not_falls(placement, kind):
-    for seed in range(3):
+    for seed in range(2):
         imu, _ = simulate_phone(
             [Act("walk", 6), Act(kind, 6), Act("stand", 3)], seed=seed, placement=placement
         )

@@ -65,7 +65,7 @@ def _analyse(
     warnings = [caveat] if caveat else []
     found: list[Footfall] = []
     states = np.full(len(bundle.seconds), np.nan)
-    shown = [np.empty((2, 0))]
+    shown: list[Floats] = [np.empty((2, 0))]
     rough = False
     sensors = _one_at_a_time(bundle, warnings)
     for imu in sensors:

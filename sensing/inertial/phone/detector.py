@@ -96,7 +96,7 @@ def _chains(peaks: Ints, detector: Detector) -> list[Ints]:
 def _shapes(motion: Floats, starts: Floats | Ints, ends: Floats | Ints) -> Floats:
     """Each cycle's three axes, stretched to one length: cycles × points × 3."""
     at = starts[:, None] + (ends - starts)[:, None] * np.arange(_SHAPE_POINTS) / _SHAPE_POINTS
-    return motion[np.clip(np.rint(at).astype(int), 0, len(motion) - 1)]
+    return np.asarray(motion[np.clip(np.rint(at).astype(int), 0, len(motion) - 1)])
 
 
 def _one_for_each_step(peaks: Ints, signal: Floats, size: Floats, motion: Floats, detector: Detector) -> Ints:
