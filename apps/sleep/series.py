@@ -1,18 +1,16 @@
-"""A night's stages, breathing and motion on one clock, as they are stored and read back."""
+"""A night's stages, breathing and motion on one clock, read back from its row."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from apps.recordings import blocks
 from apps.sleep.models import Night
 from sensing.arrays import Floats
 from sensing.result import Series
-from sensing.sleep.signals import EPOCH_S, Signals, Stages, by_epoch, row_quantiles, share_of
-
-_FEWEST_READINGS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +23,27 @@ class NightSeries:
     """
 
     starts_at: datetime
-    stage: Stages
+    stage: NDArray[np.str_]
     breaths_per_min: Floats
     moving: Floats
     events: list[dict[str, Any]]
-    epoch_s: int = EPOCH_S
+    epoch_s: int = 30
 
     @property
     def time_s(self) -> Floats:
         return self.epoch_s * np.arange(len(self.stage), dtype=np.float64)
+
+    def dated_events(self) -> list[dict[str, Any]]:
+        """The events, each with its `start` and `end` in UTC and its `length_s`."""
+        return [
+            {
+                **each,
+                "start": self.starts_at + timedelta(seconds=each["start_s"]),
+                "end": self.starts_at + timedelta(seconds=each["end_s"]),
+                "length_s": each["end_s"] - each["start_s"],
+            }
+            for each in self.events
+        ]
 
     def table(self) -> Series:
         return {
@@ -50,16 +60,3 @@ def night_series(night: Night) -> NightSeries:
     return NightSeries(
         night.starts_at, table["stage"], table["breaths_per_min"], table["moving"], detail.events
     )
-
-
-def epoch_table(stages: Stages, signals: Signals) -> Series:
-    """`signals` have been cleaned."""
-    watched = signals.seconds_motion_known()
-    return {
-        "time_s": EPOCH_S * np.arange(len(stages), dtype=np.float64),
-        "stage": stages,
-        "breaths_per_min": row_quantiles(signals.rates_by_epoch(), [0.5], _FEWEST_READINGS)[0],
-        "moving": np.where(
-            by_epoch(watched).any(axis=1), share_of(signals.seconds_moving(), watched), np.nan
-        ),
-    }

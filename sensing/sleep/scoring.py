@@ -1,12 +1,13 @@
 """Scored hypnograms: reading one, and how well two agree."""
 
-import csv
 import math
 from pathlib import Path
 
 import numpy as np
 
 from sensing.errors import InputError
+from sensing.formats.tables import Rows, read_rows
+from sensing.formats.tables.limits import MAX_LIST_BYTES
 from sensing.sleep.signals import ABSENT, EPOCH_S, NO_DATA, NREM, REM, WAKE, Stages
 
 # Bare numbers are refused: 4 is REM in some systems and deep sleep in others.
@@ -19,40 +20,40 @@ _LABELS = {
 }
 
 
-def read_rows(path: Path, columns: tuple[str, ...]) -> list[dict[str, str]]:
-    """The rows of a small CSV that must have `columns`, with names in lower case and cells trimmed."""
+def read_list(path: Path, columns: tuple[str, ...]) -> Rows:
+    """A small CSV or xlsx file that must have `columns`, and rows under them."""
     try:
-        with path.open(newline="", encoding="utf-8-sig") as file:
-            lines = [[cell.strip() for cell in line] for line in csv.reader(file) if any(line)]
+        with path.open("rb") as file:
+            data = file.read(MAX_LIST_BYTES + 1)
     except OSError as error:
         raise InputError(f"the file cannot be read: {error.strerror}", path.name) from None
-    except (UnicodeDecodeError, csv.Error):
-        raise InputError("this is not a CSV file in UTF-8", path.name) from None
-    header = [name.lower() for name in lines[0]] if lines else []
-    if not set(columns) <= set(header) or len(lines) < 2:
+    table = read_rows(data, path.name, columns, required=columns)
+    if not table.rows:
         raise InputError(f"expected rows under the columns {', '.join(columns)}", path.name)
-    return [dict.fromkeys(header, "") | dict(zip(header, line, strict=False)) for line in lines[1:]]
+    return table
 
 
 def read_hypnogram(path: Path, epochs: int, started_unix_s: float | None = None) -> Stages:
-    """A CSV of `time_s` and `stage`, on a recording's epochs. A row holds until the next, the last for 30 s.
+    """A table of `time_s` and `stage`, on a recording's epochs. A row holds until the next, the last for 30 s.
 
     Times count from the recording's first sample, or are Unix time if the recording's are.
     """
+    table = read_list(path, ("time_s", "stage"))
+    try:
+        stated = table.numbers("time_s")
+    except InputError as error:
+        raise InputError(error.cause, path.name) from None
     times: list[float] = []
     labels = []
-    for number, row in enumerate(read_rows(path, ("time_s", "stage")), start=1):
-        try:
-            time_s = float(row["time_s"])
-        except ValueError:
-            time_s = math.nan
-        if not math.isfinite(time_s) or (times and time_s <= times[-1]):
-            raise InputError(f"row {number}: time_s must be a number, later than the row before", path.name)
-        if row["stage"].lower() not in _LABELS:
-            cause = f"row {number}: the stage {row['stage'][:20]!r} is not one of W, R, N1, N2, N3, NREM or ?"
+    for row, time_s in zip(table.rows, stated, strict=True):
+        stage = row.cells["stage"]
+        if time_s is None or not math.isfinite(time_s) or (times and time_s <= times[-1]):
+            raise InputError(f"line {row.line}: time_s must be a number, later than the last", path.name)
+        if stage.lower() not in _LABELS:
+            cause = f"line {row.line}: the stage {stage[:20]!r} is not one of W, R, N1, N2, N3, NREM or ?"
             raise InputError(cause, path.name)
         times.append(time_s)
-        labels.append(_LABELS[row["stage"].lower()])
+        labels.append(_LABELS[stage.lower()])
     origin = started_unix_s if started_unix_s is not None and times[0] > started_unix_s / 2 else 0.0
     middles = origin + (np.arange(epochs) + 0.5) * EPOCH_S
     at = np.searchsorted([*times, times[-1] + EPOCH_S], middles, side="right")

@@ -13,7 +13,7 @@ from sensing.settings import Settings
 from sensing.sleep import relative, smars
 from sensing.sleep.analysis import signals_of
 from sensing.sleep.model import RemModel
-from sensing.sleep.scoring import agreement, read_hypnogram, read_rows
+from sensing.sleep.scoring import agreement, read_hypnogram, read_list
 from sensing.sleep.signals import EPOCH_S, NREM, REM, Signals, Stages, by_epoch
 
 _REM_WEIGHT = 4.0
@@ -77,7 +77,7 @@ def train_from_list(night_list: Path, model_path: Path, settings: Settings | Non
 
     Paths count from the list's folder. Raises `InputError`.
     """
-    rows = read_rows(night_list, ("recording", "hypnogram", "person"))
+    rows = [row.cells for row in read_list(night_list, ("recording", "hypnogram", "person")).rows]
     if not all(row["recording"] and row["hypnogram"] and row["person"] for row in rows):
         raise InputError("every row needs a recording, a hypnogram and a person", night_list.name)
     folder = night_list.parent

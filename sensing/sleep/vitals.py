@@ -139,7 +139,8 @@ def _breathing_result(
             "coverage": coverage,
             "pauses": None if pauses is None else len(pauses),
         },
-        series={"time_s": _stamps(bundle), **series},
+        # A blank rate does not say whether the device was at work, and a night joined from results must know.
+        series={"time_s": _stamps(bundle), **series, "recorded": seconds_reported(bundle).astype(np.float64)},
         events=pause_events(pauses or []),
         coverage=coverage,
         confidence=_confidence(coverage),

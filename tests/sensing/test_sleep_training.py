@@ -82,12 +82,17 @@ def test_a_hypnogram_row_holds_until_the_next(tmp_path):
     assert read_hypnogram(tmp_path / "h.csv", 7).tolist() == ["", "wake", "wake", "nrem", "", "rem", ""]
 
 
+def test_a_hypnogram_saved_by_a_continental_spreadsheet_reads_the_same(tmp_path):
+    (tmp_path / "h.csv").write_text("Night 1\r\ntime_s;stage\r\n0,0;W\r\n29,5;N2\r\n\r\n", encoding="utf-16")
+    assert read_hypnogram(tmp_path / "h.csv", 3).tolist() == ["wake", "nrem", ""]
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "expected rows"),
-        ("time_s,stage\n0,4", "row 1: the stage '4'"),
-        ("time_s,stage\n30,W\n0,W", "row 2: time_s"),
+        ("time_s,stage\n", "(expected|it has no) rows"),
+        ("time_s,stage\n0,4", "line 2: the stage '4'"),
+        ("time_s,stage\n30,W\n0,W", "line 3: time_s"),
         ("time_s,stage\n9000,W", "no scored stage"),
     ],
 )

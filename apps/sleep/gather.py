@@ -1,0 +1,146 @@
+"""A resident's stored breathing and motion, from all their sessions, on one clock of whole seconds."""
+
+import zlib
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import groupby
+
+import numpy as np
+
+from apps.recordings.models import Result, Session
+from apps.recordings.results import read_events, read_table
+from sensing.arrays import Bools, Floats
+from sensing.result import Series
+from sensing.sleep.pauses import Pause, find_pauses
+from sensing.sleep.signals import Signals
+
+_HOUR_S = 3600
+# A pause is judged against the breaths around it.
+_CONTEXT_S = 300
+
+KnownPauses = dict[str, list[list[float]]]
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """`sessions` are those that gave at least one second. Pass `known_pauses` to the next call."""
+
+    signals: Signals
+    sessions: list[Session]
+    known_pauses: KnownPauses
+
+
+def gather(subject_id: int, start: datetime, end: datetime, known: KnownPauses | None = None) -> Gathered:
+    """Where sessions overlap, each second comes from one: real before simulated, then the best read."""
+    results = Result.objects.filter(
+        analysis__in=("motion", "breathing"),
+        session__subject_id=subject_id,
+        session__start_known=True,
+        session__started_at__lt=end,
+        session__ended_at__gte=start,
+    ).select_related("session")
+    by_session = [
+        {result.analysis: result for result in its}
+        for _, its in groupby(results.order_by("session_id"), lambda result: result.session_id)
+    ]
+    joined = _Joined(start, round((end - start).total_seconds()), known or {})
+    for pair in sorted(by_session, key=_rank):
+        joined.add(pair.get("motion"), pair.get("breathing"))
+    return Gathered(joined.signals(), joined.sessions, joined.searched)
+
+
+def _rank(pair: dict[str, Result]) -> tuple[bool, float]:
+    session = next(iter(pair.values())).session
+    return session.simulated, -pair["breathing"].coverage if "breathing" in pair else 0.0
+
+
+@dataclass
+class _Joined:
+    start: datetime
+    size: int
+    known: KnownPauses
+    sessions: list[Session] = field(default_factory=list)
+    searched: KnownPauses = field(default_factory=dict)
+    pauses: list[Pause] | None = None
+
+    def __post_init__(self) -> None:
+        self.rate, self.amplitude, self.moving, self.present = np.full((4, self.size), np.nan)
+        self.has_breathing: Bools = np.zeros(self.size, dtype=bool)
+
+    def signals(self) -> Signals:
+        return Signals(
+            breaths_per_min=self.rate,
+            # A motion sensor alone cannot tell a sleeper from an empty room, so it counts only as activity.
+            has_data=self.has_breathing,
+            moving=self.moving,
+            present=self.present,
+            amplitude=self.amplitude,
+            pauses=None if self.pauses is None else sorted(self.pauses),
+        )
+
+    def add(self, motion: Result | None, breathing: Result | None) -> None:
+        moved, breathed = self._columns(motion), self._columns(breathing)
+        nothing = np.full(self.size, np.nan)
+        moving, rate = moved.get("moving", nothing), breathed.get("breaths_per_min", nothing)
+        new_motion = np.isfinite(moving) & np.isnan(self.moving)
+        self.moving[new_motion] = moving[new_motion]
+        self.present[new_motion] = moved.get("present", nothing)[new_motion]
+        new_breathing = np.zeros(self.size, dtype=bool)
+        if breathing:
+            at_work = np.isfinite(moving) | np.isfinite(rate) | (breathed.get("recorded", nothing) > 0)
+            new_breathing = at_work & ~self.has_breathing
+            self.has_breathing |= at_work
+            self.rate[new_breathing] = rate[new_breathing]
+            self.amplitude[new_breathing] = breathed.get("amplitude", nothing)[new_breathing]
+            self._add_pauses(breathing, new_breathing, np.flatnonzero(moving > 0).astype(np.float64))
+        result = motion or breathing
+        if result and (new_motion.any() or new_breathing.any()):
+            self.sessions.append(result.session)
+
+    def _offset_s(self, result: Result) -> int:
+        return round((result.session.started_at - self.start).total_seconds())
+
+    def _columns(self, result: Result | None) -> dict[str, Floats]:
+        if result is None:
+            return {}
+        offset_s = self._offset_s(result)
+        table = read_table(result, from_s=-offset_s, to_s=self.size - 1 - offset_s)
+        seconds = table.pop("time_s").astype(np.int64) + offset_s
+        columns = {name: np.full(self.size, np.nan) for name in table}
+        for name, values in table.items():
+            columns[name][seconds] = values
+        return columns
+
+    def _add_pauses(self, breathing: Result, own: Bools, moving_s: Floats) -> None:
+        if not own.any():
+            return
+        offset_s = self._offset_s(breathing)
+        span = (-offset_s - _CONTEXT_S, self.size - offset_s + _CONTEXT_S)
+        chest = read_table(breathing, "waveform", *span)
+        events = [each for each in read_events(breathing, *span) if each["kind"] == "pause"]
+        if len(chest["time_s"]):
+            found = self._pauses_in({**chest, "time_s": chest["time_s"] + offset_s}, moving_s)
+        elif events or breathing.summary.get("pauses") is not None:
+            found = [(each["start_s"] + offset_s, each["end_s"] + offset_s) for each in events]
+        else:
+            return
+        kept = [(start, end) for start, end in found if 0 <= start < self.size and own[int(start)]]
+        self.pauses = [*(self.pauses or []), *kept]
+
+    def _pauses_in(self, chest: Series, moving_s: Floats) -> list[Pause]:
+        """Hour by hour, so that a stream's rebuild searches only the hours that have changed."""
+        found: list[Pause] = []
+        for hour_s in range(0, self.size, _HOUR_S):
+            edges = (hour_s - _CONTEXT_S, hour_s + _HOUR_S + _CONTEXT_S)
+            part, stirred = (slice(*np.searchsorted(times, edges)) for times in (chest["time_s"], moving_s))
+            arrays = (chest["time_s"][part], chest["breathing"][part], moving_s[stirred])
+            if not np.isfinite(arrays[1]).any():
+                continue
+            key = f"{hour_s}:" + "-".join(f"{zlib.crc32(each.tobytes()):x}" for each in arrays)
+            if key in self.known:
+                self.searched[key] = self.known[key]
+            else:
+                inside = (each for each in find_pauses(*arrays) if 0 <= each[0] - hour_s < _HOUR_S)
+                self.searched[key] = [[float(start), float(end)] for start, end in inside]
+            found += [(start, end) for start, end in self.searched[key]]
+        return found

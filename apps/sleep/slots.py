@@ -1,0 +1,63 @@
+from collections.abc import Sequence
+from typing import Any
+
+from django.template.loader import get_template
+
+from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, READERS, Topic
+from apps.core.layout import (
+    NAVIGATION,
+    OVERVIEW_CARDS,
+    RESIDENT_COLUMNS,
+    RESIDENT_TABS,
+    SESSION_CARDS,
+    Card,
+    Column,
+    Link,
+)
+from apps.core.pages import Page
+from apps.recordings.models import Session
+from apps.sleep.decline import current_decline
+from apps.sleep.models import Night
+from apps.sleep.series import night_series
+from apps.sleep.showing import latest_night, night_chart
+from apps.sleep.usual import compare, last_evening, standings
+from apps.subjects.models import Subject
+
+
+def _last_night(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
+    nights = page.rows(Night).filter(subject__in=subjects, evening=last_evening(page.facility))
+    cell = get_template("sleep/cell.html")
+    return {
+        line.subject.pk: cell.render({"line": line, "night": line.compared.night})
+        for line in standings(subjects, list(nights))
+        if line.compared
+    }
+
+
+def _latest_night(page: Page, subject: Subject) -> dict[str, Any] | None:
+    night = latest_night(page.rows(Night).filter(subject=subject), page.facility)
+    if night is None:
+        return None
+    return {
+        "night": night,
+        "is_last_night": night.evening == last_evening(page.facility),
+        "compared": compare(night),
+        "decline": current_decline(subject),
+        "figure": night_chart(night, night_series(night), page.facility.zone, simple=True),
+    }
+
+
+def _nights_of(page: Page, session: Session) -> dict[str, Any] | None:
+    nights = list(page.rows(Night).filter(sessions=session).order_by("evening"))
+    return {"nights": nights} if nights else None
+
+
+NAVIGATION.add(Link(label="Last night", url_name="last-night", icon="night", roles=CARE_STAFF, order=20))
+RESIDENT_TABS.add(Link(label="Sleep", url_name="sleep-night", roles=READERS, topic=Topic.SLEEP, order=10))
+RESIDENT_COLUMNS.add(Column(label="Last night", cells=_last_night, roles=CARE_STAFF, order=10))
+OVERVIEW_CARDS.add(
+    Card(template="sleep/card.html", context=_latest_night, roles=READERS, topic=Topic.SLEEP, order=10)
+)
+SESSION_CARDS.add(
+    Card(template="sleep/session_card.html", context=_nights_of, roles=CARE_AND_RESIDENT, order=10)
+)

@@ -1,0 +1,141 @@
+"""A whole night of CSI, uploaded over HTTP to a real site. Needs Linux, and 10 GB of free disk."""
+
+import re
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import Table
+from benchmarks.site import Site
+from sensing.formats.plain_writer import write_plain
+from sensing.simulate.bedroom import simulate_bedroom
+from sensing.simulate.night import simulate_body, simulate_day
+from sensing.sleep.scoring import agreement
+
+_HOURS, _SHAPE = 8, (2, 3, 114)
+_BEDTIME_S = 10 * 3600
+_STARTED_AT = "2025-01-14T22:00:00Z"
+_BOUNDARY = "night-of-csi"
+_MAKE_RESIDENT = """
+from apps.accounts.models import Facility, Membership, PersonalToken, User
+from apps.subjects.models import Sensing, Subject
+facility = Facility.objects.create(name="Benchmark", time_zone="UTC")
+user = User.objects.create_user("benchmark")
+Membership.objects.create(user=user, facility=facility, role="admin")
+subject = Subject.objects.create(facility=facility, name="Simulated")
+# To one sensor only, so that the web server has to open the file too.
+subject.set_consent([Sensing.CSI], by=None)
+print(subject.pk, PersonalToken.issue(user, "Benchmark")[1])
+"""
+
+
+class _Multipart:
+    """A form with one file, sent as it is read. Having a length, it goes with a Content-Length."""
+
+    def __init__(self, path: Path, **fields: str) -> None:
+        part = f'--{_BOUNDARY}\r\nContent-Disposition: form-data; name="{{}}"{{}}\r\n\r\n'
+        text = "".join(f"{part.format(name, '')}{value}\r\n" for name, value in fields.items())
+        self._head = (text + part.format("file", f'; filename="{path.name}"')).encode()
+        self._path, self._tail = path, f"\r\n--{_BOUNDARY}--\r\n".encode()
+
+    def __len__(self) -> int:
+        return len(self._head) + self._path.stat().st_size + len(self._tail)
+
+    def __iter__(self) -> Iterator[bytes]:
+        yield self._head
+        with self._path.open("rb") as file:
+            yield from iter(lambda: file.read(2**20), b"")
+        yield self._tail
+
+
+def _cpu_s(pid: int) -> float:
+    ticks = Path(f"/proc/{pid}/stat").read_text(encoding="utf-8").rpartition(")")[2].split()[11:13]
+    return sum(map(int, ticks)) / 100
+
+
+def _peak_mb(pid: int) -> float:
+    """The kernel's own high-water mark, which no sampling can miss."""
+    status = Path(f"/proc/{pid}/status").read_text(encoding="utf-8")
+    return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024 / 1e6
+
+
+def _role(command: str) -> str:
+    words = [word for word in ("analysis", "live", "chores", "scheduler", "valkey") if word in command]
+    return words[0] if words else "web"
+
+
+def _read_cpu_s(path: Path) -> float:
+    started = time.process_time()
+    with path.open("rb") as file:
+        while file.read(2**20):
+            pass
+    return time.process_time() - started
+
+
+def tables() -> list[Table]:
+    body = simulate_body(simulate_day(seed=1), (_BEDTIME_S, _BEDTIME_S + _HOURS * 3600))
+    night = simulate_bedroom(
+        body.duration_s,
+        seed=1,
+        chest=body.chest,
+        movements=body.movements,
+        absences=body.absences,
+        shape=_SHAPE,
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "night.npz"
+        with path.open("wb") as file:
+            write_plain(night, file)
+        size_gb, read_s = path.stat().st_size / 1e9, _read_cpu_s(path)
+        with Site(Path(folder) / "site") as site:
+            subject, token = site.python(_MAKE_RESIDENT).split()
+            roles = {site.process.pid: "supervisor"} | {
+                pid: _role(each) for pid, each in site.processes().items()
+            }
+            before = {pid: (_cpu_s(pid), _peak_mb(pid)) for pid in roles}
+            form = _Multipart(path, subject=subject, started_at=_STARTED_AT)
+            headers = {"Content-Type": f"multipart/form-data; boundary={_BOUNDARY}"}
+            sent = site.api(token, "POST", "sessions/", data=form, headers=headers)
+            sent.raise_for_status()
+            path.unlink()
+            session = site.analysed(token, sent.json()["id"], timeout_s=1800)
+            if session["status"] != "done" or set(site.processes()) - set(roles):
+                raise RuntimeError(f"the night failed, or a process was replaced: {session['error']}")
+            after = {pid: (_cpu_s(pid), _peak_mb(pid)) for pid in roles}
+            night_id = site.api(token, "GET", "nights/").json()["results"][0]["id"]
+            stages = site.api(token, "GET", f"nights/{night_id}/").json()["series"]["stage"]
+    first = _BEDTIME_S // 30
+    kappa, _ = agreement(
+        body.stages, np.array([each or "" for each in stages[first : first + len(body.stages)]])
+    )
+    rows, cpu_s = [], {}
+    for role in dict.fromkeys(roles.values()):
+        pids = [pid for pid in roles if roles[pid] == role]
+        cpu_s[role] = sum(after[pid][0] - before[pid][0] for pid in pids)
+        idle_mb, peak_mb = (max(when[pid][1] for pid in pids) for when in (before, after))
+        rows.append([role, f"{idle_mb:.0f}", f"{peak_mb:.0f}", "under 500", f"{cpu_s[role]:.1f}"])
+    speeds = {
+        "Analysis, from the stored file to the stored night": (cpu_s["analysis"], "1,000"),
+        "The same with the upload": (cpu_s["analysis"] + cpu_s["web"], ""),
+        "Baseline: only reading the file": (read_s, ""),
+    }
+    return [
+        Table(
+            "A night of CSI: memory",
+            ["Process", "Peak before, MB", "Peak after, MB", "Target", "CPU, s"],
+            rows,
+            f"{_HOURS} simulated hours at 30 packets a second and {np.prod(_SHAPE)} streams, "
+            f"{size_gb:.1f} GB, sent as one multipart upload. Peak resident memory, of the largest process "
+            "where there are several.",
+        ),
+        Table(
+            "A night of CSI: speed",
+            ["Work", "CPU, s", "Times real time", "Target"],
+            [[name, f"{s:.1f}", f"{body.duration_s / s:,.0f}", aim] for name, (s, aim) in speeds.items()],
+            f"User and system time. The stored night's stages have a kappa of {kappa:.2f} with the "
+            "simulator's, which shows that the work was done and says nothing of accuracy on people.",
+        ),
+    ]

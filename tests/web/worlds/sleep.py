@@ -1,0 +1,6 @@
+from apps.sleep.usual import last_evening
+from tests.support.nights import stored_night
+
+
+def build(home, subject):
+    return [stored_night(subject, last_evening(home.facility), detail=True)]
