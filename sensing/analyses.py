@@ -125,7 +125,11 @@ def analyses_for(bundle: Bundle) -> list[str]:
 def _worth_running(analysis: str, bundle: Bundle) -> bool:
     if analysis == "sleep":
         return bundle.end_s - bundle.start_s >= _MIN_SLEEP_S
-    if methods_for(analysis, bundle)[0].need is _FIXED_CSI and analysis in ("gait", "falls"):
+    if analysis == "track":
+        return bool(bundle.feet) or any(
+            imu.gyr_rad_s is not None or imu.quat is not None or imu.mag_ut is not None for imu in bundle.imu
+        )
+    if analysis in ("gait", "falls") and methods_for(analysis, bundle)[0].need is _FIXED_CSI:
         return any((each.rate_hz or 0) >= _MIN_SPEED_RATE_HZ for each in bundle.csi)
     return True
 

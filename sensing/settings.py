@@ -38,6 +38,7 @@ class Settings:
     channel: str | None = None
     columns: Mapping[str, Any] | None = None
     model: str | None = None
+    gate: str | None = None
 
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> "Settings":
@@ -128,5 +129,6 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "channel": _text,
     "columns": _json_object,
     "model": _text,
+    "gate": _choice(("tree", "svm", "default", "none")),
 }
 SETTING_NAMES = tuple(_PARSERS)

@@ -39,7 +39,7 @@ _METHODS = {
     "Default": method("steps"),
     "Default, no gate": ungated,
     "State machine, as printed": method("state-machine"),
-    "Threshold, no gate": method("threshold", model="none"),
+    "Threshold, no gate": method("threshold", gate="none"),
     "Threshold and tree, as printed": method("threshold"),
 }
 

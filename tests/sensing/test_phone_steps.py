@@ -175,10 +175,10 @@ def test_the_state_machine_times_each_cycle_and_gives_up_on_slow_ones():
     assert len(machine_steps(np.sin(2 * np.pi * 0.25 * time_s)).peaks) == 0
 
 
-@pytest.mark.parametrize(("method", "model"), [("state-machine", None), ("threshold", "default")])
-def test_the_papers_methods_count_a_brisk_walk(method, model):
+@pytest.mark.parametrize(("method", "gate"), [("state-machine", None), ("threshold", "default")])
+def test_the_papers_methods_count_a_brisk_walk(method, gate):
     imu, truth = simulate_phone([Act("walk", 30, 1.2)])
-    assert gait(imu, method=method, model=model).summary["steps"] == pytest.approx(len(truth.steps), abs=2)
+    assert gait(imu, method=method, gate=gate).summary["steps"] == pytest.approx(len(truth.steps), abs=2)
 
 
 @pytest.mark.parametrize("method", ["steps", "state-machine", "threshold"])
@@ -205,7 +205,7 @@ def test_bad_input_names_its_cause():
     with pytest.raises(InputError, match="at least 10 samples a second"):
         gait(simulate_phone(WALK, rate_hz=4)[0])
     with pytest.raises(InputError, match="tree, svm"):
-        gait(simulate_phone(WALK)[0], method="threshold", model="forest")
+        gait(simulate_phone(WALK)[0], method="threshold", gate="forest")
 
 
 def test_the_simulated_gyroscope_and_path_agree_with_the_script():

@@ -44,10 +44,10 @@ def state_machine(bundle: Bundle) -> Result:
 
 
 def threshold(bundle: Bundle) -> Result:
-    """The `model` setting picks the gate: the paper's tree unless it says otherwise."""
-    name = (bundle.settings.model or "tree").lower()
+    """The `gate` setting picks the gate: the paper's tree unless it says otherwise."""
+    name = bundle.settings.gate or "tree"
     if name not in _GATES:
-        raise InputError(f"setting model: the threshold method's gate is one of {', '.join(_GATES)}")
+        raise InputError(f"setting gate: the threshold method's gate is one of {', '.join(_GATES)}")
     return _analyse(
         bundle,
         lambda block: threshold_steps(block, _GATES[name]),
