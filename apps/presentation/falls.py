@@ -1,23 +1,104 @@
+"""Falls in words, each with its evidence, and the signal around them."""
+
 from typing import Any
 
-from apps.presentation.charts import Panel, Timeline, span_of
+import numpy as np
+
+from apps.presentation.charts import Panel, Timeline, column, span_of
+from apps.presentation.signal import broken_at_gaps
 from apps.presentation.view import ResultView
-from apps.presentation.words import Fact, count, fact
+from apps.presentation.words import Fact, count, duration, fact, percent
+from sensing.result import Series
 
 TITLE = "Falls"
 
+_Event = dict[str, Any]
+_SIGNALS = {"acceleration_g": ("Force", "g"), "tilt_deg": ("Tilt", "°"), "speed_m_s": ("Speed", "m/s")}
+_EACH_SECOND = {"peak_g": ("Force", "g"), "peak_speed_m_s": ("Speed", "m/s")}
+_EVIDENCE = {
+    "impact_g": ("Impact", "g", 1),
+    "posture_change_deg": ("Change of posture", "degrees", 0),
+    "movement_after_g": ("Movement afterwards", "g", 2),
+    "peak_speed_m_s": ("Top speed", "m/s", 1),
+    "acceleration_change_m_s2": ("Change of acceleration", "m/s²", 1),
+    "braking_m_s2": ("Stopped at", "m/s²", 1),
+}
+_CLOSE_UP_S = 30
+
 
 def sentence(summary: dict[str, Any]) -> str:
-    if summary["falls"] is None:
+    falls = summary["falls"]
+    if falls is None:
         return "No reading of falls."
-    return f"{count(summary['falls'], 'possible fall')}." if summary["falls"] else "No fall was seen."
+    # Only the worn method, which was checked on real falls, reports the time that it watched.
+    noun = "fall" if "watched_s" in summary else "possible fall"
+    return f"{count(falls, noun)} {'was' if falls == 1 else 'were'} seen." if falls else "No fall was seen."
 
 
 def facts(summary: dict[str, Any]) -> list[Fact]:
+    if "watched_s" in summary:
+        return [fact("Falls", summary["falls"]), Fact("Watched for", duration(summary["watched_s"]))]
     return [fact("Possible falls", summary["falls"])]
 
 
+def evidence_words(event: _Event) -> str:
+    if "impact_g" in event:
+        after = "lay still" if event["still_after"] else "kept moving"
+        return (
+            f"An impact of {event['impact_g']:.1f} g. The body tipped by {event['posture_change_deg']:.0f}°, "
+            f"and {after} just afterwards."
+        )
+    after = ", a sudden stop, and then stillness" if event.get("still_share") else ""
+    return f"A movement at {event['peak_speed_m_s']:.1f} m/s{after}."
+
+
+def evidence_facts(event: _Event) -> list[Fact]:
+    found = [
+        fact(label, event[name], unit, decimals)
+        for name, (label, unit, decimals) in _EVIDENCE.items()
+        if name in event
+    ]
+    if "still_share" in event:
+        found.append(Fact(f"Still, in the next {event['watched_s']:.0f} s", percent(event["still_share"])))
+    return found
+
+
 def figure(view: ResultView) -> dict[str, Any]:
+    """Each second's peak; close up, the signal that a fall was judged on."""
+    series, signal = view.table("series"), view.table("signal")
+    if len(signal["time_s"]) and len(series["time_s"]) <= _CLOSE_UP_S:
+        return close_up(view)
     timeline = Timeline(view.started_at)
-    falls = timeline.spans("Possible fall", [(e["start_s"], e["end_s"]) for e in view.events], "bad", 0, 1)
-    return timeline.figure([Panel("", [falls], 60, {"visible": False})], span_of(view.table("series")))
+    return timeline.figure(_panels(timeline, series, _EACH_SECOND, view.events), span_of(series))
+
+
+def close_up(view: ResultView) -> dict[str, Any]:
+    timeline, signal = Timeline(view.started_at), broken_at_gaps(view.table("signal"))
+    return timeline.figure(_panels(timeline, signal, _SIGNALS, view.events), span_of(signal, 0))
+
+
+def _panels(
+    timeline: Timeline, table: Series, names: dict[str, tuple[str, str]], events: list[_Event]
+) -> list[Panel]:
+    panels: list[Panel] = []
+    for name in [name for name in names if name in table]:
+        (title, unit), numbers = names[name], column(table, name)
+        top = float(np.fmax.reduce(numbers, initial=1.5)) * 1.2
+        line = timeline.line(
+            title, table["time_s"], numbers, f"series-{1 + 2 * len(panels)}", unit=unit, peaks=True
+        )
+        marks = [_marks(timeline, events, 0.93 * top)] if events and not panels else []
+        panels.append(Panel(f"{title}, {unit}", [line, *marks], 150, {"range": [0, top]}))
+    return panels or [Panel("", [], 60, {"visible": False})]
+
+
+def _marks(timeline: Timeline, events: list[_Event], height: float) -> dict[str, Any]:
+    return {
+        "name": "Fall" if "impact_g" in events[0] else "Possible fall",
+        "x": timeline.x([event.get("impact_s", event["end_s"]) for event in events]),
+        "y": [height] * len(events),
+        "text": [evidence_words(event).replace(". ", ".<br>") for event in events],
+        "mode": "markers",
+        "marker": {"symbol": "triangle-down", "size": 14, "color": "var(--bad)"},
+        "hovertemplate": "%{text}<extra></extra>",
+    }

@@ -1,15 +1,31 @@
+"""Walking in words and figures, and over one recording's time."""
+
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from apps.presentation.charts import Panel, Timeline, column, span_of, stretches
+from apps.presentation.signal import signal_panels
 from apps.presentation.view import ResultView
-from apps.presentation.words import Fact, count, fact
+from apps.presentation.words import Fact, count, duration, fact
 
 TITLE = "Walking"
 
+# Over longer than this, single steps cannot be told apart; zooming in brings them.
+_SIGNAL_UP_TO_S = 300
+_WHERE_MEASURED = {
+    "stride_length_m": ("Stride length", "m", 2, 1),
+    "time_variability": ("Variability of timing", "%", 1, 100),
+    "length_variability": ("Variability of length", "%", 1, 100),
+    "asymmetry": ("Asymmetry", "%", 1, 100),
+    "stance_s": ("Stance", "s", 2, 1),
+    "swing_s": ("Swing", "s", 2, 1),
+    "double_support_s": ("Double support", "s", 2, 1),
+}
 
-def sentence(summary: dict[str, Any]) -> str:
+
+def sentence(summary: Mapping[str, Any]) -> str:
     steps, distance_m, speed_m_s = summary["steps"], summary["distance_m"], summary["speed_m_s"]
     if not steps and not distance_m:
         if steps is None and distance_m is None:
@@ -20,13 +36,23 @@ def sentence(summary: dict[str, Any]) -> str:
     return f"Walked {', '.join(filter(None, amounts))}{pace}."
 
 
-def facts(summary: dict[str, Any]) -> list[Fact]:
-    return [
+def facts(summary: Mapping[str, Any]) -> list[Fact]:
+    """The five that every method owes, then whatever else this one measured."""
+    found = [
         fact("Steps", summary["steps"]),
         fact("Distance", summary["distance_m"], "m"),
         fact("Speed", summary["speed_m_s"], "m/s", 2),
         fact("Cadence", summary["cadence_spm"], "steps a minute"),
         fact("Step length", summary["step_length_m"], "m", 2),
+    ]
+    found += [
+        fact(label, summary[name] * scale, unit, decimals)
+        for name, (label, unit, decimals, scale) in _WHERE_MEASURED.items()
+        if summary.get(name) is not None
+    ]
+    times = {"walking_s": "Walking", "not_worn_s": "Not worn"}
+    return found + [
+        Fact(label, duration(summary[name])) for name, label in times.items() if summary.get(name)
     ]
 
 
@@ -34,12 +60,18 @@ def figure(view: ResultView) -> dict[str, Any]:
     timeline, series = Timeline(view.started_at), view.table("series")
     time_s, speed, worn = series["time_s"], column(series, "speed_m_s"), column(series, "worn")
     top = float(np.fmax.reduce(speed, initial=1.0)) * 1.1
+    is_short = len(time_s) <= _SIGNAL_UP_TO_S
     traces = [
         timeline.spans("Not worn", stretches(time_s, worn == 0), "shade-2", 0, top),
         timeline.spans("No data", stretches(time_s, np.isnan(worn)), "shade-gap", 0, top),
-        timeline.line("Speed", time_s, speed, "series-1", unit="m/s"),
+        timeline.line("Speed each second", time_s, speed, "series-4", unit="m/s", peaks=True),
     ]
-    ends = np.array([event["end_s"] for event in view.events], dtype=np.float64)
-    counted = timeline.line("Counted so far", ends, np.arange(1.0, len(ends) + 1), "series-3")
-    panels = [Panel("Speed, m/s", traces, axis={"range": [0, top]}), Panel("Steps", [counted], 110)]
-    return timeline.figure(panels, span_of(series))
+    below = signal_panels(timeline, view.table("signal"), view.events) if is_short else []
+    if not below and view.events:
+        ends = np.sort(np.array([event["end_s"] for event in view.events], dtype=np.float64))
+        name = f"{view.events[0]['kind'].capitalize()}s"
+        counted = timeline.line(
+            f"{name} so far (zoom in to see each)", ends, np.arange(1.0, len(ends) + 1), "series-3"
+        )
+        below = [Panel(name, [counted], 170)]
+    return timeline.figure([Panel("Speed, m/s", traces, 130, {"range": [0, top]}), *below], span_of(series))
