@@ -1,0 +1,271 @@
+from datetime import datetime
+from typing import Any
+from urllib.parse import urlsplit
+
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+from django.utils import timezone
+
+from apps.accounts.models import User
+from apps.alerts.kinds import EVENTS, URGENCY, Kind
+from apps.core.access import ADMINS, CARE_STAFF, Access, Role, Walled
+from apps.devices.models import Device
+from apps.recordings.models import Session
+from apps.subjects.models import Room, Subject
+
+
+class State(models.TextChoices):
+    OPEN = "open"
+    ACKNOWLEDGED = "acknowledged"
+    RESOLVED = "resolved"
+
+
+class Outcome(models.TextChoices):
+    REAL = "real", "Real"
+    FALSE = "false", "False alarm"
+
+
+UNRESOLVED = Q(state__in=[State.OPEN, State.ACKNOWLEDGED])
+
+
+def _between(low: int, high: int) -> list[Any]:
+    return [MinValueValidator(low), MaxValueValidator(high)]
+
+
+class Rule(Walled):
+    """A facility's limits for one kind of alert or, with a subject, one resident's. Null inherits."""
+
+    subject = models.ForeignKey(Subject, models.CASCADE, null=True, blank=True, related_name="alert_rules")
+    kind = models.CharField(max_length=16, choices=Kind.choices)
+    enabled = models.BooleanField(null=True, blank=True)
+    minutes = models.PositiveSmallIntegerField(null=True, blank=True, validators=_between(1, 1440))
+    # Breathing is read from 6 to 40 a minute, so a limit at either end could never be passed.
+    low_bpm = models.PositiveSmallIntegerField(null=True, blank=True, validators=_between(7, 39))
+    high_bpm = models.PositiveSmallIntegerField(null=True, blank=True, validators=_between(7, 39))
+    from_time = models.TimeField(null=True, blank=True)
+    to_time = models.TimeField(null=True, blank=True)
+
+    class Meta:
+        ordering = ["pk"]
+        constraints = [
+            models.UniqueConstraint(fields=["subject", "kind"], name="one_rule_per_resident"),
+            models.UniqueConstraint(
+                fields=["facility", "kind"], condition=Q(subject=None), name="one_rule_per_facility"
+            ),
+        ]
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return access.having(*CARE_STAFF)
+
+
+class Alert(Walled):
+    """One condition or event. A shared room's has no subject; nor has a device's, which holds no health data.
+
+    `state` is what people have done about it. Whether the condition still holds is apart, in `ended_at`.
+    """
+
+    kind = models.CharField(max_length=16, choices=Kind.choices)
+    state = models.CharField(max_length=12, choices=State.choices, default=State.OPEN)
+    subject = models.ForeignKey(Subject, models.CASCADE, null=True, related_name="alerts")
+    room = models.ForeignKey(Room, models.SET_NULL, null=True, related_name="alerts")
+    device = models.ForeignKey(Device, models.CASCADE, null=True, related_name="alerts")
+    session = models.ForeignKey(Session, models.SET_NULL, null=True, related_name="alerts")
+    sensor = models.CharField(max_length=8, blank=True)
+    # The same for every alert about the same thing and the same resident, room or device.
+    key = models.CharField(max_length=200)
+    words = models.TextField(blank=True)
+    quiet = models.BooleanField(default=False, help_text="Found late or not urgent: no sound, no escalation.")
+    simulated = models.BooleanField(default=False)
+
+    began_at = models.DateTimeField(default=timezone.now)
+    ended_at = models.DateTimeField(null=True, help_text="Null while the condition holds.")
+    returns = models.PositiveIntegerField(default=0, help_text="How often the condition came back.")
+    received_at = models.DateTimeField(null=True, help_text="When the live data that completed it arrived.")
+    raised_at = models.DateTimeField(default=timezone.now)
+
+    acknowledged_at = models.DateTimeField(null=True)
+    acknowledged_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    resolved_at = models.DateTimeField(null=True)
+    resolved_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    closed_itself = models.BooleanField(default=False, help_text="Resolved by Wardwave, not by a person.")
+    outcome = models.CharField(max_length=5, choices=Outcome.choices, blank=True)
+    note = models.TextField(blank=True)
+    snoozed_until = models.DateTimeField(null=True, db_index=True)
+    escalated_to = models.CharField(max_length=320, blank=True)
+
+    class Meta:
+        ordering = ["-raised_at", "-pk"]
+        indexes = [
+            models.Index(fields=["facility", "state"]),
+            models.Index(fields=["facility", "-raised_at"]),
+            models.Index(fields=["key", "-raised_at"]),
+            models.Index(fields=["kind"], condition=Q(ended_at=None), name="alerts_that_hold"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()}: {self.about}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("alert", args=[self.pk])
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return access.having(*CARE_STAFF) | (access.having(Role.TECHNICIAN) & Q(kind=Kind.DEVICE_SILENT))
+
+    @property
+    def is_about_device(self) -> bool:
+        return self.kind == Kind.DEVICE_SILENT
+
+    @property
+    def is_event(self) -> bool:
+        return self.kind in EVENTS
+
+    @property
+    def about(self) -> str:
+        if self.is_about_device or self.subject:
+            return ", ".join(str(each) for each in (self.subject or self.device, self.room) if each)
+        return f"Somebody in {self.room or 'a shared room'}"
+
+    def snoozed_at(self, moment: datetime) -> bool:
+        return self.snoozed_until is not None and self.snoozed_until > moment
+
+    @property
+    def is_snoozed(self) -> bool:
+        return self.snoozed_at(timezone.now())
+
+    @property
+    def rings(self) -> bool:
+        return self.state == State.OPEN and not self.quiet and not self.is_snoozed
+
+    @property
+    def rank(self) -> tuple[bool, bool, int]:
+        """Sorts the most pressing first."""
+        return not self.rings, self.state != State.OPEN, URGENCY[self.kind]
+
+    @property
+    def delay_s(self) -> float | None:
+        return (self.raised_at - self.received_at).total_seconds() if self.received_at else None
+
+    def log(self, what: str, at: datetime, by: User | None = None, note: str = "") -> None:
+        self.history.create(facility_id=self.facility_id, what=what, at=at, by=by, note=note)
+
+
+class Entry(Walled):
+    """One line of an alert's history."""
+
+    alert = models.ForeignKey(Alert, models.CASCADE, related_name="history")
+    at = models.DateTimeField()
+    by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    what = models.TextField()
+    note = models.TextField(blank=True)
+
+    class Meta:
+        ordering = ["at", "pk"]
+        verbose_name_plural = "entries"
+
+    @property
+    def about_subject_id(self) -> int | None:
+        return self.alert.subject_id
+
+
+class Watch(Walled):
+    """What one device's stream shows now: for the board, and in `memory` for the rules."""
+
+    device = models.OneToOneField(Device, models.CASCADE, related_name="watch")
+    subject = models.ForeignKey(Subject, models.CASCADE, null=True, related_name="watches")
+    room = models.ForeignKey(Room, models.CASCADE, null=True, related_name="+")
+    simulated = models.BooleanField(default=False)
+    received_at = models.DateTimeField()
+    # The time of the newest second that could be read, which is long past during backfill.
+    read_at = models.DateTimeField(null=True)
+    activity = models.CharField(max_length=12, blank=True)
+    breaths_per_min = models.FloatField(null=True)
+    memory = models.JSONField(default=dict)
+
+    class Meta:
+        verbose_name_plural = "watches"
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return access.having(*CARE_STAFF)
+
+
+class Channel(models.TextChoices):
+    PAGE = "page", "Named on every staff page"
+    EMAIL = "email", "E-mail"
+    WEBHOOK = "webhook", "Signed webhook"
+    APPRISE = "apprise", "Apprise"
+
+
+class Covers(models.TextChoices):
+    ALL = "all", "All alerts"
+    CARE = "care", "Alerts about residents"
+    DEVICES = "devices", "Alerts about devices"
+
+
+class Destination(Walled):
+    """Who is told, and after how long unacknowledged. In order of that wait, they are the escalation chain."""
+
+    name = models.CharField(max_length=80)
+    person = models.ForeignKey(User, models.CASCADE, null=True, blank=True, related_name="+")
+    channel = models.CharField(max_length=8, choices=Channel.choices, default=Channel.EMAIL)
+    address = models.CharField(max_length=1000, blank=True)
+    secret = models.CharField(max_length=64, blank=True, editable=False)
+    after_min = models.PositiveSmallIntegerField(default=0, validators=_between(0, 1440))
+    covers = models.CharField(max_length=8, choices=Covers.choices, default=Covers.ALL)
+    takes_quiet = models.BooleanField(default=False)
+
+    class Meta:
+        ordering = ["after_min", "pk"]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return access.having(*ADMINS)
+
+    @property
+    def shown_address(self) -> str:
+        """Without the parts of a URL that may be keys."""
+        if self.channel == Channel.WEBHOOK:
+            return urlsplit(self.address).hostname or ""
+        return self.address.partition("://")[0]
+
+
+class Delivery(models.TextChoices):
+    WAITING = "waiting"
+    SENT = "sent"
+    FAILED = "failed"
+    DROPPED = "dropped", "Not needed"
+
+
+class Notice(Walled):
+    """One message to one destination, stored in the transaction that raises its alert. A test has no alert."""
+
+    alert = models.ForeignKey(Alert, models.CASCADE, null=True, related_name="notices")
+    destination = models.ForeignKey(Destination, models.CASCADE, related_name="notices")
+    escalates = models.BooleanField(default=False)
+    state = models.CharField(max_length=8, choices=Delivery.choices, default=Delivery.WAITING)
+    due_at = models.DateTimeField(default=timezone.now)
+    attempts = models.PositiveSmallIntegerField(default=0)
+    tried_at = models.DateTimeField(null=True)
+    error = models.CharField(max_length=300, blank=True)
+
+    class Meta:
+        ordering = ["pk"]
+        indexes = [
+            models.Index(fields=["state", "due_at"]),
+            models.Index(fields=["destination", "-tried_at"]),
+        ]
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return access.having(*ADMINS)
+
+    @property
+    def about_subject_id(self) -> int | None:
+        return self.alert.subject_id if self.alert else None
