@@ -9,11 +9,14 @@ from django.conf import settings
 from django.core.exceptions import PermissionDenied
 from django.core.mail import send_mail
 from django.db import transaction
+from django.db.models import Q
 from django.http import HttpResponse
 from django.urls import reverse
 
-from apps.accounts.forms import FacilityForm, InviteForm, MemberForm
+from apps.accounts import two_factor
+from apps.accounts.forms import FacilityForm, InviteForm, MemberForm, SecurityForm
 from apps.accounts.models import Facility, Membership, User
+from apps.accounts.signals import login_changed
 from apps.core.access import ADMINS, Role
 from apps.core.pages import FormPage, ObjectPage, Page
 
@@ -55,11 +58,29 @@ class AddFacility(AdminPage, FormPage):
         return self.done(f"You are now in {facility}.", "facility")
 
 
+class Security(AdminPage, FormPage):
+    template_name = "accounts/security.html"
+
+    def context(self) -> dict[str, Any]:
+        members = self.rows(Membership)
+        protected = members.filter(user__in=two_factor.users_with_it())
+        return {"members": members.count(), "with_two_factor": protected.count()}
+
+    def form(self, data: Any, files: Any) -> SecurityForm:
+        return SecurityForm(data, facility=self.facility, admin=self.user)
+
+    def save(self, form: SecurityForm) -> HttpResponse:
+        form.save()
+        return self.done("Saved.", "login-rules")
+
+
 class People(AdminPage):
     template_name = "accounts/people.html"
 
     def context(self) -> dict[str, Any]:
-        return {"page": self.paged(self.rows(Membership).select_related("user"), 200)}
+        protected = Q(user__in=two_factor.users_with_it())
+        members = self.rows(Membership).select_related("user").annotate(has_two_factor=protected)
+        return {"page": self.paged(members, 200)}
 
 
 class _PersonForm(AdminPage, FormPage):
@@ -116,6 +137,9 @@ class EditMember(ObjectPage[Membership], _PersonForm):
     model = Membership
     template_name = "accounts/member.html"
 
+    def context(self) -> dict[str, Any]:
+        return {"has_two_factor": two_factor.is_on(self.object.user)}
+
     def form(self, data: Any, files: Any) -> MemberForm:
         return MemberForm(data, membership=self.object, admin=self.user)
 
@@ -126,17 +150,44 @@ class EditMember(ObjectPage[Membership], _PersonForm):
         return self.done("Saved.", "home" if self.object.user_id == self.user.pk else "people")
 
 
-class ResetPassword(ObjectPage[Membership], _PersonForm):
+class _Reset(ObjectPage[Membership], _PersonForm):
     model = Membership
-    submit = "Reset the password"
     danger = True
+    command = ""
 
     def check(self) -> None:
         if not self.object.is_wholly_managed_by(self.user):
             raise PermissionDenied(
                 "This person also belongs to a facility that you do not run. "
-                "Whoever runs the site can reset their password with 'wardwave reset-link'."
+                f"Whoever runs the site can do this with 'wardwave {self.command}'."
             )
+
+
+class ResetTwoFactor(_Reset):
+    submit = "Reset two-factor login"
+    command = "reset-two-factor"
+
+    def check(self) -> None:
+        super().check()
+        if self.object.user_id == self.user.pk:
+            raise PermissionDenied("Change your own two-factor login on your account page, with a code.")
+
+    def form(self, data: Any, files: Any) -> forms.Form:
+        self.title = f"Reset two-factor login for {self.object.user}?"
+        self.intro = (
+            "Make sure that it is really them who asks. Their app and recovery codes stop working, they are "
+            "logged out, and whoever knows their password can then set up a new phone."
+        )
+        return forms.Form(data)
+
+    def save(self, form: forms.Form) -> HttpResponse:
+        two_factor.turn_off(self.object.user)
+        return self.done(f"{self.object.user} can now set up two-factor login afresh.", "people")
+
+
+class ResetPassword(_Reset):
+    submit = "Reset the password"
+    command = "reset-link"
 
     def form(self, data: Any, files: Any) -> forms.Form:
         self.title = f"Reset the password of {self.object.user}?"
@@ -149,6 +200,7 @@ class ResetPassword(ObjectPage[Membership], _PersonForm):
         user.save()
         user.tokens.all().delete()
         lift_lockout(username=user.username)
+        login_changed.send(User, user=user, what="reset the password")
         return self.show_link(user)
 
 

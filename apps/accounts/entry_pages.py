@@ -10,9 +10,11 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse_lazy
 
-from apps.accounts import first_admin
+from apps.accounts import first_admin, two_factor
 from apps.accounts.forms import SetupForm
 from apps.accounts.models import Facility, Membership, User
+from apps.accounts.signals import login_changed
+from apps.accounts.two_factor_pages import ask_for_code
 from apps.core.access import Role
 
 
@@ -22,6 +24,14 @@ class Login(auth_views.LoginView):
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         return super().get_context_data(nobody_yet=not User.objects.exists(), **kwargs)
 
+    def form_valid(self, form: Any) -> HttpResponse:
+        user = form.get_user()
+        if user.needs_two_factor or two_factor.is_on(user):
+            return ask_for_code(self.request, user, self.get_success_url())
+        response = super().form_valid(form)
+        two_factor.mark_shown(self.request, user)
+        return response
+
 
 class SetPassword(auth_views.PasswordResetConfirmView):
     template_name = "accounts/set_password.html"
@@ -29,6 +39,7 @@ class SetPassword(auth_views.PasswordResetConfirmView):
 
     def form_valid(self, form: Any) -> HttpResponse:
         messages.success(self.request, f"Your password is set. Log in as {form.user.username}.")
+        login_changed.send(User, user=form.user, what="set the password from a link")
         return super().form_valid(form)
 
 

@@ -1,8 +1,11 @@
 from typing import Any
 
 from django import forms
+from django.contrib.auth import authenticate
 from django.contrib.auth.forms import UserCreationForm
+from django.http import HttpRequest
 
+from apps.accounts import two_factor
 from apps.accounts.models import Facility, Membership, User, time_zones
 from apps.core.access import Role
 
@@ -80,3 +83,64 @@ class TokenForm(forms.Form):
         choices=[(90, "In 90 days"), (365, "In a year"), (0, "Never")],
         coerce=int,
     )
+
+
+class SecurityForm(forms.ModelForm[Facility]):
+    class Meta:
+        model = Facility
+        fields = ["requires_two_factor", "idle_minutes"]
+        labels = {"requires_two_factor": "Require two-factor login", "idle_minutes": "Close unattended pages"}
+        help_texts = {
+            "requires_two_factor": "For everybody here, residents and relatives too. Whoever has not set it up "
+            "is logged out at once, ward boards included, and sets it up at their next login.",
+            "idle_minutes": "The ward board stays up. Anything else then needs a new login.",
+        }
+
+    def __init__(self, data: Any, *, facility: Facility, admin: User) -> None:
+        # A copy, so that a rejected value does not show in the page around the form.
+        super().__init__(data, instance=Facility.objects.get(pk=facility.pk))
+        self._admin = admin
+
+    def clean_requires_two_factor(self) -> bool:
+        required: bool = self.cleaned_data["requires_two_factor"]
+        if required and not two_factor.is_on(self._admin):
+            raise forms.ValidationError("Set it up for yourself first, on your account page.")
+        return required
+
+
+class FirstCodeForm(forms.Form):
+    code = forms.CharField(
+        max_length=40, widget=forms.TextInput({"autocomplete": "one-time-code", "inputmode": "numeric"})
+    )
+
+
+class TurnOnForm(FirstCodeForm):
+    password = forms.CharField(
+        label="Your password", strip=False, widget=forms.PasswordInput({"autocomplete": "current-password"})
+    )
+
+    def __init__(self, data: Any, *, request: HttpRequest) -> None:
+        super().__init__(data)
+        self._request = request
+
+    def clean_password(self) -> None:
+        username = self._request.user.get_username()
+        if not authenticate(self._request, username=username, password=self.cleaned_data["password"]):
+            raise forms.ValidationError("That is not your password.")
+
+
+class CodeForm(forms.Form):
+    code = forms.CharField(
+        max_length=40,
+        help_text="The six digits in your authenticator app, or one of your recovery codes.",
+        widget=forms.TextInput(
+            {"autocomplete": "one-time-code", "autocapitalize": "none", "autofocus": True}
+        ),
+    )
+
+    def __init__(self, data: Any, *, user: User) -> None:
+        super().__init__(data)
+        self._user = user
+
+    def clean_code(self) -> None:
+        two_factor.check(self._user, self.cleaned_data["code"])

@@ -26,10 +26,22 @@ def validate_time_zone(name: str) -> None:
         raise ValidationError(f"'{name}' is not a time zone; use a name such as Europe/London.")
 
 
+_IDLE_CHOICES = [
+    *((minutes, f"After {minutes} minutes") for minutes in (5, 10, 15, 30, 60)),
+    *((hours * 60, f"After {hours} hours") for hours in (4, 12)),
+    (0, "Never"),
+]
+
+
 class Facility(models.Model):
     name = models.CharField(max_length=120)
     time_zone = models.CharField(max_length=64, validators=[validate_time_zone])
     is_demo = models.BooleanField(default=False, editable=False)
+    idle_minutes = models.PositiveSmallIntegerField(choices=_IDLE_CHOICES, default=30)
+    requires_two_factor = models.BooleanField(default=False)
+    # None keeps for good.
+    keep_raw_days = models.PositiveIntegerField(null=True, blank=True)
+    keep_results_days = models.PositiveIntegerField(null=True, blank=True)
 
     class Meta:
         ordering = ["name", "pk"]
@@ -66,6 +78,17 @@ class User(AbstractUser):
         shares = self.shares.filter(roles.having(Role.RELATIVE)).values_list("subject_id", "topics")
         return Access(
             self.pk, roles.roles, tuple(own), {subject: topics for subject, topics in shares if topics}
+        )
+
+    @property
+    def needs_two_factor(self) -> bool:
+        return any(each.requires_two_factor for each in self.facilities.values())
+
+    @property
+    def idle_limit_s(self) -> int | None:
+        """One login opens all of a user's facilities, so the strictest of them decides."""
+        return min(
+            (each.idle_minutes * 60 for each in self.facilities.values() if each.idle_minutes), default=None
         )
 
     def password_path(self) -> str:

@@ -1,0 +1,53 @@
+// Takes an unattended page off the screen. The server keeps the clock, so work in one tab counts for all.
+(() => {
+  const WARN_MS = 60_000;
+  const REPORT_EVERY_MS = 30_000;
+  const warning = document.querySelector("[data-idle]");
+  const { url, login, seconds, csrf } = warning.dataset;
+  let deadline = Date.now() + seconds * 1000;
+  let askedAt = Date.now();
+  let used = false;
+  let asking = false;
+
+  function leave() {
+    clearInterval(timer);
+    // Emptied first: with the server out of reach, the browser could stay on this page.
+    document.title = "Wardwave";
+    document.body.replaceChildren();
+    location.replace(`${login}?idle&next=${encodeURIComponent(location.pathname + location.search)}`);
+  }
+
+  async function ask() {
+    const method = used ? "POST" : "GET";
+    [asking, used, askedAt] = [true, false, Date.now()];
+    try {
+      const answer = await fetch(url, {
+        method,
+        headers: { "X-CSRFToken": document.cookie.match(/(?:^|; )csrftoken=(\w+)/)?.[1] ?? csrf },
+        redirect: "manual",
+        signal: AbortSignal.timeout(5000),
+      });
+      if (answer.ok) deadline = Date.now() + ((await answer.json()).seconds_left ?? 86_400) * 1000;
+      else if (answer.status === 401 || answer.type === "opaqueredirect") deadline = 0;
+    } catch {
+      // With no answer, the last known deadline stands.
+    }
+    asking = false;
+    warning.hidden = deadline - Date.now() > WARN_MS;
+    if (deadline <= Date.now()) leave();
+  }
+
+  function tick() {
+    if (document.querySelector("[data-sending]:not([hidden])")) used = true;
+    const left = deadline - Date.now();
+    const since = Date.now() - askedAt;
+    const isDue = left <= 0 || (left <= WARN_MS ? used || since > 10_000 : used && since > REPORT_EVERY_MS);
+    if (isDue && !asking) ask();
+  }
+
+  const timer = setInterval(tick, 1000);
+  document.addEventListener("visibilitychange", tick);
+  for (const kind of ["pointerdown", "keydown", "wheel"]) {
+    document.addEventListener(kind, () => (used = true), { capture: true, passive: true });
+  }
+})();
