@@ -217,3 +217,24 @@ def test_the_simulated_gyroscope_and_path_agree_with_the_script():
     assert truth.distance_m == pytest.approx(9.6, abs=0.1)
     assert imu.simulated
     assert np.array_equal(simulate_phone(script, jitter=0)[0].acc_m_s2, imu.acc_m_s2)
+
+
+def _bounce(forward, sideways):
+    """A minute of pure sine waves at 108 steps a minute: cleaner than any body, so new to the gate."""
+    time_s = np.arange(0, 60, 0.01)
+    phase = 2 * np.pi * 1.8 * time_s
+    acc = 2.5 * np.column_stack([forward * np.cos(phase), sideways * np.sin(phase / 2), np.sin(phase)])
+    acc += np.random.default_rng(0).normal([0, 0, 9.81], 0.05, acc.shape)
+    return ImuRecording(format="test", time_s=time_s, acc_m_s2=acc)
+
+
+@pytest.mark.parametrize(("forward", "sideways"), [(0.4, 0.25), (0, 0)])
+def test_the_gate_does_not_drop_a_walk_for_being_unfamiliar(forward, sideways):
+    assert gait(_bounce(forward, sideways)).summary["steps"] == pytest.approx(108, abs=2)
+
+
+def test_steps_on_the_spot_are_left_out_openly():
+    result = gait(_bounce(0, 0.25))
+    assert result.summary["steps"] == 0
+    assert result.summary["steps_on_the_spot"] == pytest.approx(108, abs=2)
+    assert "on the spot" in result.warnings[-1]

@@ -15,12 +15,13 @@ from sensing.inertial.phone.detector import step_signal
 from sensing.inertial.phone.gate import Kind
 from sensing.inertial.phone.state_machine import machine_signal, machine_steps
 from sensing.inertial.phone.threshold import threshold_signal, threshold_steps
-from sensing.inertial.phone.walk import block_steps, calibrated, measured_steps
+from sensing.inertial.phone.walk import calibrated, gated_steps, measured_steps
 from sensing.inertial.phone.wear import stillness, worn_seconds
 from sensing.recording import ImuRecording
 from sensing.result import Result
 
 _SIGNAL_MARGIN_S = 2.0
+_WORTH_SAYING = 0.1
 _GATES: dict[str, Kind | None] = {"tree": "tree", "svm": "svm", "default": "default", "none": None}
 _NO_GRAVITY = (
     "This recording has no gravity, so movement on the spot may count as steps and their lengths are rough. "
@@ -30,7 +31,18 @@ _NO_GRAVITY = (
 
 def steps(bundle: Bundle) -> Result:
     """The default: rhythmic bounces, the locomotion gate and a pendulum model of step length."""
-    return _analyse(bundle, lambda block: block_steps(block, bundle.settings), step_signal)
+    on_the_spot = []
+
+    def find(block: Block) -> list[Footfall]:
+        kept, dropped = gated_steps(block, bundle.settings)
+        on_the_spot.append(dropped)
+        return kept
+
+    result = _analyse(bundle, find, step_signal)
+    result.summary["steps_on_the_spot"] = dropped = sum(on_the_spot)
+    if dropped > _WORTH_SAYING * max(result.summary["steps"] or 0, 50):
+        result.warnings.append(f"{dropped} steps looked like movement on the spot, and were not counted.")
+    return result
 
 
 def state_machine(bundle: Bundle) -> Result:

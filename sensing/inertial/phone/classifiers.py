@@ -45,3 +45,9 @@ def network_score(model: Model, features: Floats) -> Floats:
     scaled = (np.clip(features, model["low"], model["high"]) - model["mean"]) / model["scale"]
     hidden = np.maximum(scaled @ model["hidden_weights"] + model["hidden_bias"], 0)
     return np.asarray(hidden @ model["weights"] + model["bias"])
+
+
+def novelty(model: Model, features: Floats) -> Floats:
+    """How far each row lies outside the range that a network saw in training, in standard deviations."""
+    beyond = np.abs(features - np.clip(features, model["low"], model["high"]))
+    return np.asarray((beyond / model["scale"]).sum(axis=1))

@@ -14,6 +14,7 @@ _BAND_EDGES_S = (0.6, 0.16, 0.07, 0.03)
 # One stride outlasts a window, so the default pools each window with two on either side.
 _POOLED_WINDOWS = 5
 _NOISE_POWER = 1e-4
+_COLUMNS_A_BAND = 12
 
 
 def window_centres(block: Block) -> Ints:
@@ -54,6 +55,13 @@ def _split(vectors: Floats, up: Floats) -> tuple[Floats, Floats]:
 
 def _rate(values: Floats) -> Floats:
     return np.asarray(np.gradient(values, axis=0) * RATE_HZ)
+
+
+def step_rhythm(features: Floats) -> tuple[Floats, Floats, Floats]:
+    """From `turnless_features`, in the band of the steps: the size of level motion against vertical, and its
+    coherence with vertical motion in phase and a quarter of a cycle apart."""
+    band = features[:, _COLUMNS_A_BAND : 2 * _COLUMNS_A_BAND]
+    return np.exp(band[:, 1] / 2), band[:, 5], band[:, 6]
 
 
 def turnless_features(block: Block, gyroscope: bool) -> Floats:

@@ -28,14 +28,21 @@ def detect_steps(imu: ImuRecording, settings: Settings, gate: bool = True) -> li
 
 
 def block_steps(block: Block, settings: Settings, gate: bool = True) -> list[Footfall]:
+    return gated_steps(block, settings, gate)[0]
+
+
+def gated_steps(block: Block, settings: Settings, gate: bool = True) -> tuple[list[Footfall], int]:
+    """The block's steps, and how many more the gate took for movement on the spot."""
     found = find_runs(block, strapped=settings.placement == "waist")
     # The gate compares vertical with level motion, which only gravity can tell apart.
     evidence = step_evidence(block) if found and gate and block.has_gravity else None
-    steps = []
+    steps, on_the_spot = [], 0
     for run in found:
         kept = None if evidence is None else travelling(evidence[run.peaks])
         steps += measured_steps(block, run, settings, kept)
-    return steps
+        if kept is not None:
+            on_the_spot += sum(map(block.owns, block.time_s[run.peaks[~kept]].tolist()))
+    return steps, on_the_spot
 
 
 def measured_steps(block: Block, run: Run, settings: Settings, kept: Bools | None = None) -> list[Footfall]:
