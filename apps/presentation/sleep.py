@@ -49,7 +49,7 @@ def facts(summary: Mapping[str, Any]) -> list[Fact]:
     if not summary["total_sleep_min"]:
         return [Fact("Time there, awake", minutes(summary["time_in_bed_min"]))]
     low, high = summary["breathing_low_bpm"], summary["breathing_high_bpm"]
-    spread = "" if low is None else f", mostly {low:.0f} to {high:.0f}"
+    spread = [] if low is None else [Fact("Mostly between", f"{low:.0f} and {high:.0f}")]
     hourly = "" if summary["pauses"] is None else f"({summary['pauses_per_hour']:.1f} an hour)"
     sometimes = {"Naps": "nap_min", "Away": "absent_min", "No data": "no_data_min"}
     return [
@@ -63,8 +63,9 @@ def facts(summary: Mapping[str, Any]) -> list[Fact]:
         Fact("NREM", minutes(summary["nrem_min"])),
         Fact("REM", minutes(summary["rem_min"])),
         fact("Score", summary["score"]),
-        fact("Breathing", summary["breathing_median_bpm"], f"a minute{spread}", 1),
-        fact("Pauses in breathing", summary["pauses"], hourly),
+        fact("Breathing", summary["breathing_median_bpm"], "a minute", 1),
+        *spread,
+        fact("Breath pauses", summary["pauses"], hourly),
         *(Fact(label, minutes(summary[name])) for label, name in sometimes.items() if summary[name]),
     ]
 
@@ -92,6 +93,7 @@ def hypnogram(
     drawn = timeline.figure(panels, span)
     drawn["layout"]["showlegend"] = True
     if started_at:
+        drawn["layout"]["xaxis"] |= {"tickformat": "%H:%M", "hoverformat": "%a %H:%M"}
         _follow_the_clocks(drawn, started_at, span)
     return drawn
 

@@ -44,7 +44,7 @@ SLEEP = Figure(
     "total_sleep_min", Measure("Sleep", "hours", 1, 60), minutes, "Less sleep", "More sleep", scale=1 / 60
 )
 BED_EXITS = Figure(
-    "bed_exits", Measure("Bed exits", "times", 0, 2), _whole, above="Up more often", total=False
+    "bed_exits", Measure("Bed exits", "a night", 0, 2), _whole, above="Up more often", total=False
 )
 FIGURES = (
     SLEEP,

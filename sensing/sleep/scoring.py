@@ -34,7 +34,7 @@ def read_list(path: Path, columns: tuple[str, ...]) -> Rows:
 
 
 def read_hypnogram(path: Path, epochs: int, started_unix_s: float | None = None) -> Stages:
-    """A table of `time_s` and `stage`, on a recording's epochs. A row holds until the next, the last for 30 s.
+    """A table of `time_s` and `stage`, on a recording's epochs. A row holds to the next, the last for 30 s.
 
     Times count from the recording's first sample, or are Unix time if the recording's are.
     """

@@ -35,17 +35,22 @@ def count_transitions(hypnograms: Iterable[Stages]) -> tuple[Floats, Floats]:
 def most_likely(evidence: Floats) -> Stages:
     """Each epoch's likeliest state, by the forward-backward rule, from epochs × STATES log-likelihoods."""
     likelihood = np.exp(evidence - evidence.max(axis=1, keepdims=True))
-    posterior = np.empty_like(likelihood)
-    belief = np.array([0.6, 0.35, 0.05])
-    for index, row in enumerate(likelihood):
-        belief = belief * row
-        posterior[index] = belief = belief / belief.sum()
-        belief = belief @ TRANSITIONS
-    future = np.ones(3)
-    for index in range(len(likelihood) - 1, -1, -1):
-        posterior[index] *= future
-        future = TRANSITIONS @ (future * likelihood[index])
-        future /= future.sum()
+    before = _carried(likelihood, TRANSITIONS, (0.6, 0.35, 0.05))
+    after = _carried(likelihood[::-1], TRANSITIONS.T, (1.0, 1.0, 1.0))[::-1]
+    posterior = before * likelihood * after
     # Sleep or wake is settled first, so that doubt between REM and NREM does not hand an epoch to wake.
     asleep = posterior[:, 1] + posterior[:, 2] > posterior[:, 0]
     return np.where(asleep, np.where(posterior[:, 2] > posterior[:, 1], REM, NREM), WAKE)
+
+
+def _carried(likelihood: Floats, transitions: Floats, first: tuple[float, float, float]) -> Floats:
+    """For each epoch, the belief that the epochs before it leave. For three states, floats beat arrays."""
+    (ww, wn, wr), (nw, nn, nr), (rw, rn, rr) = transitions.tolist()
+    beliefs = [first]
+    for wake, nrem, rem in likelihood[:-1].tolist():
+        w, n, r = beliefs[-1]
+        w, n, r = w * wake, n * nrem, r * rem
+        total = w + n + r
+        w, n, r = w / total, n / total, r / total
+        beliefs.append((w * ww + n * nw + r * rw, w * wn + n * nn + r * rn, w * wr + n * nr + r * rr))
+    return np.array(beliefs)

@@ -6,6 +6,7 @@ from sensing.simulate.night import Profile, simulate_day
 from sensing.sleep import training
 from sensing.sleep.model import SHIPPED_MODEL, RemModel
 from sensing.sleep.scoring import read_hypnogram
+from wardwave.cli import main
 
 
 @pytest.fixture(scope="module")
@@ -116,3 +117,14 @@ def test_a_bad_list_of_nights_names_its_fault(folder, rows, cause):
     with pytest.raises(InputError, match=cause):
         training.train_from_list(folder / "bad.csv", folder / "bad.npz")
     assert not (folder / "bad.npz").exists()
+
+
+def test_the_command_trains_and_never_writes_over_a_recording(folder, capsys):
+    (folder / "two.csv").write_text("recording,hypnogram,person\n0.csv,0-stages.csv,a\n1.csv,1-stages.csv,b")
+    assert main(["train-sleep", str(folder / "two.csv"), str(folder / "two.npz")]) == 0
+    assert "trained on the other people" in capsys.readouterr().out
+    assert RemModel.load(folder / "two.npz").trained_on == "2 scored night(s) of 2 person(s)"
+    np.savez(folder / "night.npz", time_s=[0])
+    assert main(["train-sleep", str(folder / "two.csv"), str(folder / "night.npz")]) == 2
+    with np.load(folder / "night.npz") as kept:
+        assert list(kept) == ["time_s"]

@@ -35,7 +35,7 @@ _DECLINING, _DECLINING_NIGHTS = 3, 9
 _FROM_CSI, _UNSETTLED, _OUTAGE, _UNPLUGGED = (0, 1), (1, 0), (2, 4), (5, 11)
 # The demo's first minutes of WiFi follow this.
 _ENDS_BEFORE_OPENING_S = 300
-_REPORTS_EVERY_S = 3
+_REPORTS_EVERY_S = 4
 _CSI_SHAPE, _CSI_RATE_HZ = (1, 1, 30), 15
 
 
