@@ -2,60 +2,30 @@ from typing import Any
 
 from django.db import transaction
 from django.db.models import QuerySet
+from django.urls import path
 from drf_spectacular.utils import extend_schema, inline_serializer
 from rest_framework import mixins, serializers
 from rest_framework.decorators import action
+from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.routers import SimpleRouter
 
-from apps.core import sensing_settings
 from apps.core.access import FLEET_STAFF
-from apps.core.viewsets import FacilityField, VisibleRow, WalledViewSet
-from apps.devices.models import Assignment, Device
-from apps.subjects.models import Room, Subject
-
-
-class _Assignee(VisibleRow[Subject]):
-    def get_queryset(self) -> QuerySet[Subject]:
-        request = self.context.get("request")
-        known = request and request.user.is_authenticated
-        return Subject.nameable_by(request.user) if request and known else Subject.objects.none()
-
-
-class AssignmentSerializer(serializers.ModelSerializer[Assignment]):
-    class Meta:
-        model = Assignment
-        fields = ["subject", "room", "start", "end"]
-
-
-class DeviceSerializer(serializers.ModelSerializer[Device]):
-    facility = FacilityField()
-    subject = _Assignee(Subject, source="assignment.subject", required=False, allow_null=True)
-    room = VisibleRow(Room, source="assignment.room", required=False, allow_null=True)
-    assigned_from = serializers.DateTimeField(write_only=True, required=False, help_text="Default: now.")
-    assignments = AssignmentSerializer(many=True, read_only=True)
-    settings = serializers.DictField(required=False)
-
-    class Meta:
-        model = Device
-        fields = ["id", "facility", "name", "sensor", "settings", "subject", "room", "assigned_from"]
-        fields += ["assignments", "token_issued_at", "created_at"]
-
-    def validate_settings(self, values: Any) -> dict[str, Any]:
-        return sensing_settings.clean(values)
-
-    def validate_sensor(self, sensor: str) -> str:
-        if isinstance(self.instance, Device) and sensor != self.instance.sensor:
-            raise serializers.ValidationError("A device's sensor cannot change; enrol a new device.")
-        return sensor
-
-
-class EnrolledDeviceSerializer(DeviceSerializer):
-    token = serializers.CharField(read_only=True, help_text="Shown only this once.")
-
-    class Meta(DeviceSerializer.Meta):
-        fields = [*DeviceSerializer.Meta.fields, "token"]
+from apps.core.touched import touch
+from apps.core.viewsets import WalledViewSet
+from apps.devices import gateway_api, importing, placement, uptime
+from apps.devices.models import Device
+from apps.devices.serializers import (
+    DeviceHistorySerializer,
+    DeviceListFileSerializer,
+    DeviceSerializer,
+    EnrolledDeviceSerializer,
+    EnrolledListSerializer,
+    HistoryQuerySerializer,
+    PlacementSerializer,
+)
+from apps.devices.status import with_state
 
 
 class Devices(
@@ -69,13 +39,13 @@ class Devices(
 
     model = Device
     write_roles = FLEET_STAFF
-    filters = {"facility": "facility_id", "sensor": "sensor"}
+    filters = {"facility": "facility_id", "sensor": "sensor", "state": "state", "name": "name__icontains"}
 
     def get_serializer_class(self) -> type[DeviceSerializer]:
         return EnrolledDeviceSerializer if self.action == "create" else DeviceSerializer
 
     def get_queryset(self) -> QuerySet[Device]:
-        return super().get_queryset().prefetch_related("assignments")
+        return with_state(super().get_queryset()).prefetch_related("assignments")
 
     @transaction.atomic
     def perform_create(self, serializer: Any) -> None:
@@ -104,7 +74,48 @@ class Devices(
         self.get_object().revoke_token()
         return Response(status=204)
 
+    @extend_schema(request=DeviceListFileSerializer, responses={201: EnrolledListSerializer})
+    @action(detail=False, methods=["post"], url_path="import", parser_classes=[MultiPartParser])
+    def enrol_list(self, request: Request) -> Response:
+        """Enrol every device in a file, or none. The errors name their lines."""
+        sent = DeviceListFileSerializer(data=request.data)
+        sent.is_valid(raise_exception=True)
+        plan = importing.plan(sent.validated_data["file"], self.facility_for(sent), self.user)
+        answer = EnrolledListSerializer({"devices": plan.enrol(), "warnings": plan.warnings})
+        return Response(answer.data, status=201)
+
+    @extend_schema(parameters=[HistoryQuerySerializer], responses=DeviceHistorySerializer)
+    @action(detail=True)
+    def history(self, request: Request, pk: str) -> Response:
+        """Uptime, packet rate and loss, hour by hour."""
+        device, query = self.get_object(), HistoryQuerySerializer(data=request.query_params)
+        query.is_valid(raise_exception=True)
+        return Response(DeviceHistorySerializer(uptime.history_of(device, query.validated_data["days"])).data)
+
+    @extend_schema(request=None, responses={200: PlacementSerializer})
+    @action(detail=True, methods=["get", "post", "delete"], url_path="placement-check")
+    def placement_check(self, request: Request, pk: str) -> Response:
+        """POST starts a check of ten minutes, GET reads it and DELETE ends it."""
+        device = self.get_object()
+        if request.method == "POST":
+            placement.start(device, self.user)
+            touch(request, placement.sensed_by(device))
+        elif request.method == "DELETE":
+            placement.stop(device)
+        reading = placement.reading(device)
+        answer = {
+            "running": reading is not None,
+            "until": reading and reading.check.end,
+            "verdict": reading and reading.verdict,
+            "strength": reading and reading.clarity,
+        }
+        return Response(PlacementSerializer(answer).data)
+
 
 router = SimpleRouter()
 router.register("devices", Devices, basename="api-device")
-urlpatterns = router.urls
+urlpatterns = [
+    *router.urls,
+    path("gateway/settings/", gateway_api.GatewaySettings.as_view(), name="api-gateway-settings"),
+    path("gateway/heartbeat/", gateway_api.GatewayHeartbeat.as_view(), name="api-gateway-heartbeat"),
+]

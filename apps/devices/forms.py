@@ -1,10 +1,13 @@
 from typing import Any
 
 from django import forms
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from apps.accounts.models import Facility, User
 from apps.core.forms import DateTimeInput, offer
-from apps.devices.models import Device
+from apps.devices import importing
+from apps.devices.models import Assignment, Device, Sensor
+from apps.devices.status import State
 from apps.subjects.models import Room, Subject
 
 
@@ -12,6 +15,52 @@ class DeviceForm(forms.ModelForm[Device]):
     class Meta:
         model = Device
         fields = ["name", "sensor"]
+        help_texts = {"sensor": "An ESP32 or Nexmon is a WiFi receiver, even if it sends vitals."}
+
+
+class ListForm(forms.Form):
+    file = forms.FileField(label="CSV or Excel file")
+
+    def __init__(self, data: Any, files: Any, *, user: User, facility: Facility) -> None:
+        super().__init__(data, files)
+        self._user, self._facility = user, facility
+
+    def clean_file(self) -> importing.Plan:
+        return importing.plan(self.cleaned_data["file"], self._facility, self._user)
+
+
+class FilterForm(forms.Form):
+    q = forms.CharField(required=False, max_length=120)
+    sensor = forms.ChoiceField(
+        required=False,
+        choices=[("", "Any sensor"), *Sensor.choices],
+        widget=forms.Select({"aria-label": "Sensor"}),
+    )
+    assigned = forms.ChoiceField(
+        required=False,
+        choices=[("", "Assigned or not"), ("yes", "Assigned"), ("no", "Not assigned")],
+        widget=forms.Select({"aria-label": "Assignment"}),
+    )
+    state = forms.ChoiceField(required=False, choices=State.choices)
+
+    def chosen(self, name: str) -> str:
+        """A value that is not on offer counts as none."""
+        self.is_valid()
+        return str(self.cleaned_data.get(name, ""))
+
+    def narrow(self, devices: QuerySet[Device]) -> QuerySet[Device]:
+        """By everything but the state, whose choices are counted from the result."""
+        held = Assignment.objects.filter(device=OuterRef("pk"), end=None)
+        if text := self.chosen("q"):
+            holder = Q(subject__name__icontains=text) | Q(room__name__icontains=text)
+            holder |= Q(subject__room__name__icontains=text)
+            own = Q(name__icontains=text) | Q(heartbeat__version=text)
+            devices = devices.filter(own | Exists(held.filter(holder)))
+        if sensor := self.chosen("sensor"):
+            devices = devices.filter(sensor=sensor)
+        if assigned := self.chosen("assigned"):
+            devices = devices.filter(Exists(held) if assigned == "yes" else ~Exists(held))
+        return devices
 
 
 class AssignForm(forms.Form):

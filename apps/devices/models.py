@@ -2,14 +2,24 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models, transaction
 from django.db.models import Q
 from django.urls import reverse
 from django.utils import timezone
 
+from apps.accounts.models import User
 from apps.core import tokens
 from apps.core.access import FLEET_STAFF, Access, Walled
 from apps.subjects.models import Room, Stay, Subject, covering
+
+CHUNK_RANGE_S = (1, 30)
+# Uptime is counted in minutes, so a heartbeat must fall in every one.
+HEARTBEAT_RANGE_S = (5, 50)
+
+
+def _within(least: int, most: int) -> list[MinValueValidator | MaxValueValidator]:
+    return [MinValueValidator(least), MaxValueValidator(most)]
 
 
 class Sensor(models.TextChoices):
@@ -38,6 +48,21 @@ class Device(Walled):
     # When anything last arrived from it, by the server's clock.
     last_seen_at = models.DateTimeField(null=True, editable=False)
     created_at = models.DateTimeField(default=timezone.now, editable=False)
+    chunk_s = models.PositiveSmallIntegerField(
+        "seconds of data in a chunk",
+        default=5,
+        db_default=5,
+        validators=_within(*CHUNK_RANGE_S),
+        help_text="Shorter chunks make alerts quicker, and give the server more to do.",
+    )
+    heartbeat_s = models.PositiveSmallIntegerField(
+        "seconds between heartbeats",
+        default=30,
+        db_default=30,
+        validators=_within(*HEARTBEAT_RANGE_S),
+    )
+    # The end of its placement check. It is here so that live analysis needs no query to know.
+    checking_until = models.DateTimeField(null=True, editable=False)
 
     class Meta:
         ordering = ["name", "pk"]
@@ -128,3 +153,68 @@ class Assignment(Walled):
     @classmethod
     def visible_when(cls, access: Access) -> Q:
         return access.having(*FLEET_STAFF) | access.health_data(None)
+
+
+class _AboutADevice(Walled):
+    class Meta:
+        abstract = True
+
+    @classmethod
+    def visible_when(cls, access: Access) -> Q:
+        return access.having(*FLEET_STAFF)
+
+
+class Heartbeat(_AboutADevice):
+    """The last that a gateway said about itself."""
+
+    device = models.OneToOneField(Device, models.CASCADE, primary_key=True, related_name="heartbeat")
+    at = models.DateTimeField()
+    version = models.CharField(max_length=40, blank=True)
+    battery_percent = models.FloatField(null=True)
+    spool_bytes = models.BigIntegerField(null=True)
+    spool_chunks = models.BigIntegerField(null=True)
+    dropped_chunks = models.BigIntegerField(null=True)
+    clock_offset_s = models.FloatField(null=True)
+    problem = models.CharField(max_length=200, blank=True)
+
+
+class Hour(_AboutADevice):
+    """What arrived from a device in one hour. `history` writes these."""
+
+    device = models.ForeignKey(Device, models.CASCADE, related_name="hours", db_index=False)
+    # Hours since 1970, UTC.
+    number = models.IntegerField()
+    # Bit m is minute m: something arrived; live data arrived.
+    heard_minutes = models.BigIntegerField(default=0)
+    data_minutes = models.BigIntegerField(default=0)
+    samples = models.BigIntegerField(default=0)
+    duration_s = models.FloatField(default=0)
+    # Seconds of data whose loss is known, and the same weighted by that loss.
+    loss_known_s = models.FloatField(default=0)
+    lost_s = models.FloatField(default=0)
+    # How clearly breathing showed. It tells when somebody was in, so no page shows it by the hour.
+    clarity_s = models.FloatField(default=0)
+    clarity_sum = models.FloatField(default=0)
+    # As of the last live data in this hour.
+    is_raw_csi = models.BooleanField(null=True)
+    data_unix_s = models.FloatField(null=True)
+    rate_hz = models.FloatField(null=True)
+    loss = models.FloatField(null=True)
+    clock_offset_s = models.FloatField(null=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["device", "number"], name="one_row_an_hour")]
+
+
+class PlacementCheck(_AboutADevice):
+    """A few minutes in which an installer may see how clearly breathing shows. The reading goes after."""
+
+    device = models.ForeignKey(Device, models.CASCADE, related_name="checks")
+    started_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    start = models.DateTimeField()
+    end = models.DateTimeField()
+    clarity = models.FloatField(null=True)
+    measured_at = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["-start", "-pk"]

@@ -5,6 +5,8 @@ from apps.devices import views
 urlpatterns = [
     path("devices/", views.DeviceList.as_view(), name="device-list"),
     path("devices/enrol/", views.Enrol.as_view(), name="device-enrol"),
+    path("devices/enrol-list/", views.EnrolList.as_view(), name="device-enrol-list"),
+    path("devices/<int:pk>/placement/", views.Placement.as_view(), name="device-placement"),
     path("devices/<int:pk>/", views.DevicePage.as_view(), name="device"),
     path("devices/<int:pk>/edit/", views.Edit.as_view(), name="device-edit"),
     path("devices/<int:pk>/assign/", views.Assign.as_view(), name="device-assign"),

@@ -1,15 +1,23 @@
+from base64 import b64encode
+from collections import Counter
 from typing import Any
 
 from django import forms
-from django.http import HttpResponse
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.urls import reverse
 
 from apps.core.access import FLEET_STAFF
 from apps.core.layout import DEVICE_CARDS, filled
 from apps.core.pages import FormPage, ObjectPage, Page
 from apps.core.sensing_settings import NAMES_BY_SENSOR, SettingsForm
-from apps.devices.forms import AssignForm, DeviceForm
-from apps.devices.models import Device
+from apps.core.touched import touch
+from apps.devices import importing, placement, uptime
+from apps.devices.forms import AssignForm, DeviceForm, FilterForm, ListForm
+from apps.devices.models import CHUNK_RANGE_S, HEARTBEAT_RANGE_S, Device
+from apps.devices.showing import TABLE_COLUMNS, Shown
+from apps.devices.status import State, statuses, with_state
 
 
 class FleetPage(Page):
@@ -30,10 +38,23 @@ class DeviceList(FleetPage):
     template_name = "devices/list.html"
 
     def context(self) -> dict[str, Any]:
+        filters = FilterForm(self.request.GET)
+        devices = with_state(filters.narrow(self.rows(Device)))
+        counts = Counter(devices.values_list("state", flat=True))  # type: ignore[misc]
+        if state := filters.chosen("state"):
+            devices = devices.filter(state=state)  # type: ignore[misc]
+        page = self.paged(devices.prefetch_related("assignments__subject", "assignments__room"))
+        found = statuses(page)
         return {
-            "page": self.paged(
-                self.rows(Device).prefetch_related("assignments__subject", "assignments__room")
-            )
+            "page": page,
+            "rows": [Shown(device, found[device.pk]) for device in page],
+            "columns": TABLE_COLUMNS,
+            "filters": filters,
+            "filtered": any(map(filters.chosen, filters.fields)),
+            "state": state,
+            "states": [(each, counts[each]) for each in State if counts[each] or each == state],
+            "total": counts.total(),
+            "sending": counts[State.ONLINE],
         }
 
 
@@ -51,15 +72,76 @@ class Enrol(FleetPage, FormPage):
         return self.show_token(form.save())
 
 
+class EnrolList(FleetPage, FormPage):
+    template_name = "devices/enrol_list.html"
+    title = "Enrol a list of devices"
+    submit = "Enrol them"
+
+    def form(self, data: Any, files: Any) -> ListForm:
+        return ListForm(data, files, user=self.user, facility=self.facility)
+
+    def back(self) -> str:
+        return reverse("device-list")
+
+    def save(self, form: ListForm) -> HttpResponse:
+        plan = form.cleaned_data["file"]
+        enrolled = plan.enrol()
+        # The download is part of the page, because the server keeps no token to make it from later.
+        download = b64encode(importing.tokens_csv(enrolled)).decode()
+        return self.render(
+            "devices/tokens.html", enrolled=enrolled, download=download, warnings=plan.warnings
+        )
+
+
 class DevicePage(ObjectPage[Device], FleetPage):
     model = Device
     template_name = "devices/device.html"
 
     def context(self) -> dict[str, Any]:
+        device = self.object
+        live = {"shown": Shown(device, statuses([device])[device.pk])}
+        if "HX-Request" in self.request.headers:
+            return live
+        days = next((each for each in uptime.RANGES if str(each) == self.request.GET.get("days")), 1)
+        history = uptime.history_of(device, days)
         return {
-            "assignments": self.object.assignments.select_related("subject", "room"),
-            "cards": filled(DEVICE_CARDS.for_role(self.role), self, self.object),
+            **live,
+            "days": days,
+            "ranges": uptime.RANGES,
+            "uptime": history.uptime,
+            "figure": uptime.figure(history.hours, days) if device.last_seen_at and history.hours else None,
+            "assignments": device.assignments.select_related("subject", "room"),
+            "checking": placement.is_running(device),
+            "cards": filled(DEVICE_CARDS.for_role(self.role), self, device),
         }
+
+    def get(self, request: HttpRequest) -> HttpResponse:
+        return self.render("devices/status.html" if "HX-Request" in request.headers else "")
+
+
+class Placement(ObjectPage[Device], FleetPage):
+    model = Device
+    template_name = "devices/placement.html"
+
+    def check(self) -> None:
+        if not self.object.senses_a_room:
+            raise PermissionDenied("Only a fixed WiFi receiver or a bedside monitor has a placement check.")
+
+    def context(self) -> dict[str, Any]:
+        return {
+            "reading": placement.reading(self.object),
+            "shown": Shown(self.object, statuses([self.object])[self.object.pk]),
+            "checks": self.object.checks.select_related("started_by")[:10],
+            "minutes": placement.LASTS.seconds // 60,
+        }
+
+    def post(self, request: HttpRequest) -> HttpResponse:
+        if "stop" in request.POST:
+            placement.stop(self.object)
+        else:
+            placement.start(self.object, self.user)
+            touch(request, placement.sensed_by(self.object))
+        return redirect("device-placement", self.object.pk)
 
 
 class _DeviceForm(ObjectPage[Device], FleetPage, FormPage):
@@ -74,16 +156,24 @@ class _DeviceForm(ObjectPage[Device], FleetPage, FormPage):
 
 class Edit(_DeviceForm):
     title = "Name and settings"
+    intro = "A gateway takes up a change with its next heartbeat."
+    _OWN = ["name", "chunk_s", "heartbeat_s"]
 
     def form(self, data: Any, files: Any) -> SettingsForm:
         names = [name for name in NAMES_BY_SENSOR[self.object.sensor] if name != "walked_distance_m"]
         form = SettingsForm(data, stored=self.object.settings, names=names)
-        form.fields = {"name": forms.CharField(max_length=120, initial=self.object.name), **form.fields}
+        form.fields = {**forms.fields_for_model(Device, self._OWN), **form.fields}
+        for name, (least, most) in {"chunk_s": CHUNK_RANGE_S, "heartbeat_s": HEARTBEAT_RANGE_S}.items():
+            field = form.fields[name]
+            form.fields[name] = forms.IntegerField(
+                min_value=least, max_value=most, label=field.label, help_text=field.help_text
+            )
+        form.initial = {**form.initial, **forms.model_to_dict(self.object, self._OWN)}
         return form
 
     def save(self, form: SettingsForm) -> HttpResponse:
-        self.object.name, self.object.settings = form.cleaned_data["name"], form.settings
-        self.object.save(update_fields=["name", "settings"])
+        own = {name: form.cleaned_data[name] for name in self._OWN}
+        Device.objects.filter(pk=self.object.pk).update(settings=form.settings, **own)
         return self.done("Saved.", self.object)
 
 

@@ -15,6 +15,9 @@ def register(subparsers: Subparsers) -> None:
     parser.set_defaults(run=_demo)
     # With no help text, it is not listed: `demo` runs it.
     subparsers.add_parser("demo-fill").set_defaults(run=_fill)
+    gateways = subparsers.add_parser("demo-gateways")
+    add_address(gateways)
+    gateways.set_defaults(run=_gateways)
 
 
 def _demo(arguments: argparse.Namespace) -> None:
@@ -25,7 +28,12 @@ def _demo(arguments: argparse.Namespace) -> None:
         arguments.host,
         arguments.port,
         prepare=_logins,
-        extra=(site.own_process("demo history", "demo-fill", one_off=True),),
+        extra=(
+            site.own_process("demo history", "demo-fill", one_off=True),
+            site.own_process(
+                "demo gateways", "demo-gateways", "--host", arguments.host, "--port", str(arguments.port)
+            ),
+        ),
     )
 
 
@@ -40,7 +48,7 @@ def _logins(address: str) -> list[str]:
         *table,
         "",
         f"API tokens are in {folder / ACCOUNTS_FILE}.",
-        "Simulated history fills in behind.",
+        "Simulated history fills in behind, and simulated gateways stream from now on.",
     ]
 
 
@@ -50,3 +58,11 @@ def _fill(arguments: argparse.Namespace) -> None:
     from wardwave.demo.fill import fill
 
     fill(folder)
+
+
+def _gateways(arguments: argparse.Namespace) -> None:
+    folder = startup.load_site(None)
+    from wardwave.demo.gateways import stream
+
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(arguments.host, arguments.host)
+    stream(folder, f"http://{f'[{host}]' if ':' in host else host}:{arguments.port}")

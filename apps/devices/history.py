@@ -1,0 +1,114 @@
+"""Keeps each device's hourly rows, from live analysis and from heartbeats."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+from django.db import connection, transaction
+from django.utils import timezone
+
+from apps.devices.models import Device, Heartbeat, Hour
+from apps.recordings.live import Observation
+
+KEPT = timedelta(days=35)
+# Older data is backfill. Vitals are worked out some 30 s behind, and a chunk may hold as much again.
+LIVE_S = 120.0
+
+_BITS = ("heard_minutes", "data_minutes")
+_SUMS = ("samples", "duration_s", "loss_known_s", "lost_s", "clarity_s", "clarity_sum")
+_LATEST = ("is_raw_csi", "data_unix_s", "rate_hz", "loss", "clock_offset_s")
+_COLUMNS = (*_BITS, *_SUMS, *_LATEST)
+_TABLE = Hour._meta.db_table
+# This runs for every chunk of every bed. The ORM cannot add to a row in an upsert, and is far slower.
+_UPSERT = (
+    f"INSERT INTO {_TABLE} (facility_id, device_id, number, {', '.join(_COLUMNS)}) "
+    f"VALUES (%s, %s, %s{', %s' * len(_COLUMNS)}) ON CONFLICT (device_id, number) DO UPDATE SET "
+    + ", ".join(
+        [f"{name} = {_TABLE}.{name} | excluded.{name}" for name in _BITS]
+        + [f"{name} = {_TABLE}.{name} + excluded.{name}" for name in _SUMS]
+        + [f"{name} = COALESCE(excluded.{name}, {_TABLE}.{name})" for name in _LATEST]
+    )
+)
+
+
+def hour_of(moment: datetime) -> int:
+    return int(moment.timestamp() // 3600)
+
+
+def _add(device: Device, at: datetime, **values: float | None) -> None:
+    row = [values.get(name, None if name in _LATEST else 0) for name in _COLUMNS]
+    with connection.cursor() as cursor:
+        cursor.execute(_UPSERT, [device.facility_id, device.pk, hour_of(at), *row])
+
+
+def _minutes(until: datetime, span_s: float = 0) -> int:
+    """The bits of the minutes that a span touches, as far as they lie in its last hour."""
+    second = until.timestamp() % 3600
+    return (2 << int(second // 60)) - (1 << int(max(0, second - span_s) // 60))
+
+
+def _known(value: float | None) -> float | None:
+    return float(value) if value is not None and np.isfinite(value) else None
+
+
+def clarity(observation: Observation, since_unix_s: float) -> tuple[int, float]:
+    """The count of still seconds since then, and the sum of how clearly each shows breathing, 0 to 1.
+
+    A device that sends vitals tells no strength, only whether it has a reading.
+    """
+    recent = observation.unix_s >= since_unix_s
+    if observation.moving is not None:
+        recent &= observation.moving != 1
+    if observation.strength is not None and np.isfinite(observation.strength).any():
+        values = observation.strength[recent]
+        values = values[np.isfinite(values)].clip(0, 1)
+    elif observation.breaths_per_min is not None:
+        values = np.isfinite(observation.breaths_per_min[recent]).astype(float)
+    else:
+        return 0, 0.0
+    return len(values), float(values.sum())
+
+
+def is_live(observation: Observation) -> bool:
+    unix_s = observation.unix_s
+    return bool(len(unix_s) and observation.received_at.timestamp() - unix_s[-1] <= LIVE_S)
+
+
+def note_data(observation: Observation) -> None:
+    at, span_s, loss = observation.received_at, observation.new_duration_s, _known(observation.loss)
+    if not is_live(observation):
+        _add(observation.device, at, heard_minutes=_minutes(at))
+        return
+    minutes = _minutes(at, min(span_s, LIVE_S))
+    clarity_s, clarity_sum = clarity(observation, observation.unix_s[-1] + 1 - span_s)
+    _add(
+        observation.device,
+        at,
+        heard_minutes=minutes,
+        data_minutes=minutes,
+        samples=int(observation.new_samples),
+        duration_s=float(span_s),
+        loss_known_s=0 if loss is None else float(span_s),
+        lost_s=float((loss or 0) * span_s),
+        clarity_s=clarity_s,
+        clarity_sum=clarity_sum,
+        is_raw_csi="csi" in observation.session.sensors,
+        data_unix_s=at.timestamp(),
+        rate_hz=float(observation.new_samples / span_s) if span_s > 0 else None,
+        loss=loss,
+        clock_offset_s=_known(observation.clock_offset_s),
+    )
+
+
+@transaction.atomic
+def note_heartbeat(device: Device, clock_s: float | None = None, **report: Any) -> None:
+    now = timezone.now()
+    offset_s = None if clock_s is None else now.timestamp() - clock_s
+    Device.objects.filter(pk=device.pk).update(last_seen_at=now)
+    # Saved whole, so that what this heartbeat leaves out is unknown and not left over.
+    Heartbeat(facility_id=device.facility_id, device=device, at=now, clock_offset_s=offset_s, **report).save()
+    _add(device, now, heard_minutes=_minutes(now))
+
+
+def prune() -> None:
+    Hour.objects.filter(number__lt=hour_of(timezone.now() - KEPT)).delete()

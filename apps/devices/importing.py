@@ -1,0 +1,152 @@
+"""Enrols a list of devices from a CSV or xlsx file: all of them, or none."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from django.core.exceptions import ValidationError
+from django.core.files.uploadedfile import UploadedFile
+from django.db import transaction
+
+from apps.accounts.models import Facility, User
+from apps.core import sensing_settings, spreadsheet
+from apps.devices.models import Device, Sensor
+from apps.subjects.models import Room, Subject
+from sensing.errors import InputError
+from sensing.formats.tables import Row, Rows, limits, read_rows
+
+# Enrolling holds the database's write lock, which live streams wait for.
+MAX_DEVICES = 1000
+_MAX_ERRORS = 30
+
+_NUMBERS = ("carrier_mhz", "antenna_spacing_m", "height_m", "shoe_length_m", "rssi_correction_db")
+_WORDS = ("receiver", "placement")
+_HEADERS = {
+    "name": ("device", "device name"),
+    "sensor": ("type", "kind", "sensor type"),
+    "resident": ("subject", "resident name"),
+    "room": ("room name", "room number"),
+    **dict.fromkeys((*_NUMBERS, *_WORDS), ()),
+}
+_Named = TypeVar("_Named", Subject, Room)
+
+
+@dataclass(frozen=True)
+class Enrolled:
+    device: Device
+    holder: Subject | Room | None
+    token: str
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Devices that have passed every check, and are not saved yet."""
+
+    entries: list[tuple[Device, Subject | None, Room | None]]
+    warnings: list[str]
+
+    @transaction.atomic
+    def enrol(self) -> list[Enrolled]:
+        enrolled = []
+        for device, subject, room in self.entries:
+            device.save()
+            if subject or room:
+                device.assign(subject, room)
+            enrolled.append(Enrolled(device, subject or room, device.issue_token()))
+        return enrolled
+
+
+def tokens_csv(enrolled: list[Enrolled]) -> bytes:
+    rows = [(each.device.pk, each.device.name, each.device.sensor, each.token) for each in enrolled]
+    return spreadsheet.csv_bytes(("id", "name", "sensor", "token"), rows)
+
+
+def plan(file: UploadedFile, facility: Facility, user: User) -> Plan:
+    """Raises `ValidationError`, with a message for each line that is wrong."""
+    try:
+        table = read_rows(
+            file.read(limits.MAX_LIST_BYTES + 1), file.name or "", _HEADERS, required=("name", "sensor")
+        )
+        numbers = {name: table.numbers(name) for name in _NUMBERS if name in table.headers}
+    except InputError as error:
+        raise ValidationError(f"The file cannot be used: {error.cause}.") from None
+    if not 0 < len(table.rows) <= MAX_DEVICES:
+        raise ValidationError(
+            f"The file lists {len(table.rows):,} devices; it must list 1 to {MAX_DEVICES:,}."
+        )
+    checker = _Checker(facility, user)
+    entries, errors = [], []
+    for index, row in enumerate(table.rows):
+        try:
+            entries.append(checker.entry(row, {name: column[index] for name, column in numbers.items()}))
+        except ValidationError as error:
+            errors.append(f"Line {row.line}: {' '.join(error.messages)}")
+    if len(errors) > _MAX_ERRORS:
+        errors[_MAX_ERRORS:] = [f"And {len(errors) - _MAX_ERRORS:,} more lines are wrong."]
+    if errors:
+        raise ValidationError(["No device was enrolled. Correct the file and send it again.", *errors])
+    return Plan(entries, _warnings(table))
+
+
+def _warnings(table: Rows) -> list[str]:
+    unused = ", ".join(header for header in table.headers if header not in _HEADERS)
+    return [*table.warnings, *([f"These columns were not used: {unused}."] if unused else [])]
+
+
+def _tidy(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def _key(text: str) -> str:
+    return _tidy(text).casefold().replace("’", "'")
+
+
+def _by_name(rows: Iterable[_Named]) -> dict[str, list[_Named]]:
+    found = defaultdict(list)
+    for row in rows:
+        found[_key(row.name)].append(row)
+    return found
+
+
+def _one(known: dict[str, list[_Named]], name: str, noun: str) -> _Named | None:
+    if not name:
+        return None
+    found = known.get(_key(name)) or known.get(_key(f"{noun} {name}")) or []
+    if not found:
+        raise ValidationError(f"There is no {noun} {name[:80]!r}.")
+    if len(found) > 1:
+        raise ValidationError(f"{len(found)} {noun}s are called {name!r}; assign this device on its page.")
+    return found[0]
+
+
+class _Checker:
+    def __init__(self, facility: Facility, user: User) -> None:
+        self._facility = facility
+        self._residents = _by_name(Subject.nameable_by(user).filter(facility=facility))
+        self._rooms = _by_name(Room.objects.visible_to(user).filter(facility=facility))
+        self._sensors = {_key(str(word)): value for value, label in Sensor.choices for word in (value, label)}
+        names = Device.objects.filter(facility=facility).values_list("name", flat=True)
+        self._taken = {_key(name): "is already enrolled" for name in names}
+
+    def entry(self, row: Row, numbers: dict[str, Any]) -> tuple[Device, Subject | None, Room | None]:
+        name, sensor = _tidy(row.cells["name"]), self._sensors.get(_key(row.cells["sensor"]))
+        if not 0 < len(name) <= 120:
+            raise ValidationError("The name must have 1 to 120 characters.")
+        if taken := self._taken.get(_key(name)):
+            raise ValidationError(f"{name!r} {taken}.")
+        self._taken[_key(name)] = f"is also on line {row.line}"
+        if sensor is None:
+            raise ValidationError(
+                f"The sensor {row.cells['sensor'][:40]!r} is not one of {', '.join(Sensor.values)}."
+            )
+        settings = sensing_settings.clean({**numbers, **{name: row.cells.get(name) for name in _WORDS}})
+        device = Device(facility=self._facility, name=name, sensor=sensor, settings=settings)
+        subject = _one(self._residents, row.cells.get("resident", ""), "resident")
+        room = _one(self._rooms, row.cells.get("room", ""), "room")
+        if subject and room and subject.room_id != room.pk:
+            raise ValidationError(f"{subject} does not live in {room}. Give a resident or a room.")
+        if room and not subject and not device.senses_a_room:
+            raise ValidationError("This device is worn or carried, so it goes to a resident, not a room.")
+        return device, subject, None if subject else room

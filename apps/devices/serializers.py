@@ -1,0 +1,139 @@
+from functools import cached_property
+from typing import Any
+
+from django.db.models import QuerySet
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers
+
+from apps.core import sensing_settings
+from apps.core.viewsets import FacilityField, VisibleRow
+from apps.devices import placement, uptime
+from apps.devices.models import Assignment, Device
+from apps.devices.status import Quality, State, statuses
+from apps.subjects.models import Room, Subject
+
+
+class _Assignee(VisibleRow[Subject]):
+    def get_queryset(self) -> QuerySet[Subject]:
+        request = self.context.get("request")
+        known = request and request.user.is_authenticated
+        return Subject.nameable_by(request.user) if request and known else Subject.objects.none()
+
+
+class AssignmentSerializer(serializers.ModelSerializer[Assignment]):
+    class Meta:
+        model = Assignment
+        fields = ["subject", "room", "start", "end"]
+
+
+def _number(help_text: str = "") -> serializers.FloatField:
+    return serializers.FloatField(allow_null=True, help_text=help_text)
+
+
+class DeviceStatusSerializer(serializers.Serializer[Any]):
+    state = serializers.ChoiceField(State.choices)
+    online = serializers.BooleanField()
+    last_seen_at = serializers.DateTimeField(allow_null=True)
+    last_data_at = serializers.DateTimeField(allow_null=True)
+    data_is_stale = serializers.BooleanField(help_text="Rate, loss and quality are not of now.")
+    packet_rate_hz = _number()
+    loss = _number("The share of packets missing, 0 to 1.")
+    signal_quality = serializers.ChoiceField(Quality.choices, allow_null=True)
+    clock_offset_s = _number("The server's clock minus the device's.")
+    uptime_24h = _number("The share of minutes with live data, 0 to 1.")
+    last_heartbeat_at = serializers.DateTimeField(allow_null=True)
+    heartbeat_is_stale = serializers.BooleanField(help_text="The fields below are not of now.")
+    version = serializers.CharField(allow_null=True)
+    battery_percent = _number()
+    spool_bytes = serializers.IntegerField(allow_null=True)
+    spool_chunks = serializers.IntegerField(allow_null=True)
+    dropped_chunks = serializers.IntegerField(allow_null=True)
+    problem = serializers.CharField(allow_null=True)
+
+
+class DeviceSerializer(serializers.ModelSerializer[Device]):
+    facility = FacilityField()
+    subject = _Assignee(Subject, source="assignment.subject", required=False, allow_null=True)
+    room = VisibleRow(Room, source="assignment.room", required=False, allow_null=True)
+    assigned_from = serializers.DateTimeField(write_only=True, required=False, help_text="Default: now.")
+    assignments = AssignmentSerializer(many=True, read_only=True)
+    settings = serializers.DictField(required=False)
+    status = serializers.SerializerMethodField()
+
+    class Meta:
+        model = Device
+        fields = ["id", "facility", "name", "sensor", "settings", "chunk_s", "heartbeat_s", "subject", "room"]
+        fields += ["assigned_from", "assignments", "token_issued_at", "created_at", "status"]
+
+    @extend_schema_field(DeviceStatusSerializer)
+    def get_status(self, device: Device) -> Any:
+        return self._statuses[device.pk]
+
+    @cached_property
+    def _statuses(self) -> dict[int, Any]:
+        """Once for a whole page of devices."""
+        devices: Any = self.parent.instance if self.parent else [self.instance]
+        found = statuses(devices)
+        return dict(zip(found, DeviceStatusSerializer(list(found.values()), many=True).data, strict=True))
+
+    def validate_settings(self, values: Any) -> dict[str, Any]:
+        return sensing_settings.clean(values)
+
+    def validate_sensor(self, sensor: str) -> str:
+        if isinstance(self.instance, Device) and sensor != self.instance.sensor:
+            raise serializers.ValidationError("A device's sensor cannot change; enrol a new device.")
+        return sensor
+
+    def update(self, instance: Device, validated_data: dict[str, Any]) -> Device:
+        # Saving the whole row could bring back a token that was revoked meanwhile.
+        for name, value in validated_data.items():
+            setattr(instance, name, value)
+        instance.save(update_fields=list(validated_data))
+        return instance
+
+
+class EnrolledDeviceSerializer(DeviceSerializer):
+    token = serializers.CharField(read_only=True, help_text="Shown only this once.")
+
+    class Meta(DeviceSerializer.Meta):
+        fields = [*DeviceSerializer.Meta.fields, "token"]
+
+
+class DeviceListFileSerializer(serializers.Serializer[Any]):
+    facility = FacilityField()
+    file = serializers.FileField(help_text="CSV or xlsx, with the columns name and sensor.")
+
+
+class ListedDeviceSerializer(serializers.Serializer[Any]):
+    id = serializers.IntegerField(source="device.pk")
+    name = serializers.CharField(source="device.name")
+    token = serializers.CharField(help_text="Shown only this once.")
+
+
+class EnrolledListSerializer(serializers.Serializer[Any]):
+    devices = ListedDeviceSerializer(many=True)
+    warnings = serializers.ListField(child=serializers.CharField())
+
+
+class DeviceHourSerializer(serializers.Serializer[Any]):
+    start = serializers.DateTimeField()
+    heard = _number("The share of minutes in which anything arrived.")
+    uptime = _number("The share of minutes with live data.")
+    packet_rate_hz = _number()
+    loss = _number()
+
+
+class DeviceHistorySerializer(serializers.Serializer[Any]):
+    uptime = _number()
+    hours = DeviceHourSerializer(many=True)
+
+
+class HistoryQuerySerializer(serializers.Serializer[Any]):
+    days = serializers.IntegerField(min_value=1, max_value=max(uptime.RANGES), default=1)
+
+
+class PlacementSerializer(serializers.Serializer[Any]):
+    running = serializers.BooleanField()
+    until = serializers.DateTimeField(allow_null=True)
+    verdict = serializers.ChoiceField(placement.VERDICTS, allow_null=True)
+    strength = _number("From 0.5 to 1, where breathing can be seen.")

@@ -1,0 +1,184 @@
+"""How each device is doing: the same figures for the table, its page and the API."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db import models
+from django.db.models import Case, F, Max, OuterRef, QuerySet, Subquery, Value, When
+from django.utils import timezone
+
+from apps.core.clock import from_unix
+from apps.devices import history
+from apps.devices.models import Device, Heartbeat, Hour
+from apps.devices.placement import CLEAR, READABLE
+
+_FRESH = timedelta(seconds=history.LIVE_S)
+_CLARITY_HOURS = 72
+_LEAST_CLARITY_S = 300
+_FAIR_LOSS, _POOR_LOSS = 0.1, 0.3
+# Below the first, quick movement can be missed; below the second, nothing can be read.
+_FAIR_CSI_HZ, _POOR_CSI_HZ = 20, 3
+_LOW_BATTERY_PERCENT = 20
+_WRONG_CLOCK_S = 5
+
+
+class State(models.TextChoices):
+    ONLINE = "online"
+    NO_DATA = "no_data", "Online, no data"
+    OFFLINE = "offline"
+    NEVER = "never", "Never heard"
+    REVOKED = "revoked", "Token revoked"
+
+
+class Quality(models.TextChoices):
+    GOOD = "good"
+    FAIR = "fair"
+    POOR = "poor"
+
+
+_TONES: dict[str, str] = {State.ONLINE: "good", State.NO_DATA: "warn", State.OFFLINE: "bad"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """Figures are the last that were known. The `stale` flags say that they are not of now."""
+
+    state: State
+    last_seen_at: datetime | None
+    last_data_at: datetime | None
+    data_is_stale: bool
+    packet_rate_hz: float | None
+    loss: float | None
+    signal_quality: Quality | None
+    clock_offset_s: float | None
+    uptime_24h: float | None
+    last_heartbeat_at: datetime | None
+    heartbeat_is_stale: bool
+    version: str | None
+    battery_percent: float | None
+    spool_bytes: int | None
+    spool_chunks: int | None
+    dropped_chunks: int | None
+    problem: str | None
+
+    @property
+    def online(self) -> bool:
+        return self.state in (State.ONLINE, State.NO_DATA)
+
+    @property
+    def tone(self) -> str:
+        return _TONES.get(self.state, "")
+
+    @property
+    def battery_is_low(self) -> bool:
+        return self.battery_percent is not None and self.battery_percent <= _LOW_BATTERY_PERCENT
+
+    @property
+    def clock_is_wrong(self) -> bool:
+        return abs(self.clock_offset_s or 0) > _WRONG_CLOCK_S
+
+
+def with_state(devices: QuerySet[Device]) -> QuerySet[Device]:
+    """Adds `state`, to filter and count by."""
+    since = timezone.now() - _FRESH
+    live = Hour.objects.filter(
+        device=OuterRef("pk"), number__gte=history.hour_of(since), data_unix_s__gte=since.timestamp()
+    )
+    state = Case(
+        When(token_digest=None, then=Value(State.REVOKED.value)),
+        When(last_seen_at=None, then=Value(State.NEVER.value)),
+        When(last_seen_at__lt=since, then=Value(State.OFFLINE.value)),
+        When(models.Exists(live), then=Value(State.ONLINE.value)),
+        default=Value(State.NO_DATA.value),
+    )
+    return devices.annotate(state=state)
+
+
+def statuses(devices: Iterable[Device]) -> dict[int, Status]:
+    """By device id, in five queries."""
+    now, ids = timezone.now(), [device.pk for device in devices]
+    this_hour = history.hour_of(now)
+    with_data = Hour.objects.filter(device=OuterRef("pk")).exclude(data_unix_s=None).order_by("-number")
+    rows: list[Any] = list(
+        with_state(Device.objects.filter(pk__in=ids)).annotate(latest=Subquery(with_data.values("pk")[:1]))
+    )
+    latest = Hour.objects.in_bulk([row.latest for row in rows if row.latest])
+    heartbeats = Heartbeat.objects.in_bulk(ids)
+    hours = Hour.objects.filter(device__in=ids)
+    minutes: dict[int, dict[int, int]] = defaultdict(dict)
+    for pk, number, bits in hours.filter(number__gte=this_hour - 24).values_list(
+        "device", "number", "data_minutes"
+    ):
+        minutes[pk][number] = bits
+    # The best whole hour of three days says what the spot can do, and not when somebody was in.
+    best = dict(
+        hours.filter(
+            number__range=(this_hour - _CLARITY_HOURS, this_hour - 1), clarity_s__gte=_LEAST_CLARITY_S
+        )
+        .values_list("device")
+        .annotate(best=Max(F("clarity_sum") / F("clarity_s")))
+    )
+    return {
+        row.pk: _status(
+            row, latest.get(row.latest), heartbeats.get(row.pk), minutes[row.pk], best.get(row.pk)
+        )
+        for row in rows
+    }
+
+
+def _status(
+    device: Any, hour: Hour | None, beat: Heartbeat | None, minutes: dict[int, int], clarity: float | None
+) -> Status:
+    now = timezone.now()
+    data_at = from_unix(hour.data_unix_s) if hour and hour.data_unix_s else None
+    beat_is_stale = beat is None or now - beat.at > _FRESH
+    # A heartbeat measures the clock directly, so it is believed unless data has come well after it.
+    offsets = [beat and beat.clock_offset_s, hour and hour.clock_offset_s]
+    if beat and data_at and data_at - beat.at > _FRESH:
+        offsets.reverse()
+    return Status(
+        state=State(device.state),
+        last_seen_at=device.last_seen_at,
+        last_data_at=data_at,
+        data_is_stale=data_at is None or now - data_at > _FRESH,
+        packet_rate_hz=hour.rate_hz if hour else None,
+        loss=hour.loss if hour else None,
+        signal_quality=_quality(device, hour, clarity) if hour else None,
+        clock_offset_s=next((each for each in offsets if isinstance(each, float)), None),
+        uptime_24h=uptime(minutes, max(now - timedelta(hours=24), device.created_at), now),
+        last_heartbeat_at=beat.at if beat else None,
+        heartbeat_is_stale=beat_is_stale,
+        version=beat.version or None if beat else None,
+        battery_percent=beat.battery_percent if beat else None,
+        spool_bytes=beat.spool_bytes if beat else None,
+        spool_chunks=beat.spool_chunks if beat else None,
+        dropped_chunks=beat.dropped_chunks if beat else None,
+        problem=beat.problem or None if beat else None,
+    )
+
+
+def _quality(device: Device, hour: Hour, clarity: float | None) -> Quality | None:
+    """The worst of what is known: loss, packet rate, and how clearly breathing has shown."""
+    faults = []
+    if hour.loss is not None:
+        faults.append((hour.loss >= _FAIR_LOSS) + (hour.loss >= _POOR_LOSS))
+    if hour.is_raw_csi and hour.rate_hz is not None:
+        faults.append((hour.rate_hz < _FAIR_CSI_HZ) + (hour.rate_hz < _POOR_CSI_HZ))
+    if device.senses_a_room and clarity is not None:
+        faults.append((clarity < CLEAR) + (clarity < READABLE))
+    return list(Quality)[max(faults)] if faults else None
+
+
+def uptime(minutes: dict[int, int], start: datetime, end: datetime) -> float | None:
+    """The share of the whole minutes in a span whose bit is set. `minutes` is by hour number."""
+    first, stop = -int(-start.timestamp() // 60), int(end.timestamp() // 60)
+    if stop <= first:
+        return None
+    marked = 0
+    for number in range(first // 60, stop // 60 + 1):
+        low, high = max(0, first - 60 * number), min(60, stop - 60 * number)
+        marked += (minutes.get(number, 0) & (1 << high) - (1 << low)).bit_count()
+    return marked / (stop - first)

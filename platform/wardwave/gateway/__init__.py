@@ -1,0 +1,1 @@
+"""The program beside the bed: source → (vitals) → spool → sender. It loads no Django. See docs/gateway.md."""
