@@ -1,0 +1,183 @@
+"""What a report says. The page, the PDF and the API all show this and work nothing out themselves."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Any
+
+from apps.presentation.trends import Measure, Usual, days_between, trend_figure, usual_ranges
+from apps.presentation.words import UNKNOWN
+from apps.reports.periods import Period
+
+NO_MEDICAL_DEVICE = (
+    "Wardwave is not a medical device. Its figures are estimates from sensors, and no diagnosis."
+)
+SIMULATION_ONLY = "This method has been tested only in simulation, not on real recordings."
+HOW_TO_READ = (
+    "A typical figure is the median of the days with a sound reading. The usual range is this person's own, "
+    "from the four weeks before; in a chart it is the shaded band, and follows each day. A triangle lies "
+    "outside it, a hollow point is uncertain and not counted, and a gap is a day with no reading."
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One figure: its median over `days` days, and the same for the period before.
+
+    `change` is `lower`, `same` or `higher`, and `against_usual` is `below`, `within` or `above`. Both are
+    None with too little data to say. `words` is a sentence if either is worth telling.
+    """
+
+    name: str
+    label: str
+    value: float | None
+    days: int
+    previous: float | None
+    previous_days: int
+    usual: Usual | None
+    change: str | None
+    against_usual: str | None
+    value_text: str = UNKNOWN
+    previous_text: str = UNKNOWN
+    usual_text: str = ""
+    words: str = ""
+
+    @property
+    def verdict(self) -> str:
+        parts = [_CHANGES.get(self.change), _PLACES.get(self.against_usual)]
+        return "; ".join(filter(None, parts)).capitalize() or "Too little data"
+
+
+_CHANGES: dict[str | None, str] = {"lower": "lower", "same": "no clear change", "higher": "higher"}
+_PLACES: dict[str | None, str] = {"below": "below usual", "within": "as usual", "above": "above usual"}
+
+
+@dataclass(frozen=True)
+class Point:
+    day: date
+    value: float | None
+    usual: Usual | None
+    uncertain: bool
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`values` reach back before the period, for the usual range; `doubtful` days take no part in that."""
+
+    measure: Measure
+    period: Period
+    values: dict[date, float]
+    doubtful: set[date]
+
+    @property
+    def points(self) -> list[Point]:
+        days = days_between(*self.period.ends)
+        sound = [each for each in self.values.items() if each[0] not in self.doubtful]
+        return [
+            Point(day, self.values.get(day), usual, day in self.doubtful)
+            for day, usual in zip(days, usual_ranges(sound, days, self.measure), strict=True)
+        ]
+
+    @property
+    def figure(self) -> dict[str, Any]:
+        return trend_figure(
+            self.values.items(), *self.period.ends, self.measure, doubtful=self.doubtful, height_px=210
+        )
+
+
+@dataclass(frozen=True)
+class Event:
+    at: datetime
+    words: str
+    simulated: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section:
+    """`kind` is `sleep`, `walking` or `falls`. `basis` says how much data it rests on.
+
+    `changes` are sentences beyond those of its rows; `count` is the number of falls, None if unknown.
+    """
+
+    kind: str
+    title: str
+    sentence: str
+    basis: str
+    days_with_data: int = 0
+    method: str = ""
+    count: int | None = None
+    rows: list[Row] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    changes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    simulated: bool = False
+    simulation_only: bool = False
+
+    @property
+    def all_notes(self) -> list[str]:
+        return [*([SIMULATION_ONLY] if self.simulation_only else []), *self.notes]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """`withheld` names the topics that have not been shared with its reader. Times are local."""
+
+    subject: int
+    name: str
+    born_on: date | None
+    facility: str
+    period: Period
+    made_at: datetime
+    sections: list[Section]
+    withheld: list[str]
+    disclaimer: str = NO_MEDICAL_DEVICE
+
+    @property
+    def title(self) -> str:
+        return f"{self.period.kind.capitalize()}ly report"
+
+    @property
+    def in_progress(self) -> bool:
+        return self.made_at.date() <= self.period.last
+
+    @property
+    def simulated(self) -> bool:
+        return any(each.simulated for each in self.sections)
+
+    @property
+    def summary(self) -> list[str]:
+        return [each.sentence for each in self.sections]
+
+    @property
+    def headings(self) -> list[str]:
+        kind = self.period.kind
+        return ["Typical day or night", f"This {kind}", f"The {kind} before", "Usual range", "Change"]
+
+    @property
+    def changes(self) -> list[str]:
+        found = [
+            words
+            for section in self.sections
+            for words in (*section.changes, *(row.words for row in section.rows))
+            if words
+        ]
+        judged = {
+            section.kind: any(
+                row.change for each in self.sections if each.kind == section.kind for row in each.rows
+            )
+            for section in self.sections
+            if section.kind != "falls"
+        }
+        before = f"the {self.period.kind} before"
+        quiet = [kind for kind in judged if judged[kind] and not self._has_news(kind)]
+        unknown = [kind for kind in judged if not judged[kind]]
+        if quiet:
+            found.append(f"No clear change in {' or '.join(quiet)} from {before}.")
+        if unknown:
+            found.append(f"There is too little data to compare {' or '.join(unknown)} with {before}.")
+        return found
+
+    def _has_news(self, kind: str) -> bool:
+        return any(
+            each.changes or any(row.words for row in each.rows) for each in self.sections if each.kind == kind
+        )

@@ -1,0 +1,1 @@
+"""Data as files for other programs."""

@@ -1,0 +1,174 @@
+"""Who needs attention after a shift, the most pressing first, in a fixed number of queries."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+
+from django.db.models import Prefetch, Q
+
+from apps.accounts.models import Facility
+from apps.alerts.kinds import DECLINES, URGENCY, Kind
+from apps.alerts.models import UNRESOLVED, Alert, Entry, State
+from apps.gait.decline import current_declines
+from apps.presentation.words import duration
+from apps.recordings.models import Session, Status
+from apps.reports.falls import SeenFall, seen_falls, without_overlap
+from apps.reports.shifts import Shift
+from apps.sleep.models import Night
+from apps.sleep.usual import Standing, last_evening, standings
+from apps.subjects.models import Room, Subject
+
+GROUPS = {
+    "act": "Needs attention",
+    "know": "Worth knowing",
+    "no_data": "No data",
+    "quiet": "Nothing to report",
+}
+_STOPPED_AFTER = timedelta(minutes=30)
+
+
+@dataclass(frozen=True)
+class Decline:
+    words: str
+    simulated: bool
+
+
+@dataclass
+class Line:
+    """A resident; or, with no `subject`, a room or a device that something happened to."""
+
+    title: str
+    subject: Subject | None = None
+    alerts: list[Alert] = field(default_factory=list)
+    falls: list[SeenFall] = field(default_factory=list)
+    declines: list[Decline] = field(default_factory=list)
+    night: Standing | None = None
+    recorded_s: float = 0
+    # When the data stopped, if that was well before the end of the shift.
+    stopped_at: datetime | None = None
+    shared_room_only: bool = False
+    simulated: bool = False
+
+    @property
+    def unresolved(self) -> list[Alert]:
+        return [each for each in self.alerts if each.state != State.RESOLVED and each.kind not in DECLINES]
+
+    @property
+    def has_fallen(self) -> bool:
+        return any(not each.is_false_alarm for each in self.falls)
+
+    @property
+    def falls_without_alert(self) -> list[SeenFall]:
+        listed = {each.pk for each in self.alerts}
+        return [each for each in self.falls if each.alert_id not in listed]
+
+    @property
+    def group(self) -> str:
+        if self.unresolved or self.has_fallen:
+            return "act"
+        if self.alerts or self.falls or self.declines or (self.night and self.night.status == "unusual"):
+            return "know"
+        return "quiet" if self.recorded_s else "no_data"
+
+    @property
+    def order(self) -> tuple[object, ...]:
+        """Alerts that nobody has answered, then falls, then the other alerts by urgency."""
+        ranks = [each.rank for each in self.unresolved]
+        ranks += [(True, False, URGENCY[Kind.FALL])] if self.has_fallen else []
+        return (
+            min(ranks, default=(True, True, len(URGENCY))),
+            not self.alerts,
+            self.night.order if self.night else (),
+        )
+
+    @property
+    def recorded(self) -> str:
+        return duration(self.recorded_s)
+
+
+@dataclass(frozen=True)
+class Handover:
+    evening: date
+    lines: list[Line]
+
+    @property
+    def groups(self) -> dict[str, list[Line]]:
+        return {name: [each for each in self.lines if each.group == name] for name in GROUPS}
+
+    @property
+    def without_data(self) -> int:
+        return sum(1 for each in self.lines if each.subject and not each.recorded_s)
+
+
+def build_handover(facility: Facility, shift: Shift) -> Handover:
+    """For care staff, who may see everything in their facility that this reads."""
+    here, evening = Q(facility=facility), last_evening(facility, shift.end)
+    alerts, falls = _alerts(facility, shift), seen_falls(here, shift.span)
+    involved = {each.subject_id for each in (*alerts, *falls) if each.subject_id}
+    living_here = Q(discharged_at=None) | Q(discharged_at__gt=shift.end) | Q(pk__in=involved)
+    subjects = list(Subject.objects.filter(here, living_here).select_related("room"))
+    residents = {each.pk: Line(each.name, each) for each in subjects}
+    others: dict[str, Line] = {}
+
+    def line_of(subject_id: int | None, title: str) -> Line:
+        return residents[subject_id] if subject_id else others.setdefault(title, Line(title))
+
+    for alert in alerts:
+        line_of(alert.subject_id, "" if alert.subject_id else alert.about).alerts.append(alert)
+    rooms = dict(Room.objects.filter(here).values_list("pk", "name"))
+    for fall in falls:
+        line_of(fall.subject_id, f"Somebody in {rooms.get(fall.room_id or 0, 'a shared room')}").falls.append(
+            fall
+        )
+    for standing in standings(subjects, list(Night.objects.filter(here, evening=evening))):
+        residents[standing.subject.pk].night = standing
+    _add_declines(facility, residents)
+    _add_recordings(subjects, residents, shift)
+    return Handover(evening, sorted([*residents.values(), *others.values()], key=lambda line: line.order))
+
+
+def _alerts(facility: Facility, shift: Shift) -> list[Alert]:
+    """Whatever is unresolved now, however old, and whatever stood at some time in the shift."""
+    during = Q(raised_at__lte=shift.end, resolved_at__gte=shift.start)
+    found = Alert.objects.filter(UNRESOLVED | during, facility=facility)
+    notes = Prefetch("history", Entry.objects.exclude(note="").select_related("by"), to_attr="notes")
+    related = found.select_related("subject", "room", "device", "acknowledged_by", "resolved_by")
+    return sorted(related.prefetch_related(notes), key=lambda each: (each.state == State.RESOLVED, each.rank))
+
+
+def _add_declines(facility: Facility, residents: dict[int, Line]) -> None:
+    """A decline in sleep is stored only as its alert, which holds until it ends, resolved or not."""
+    sleep = Alert.objects.filter(facility=facility, kind=Kind.SLEEP_DECLINE, ended_at=None)
+    found: list[tuple[str, int | None, Decline]] = [
+        *(
+            (Kind.GAIT_DECLINE, each.subject_id, Decline(each.words, each.simulated))
+            for each in current_declines(facility)
+        ),
+        *((each.kind, each.subject_id, Decline(each.words, each.simulated)) for each in sleep),
+    ]
+    for kind, subject_id, decline in found:
+        line = residents.get(subject_id or 0)
+        if line and not any(each.kind == kind and each.ended_at is None for each in line.alerts):
+            line.declines.append(decline)
+
+
+def _add_recordings(subjects: list[Subject], residents: dict[int, Line], shift: Shift) -> None:
+    # Not filtered by facility, so that the database takes the index of residents and ends.
+    sessions = Session.objects.filter(start_known=True, ended_at__gt=shift.start, started_at__lt=shift.end)
+    sessions = sessions.exclude(status=Status.FAILED).order_by()
+    own, shared = defaultdict(list), defaultdict(list)
+    columns = ("started_at", "ended_at", "simulated")
+    for row in sessions.filter(subject_id__in=list(residents)).values_list("subject_id", *columns):
+        own[row[0]].append(row[1:])
+    rooms = {each.room_id for each in subjects}
+    for row in sessions.filter(subject=None).values_list("room_id", *columns):
+        if row[0] and row[0] in rooms:
+            shared[row[0]].append(row[1:])
+    for subject in subjects:
+        line, spans = residents[subject.pk], own[subject.pk]
+        line.shared_room_only = not spans and subject.room_id in shared
+        line.simulated = any(simulated for _, _, simulated in spans)
+        parts = [span for span, _ in without_overlap(spans, shift.span)]
+        line.recorded_s = sum((end - start).total_seconds() for start, end in parts)
+        if parts and shift.end - parts[-1][1] > _STOPPED_AFTER:
+            line.stopped_at = parts[-1][1]

@@ -1,0 +1,1 @@
+"""The parts of a report, each from its own topic."""

@@ -1,0 +1,104 @@
+from collections import Counter
+from collections.abc import Sequence
+from datetime import date
+
+from apps.presentation.sleep import minutes
+from apps.presentation.trends import Measure
+from apps.presentation.words import count
+from apps.reports.comparing import Daily, history_of
+from apps.reports.content import Row, Section
+from apps.reports.periods import Period
+from apps.sleep.decline import current_decline
+from apps.sleep.models import Night, Outcome
+from apps.sleep.usual import BED_EXITS, FIGURES, SLEEP, Figure, last_evening
+from apps.subjects.models import Subject
+
+_REM = Figure("rem_min", Measure("REM sleep (estimate)", "minutes", 0, 30), minutes)
+_FIGURES = (*(each for each in FIGURES if each.name != "score"), _REM)
+_CHARTED = (SLEEP.name, BED_EXITS.name, "efficiency", "breathing_median_bpm")
+_UNITS = {"breathing_median_bpm": "a minute", "pauses_per_hour": "an hour"}
+_AGAINST_USUAL = {"below": ", less than usual", "within": ", about as usual", "above": ", more than usual"}
+_LEFT_OUT: dict[str, str] = {
+    Outcome.SLEPT: "only partly recorded",
+    Outcome.NO_SLEEP: "in the room with no sleep seen",
+    Outcome.ABSENT: "with nobody there",
+    Outcome.NO_DATA: "with too little recorded",
+}
+
+
+def sleep_section(subject: Subject, period: Period, today: date) -> Section:
+    stored = subject.nights.filter(evening__range=history_of(period).ends).order_by("evening")
+    history = [each for each in stored if not each.in_progress]
+    nights = [each for each in history if each.evening in period]
+    slept = [each for each in history if each.outcome == Outcome.SLEPT]
+    # Another stager's nights would show as a change in the resident.
+    stager = (slept[-1].method, slept[-1].model_number) if slept else None
+    other_stager = {each.evening for each in slept if (each.method, each.model_number) != stager}
+    doubtful = other_stager | {each.evening for each in slept if each.partial}
+    dailies = [daily for each in _FIGURES if (daily := _daily(each, slept, doubtful)).is_in(period)]
+    rows = [each.row(period) for each in dailies]
+    expected = max(period.days_until(last_evening(subject.facility)), len(nights))
+    decline = current_decline(subject, min(today, period.last)) if nights else None
+    return Section(
+        kind="sleep",
+        title="Sleep",
+        sentence=_sentence({row.name: row for row in rows}, nights, expected),
+        basis=_basis(nights, other_stager, expected),
+        days_with_data=sum(each.outcome != Outcome.NO_DATA for each in nights),
+        method=slept[-1].method if dailies else "",
+        rows=rows,
+        charts=[each.chart(period) for each in dailies if each.name in _CHARTED],
+        changes=[decline.words] if decline else [],
+        notes=_notes(slept[-1]) if dailies else [],
+        simulated=any(each.simulated for each in (history if nights else ())),
+        simulation_only=any(each.evidence == "simulation" for each in nights),
+    )
+
+
+def _daily(figure: Figure, nights: Sequence[Night], doubtful: set[date]) -> Daily:
+    def show(value: float) -> str:
+        if figure is BED_EXITS:
+            # The median of an even number of nights may lie between two counts.
+            return f"{round(value, 1):g}"
+        return f"{figure.show(value)} {_UNITS.get(figure.name, '')}".strip()
+
+    values = {each.evening: value for each in nights if (value := getattr(each, figure.name)) is not None}
+    return Daily(figure.name, figure.measure, show, values, doubtful, figure.scale)
+
+
+def _sentence(rows: dict[str, Row], nights: Sequence[Night], expected: int) -> str:
+    sleepless = sum(each.outcome == Outcome.NO_SLEEP for each in nights)
+    awake = f" On {count(sleepless, 'night')} in the room, no sleep was seen." if sleepless else ""
+    sleep = rows.get(SLEEP.name)
+    if sleep is None or sleep.value is None:
+        return f"No night of sleep was recorded whole.{awake}" if nights else "There is no data on sleep."
+    usual = _AGAINST_USUAL.get(sleep.against_usual or "", "")
+    basis = "" if sleep.days == expected else f" ({sleep.days} of {count(expected, 'night')})"
+    return f"Slept about {sleep.value_text} a night{usual}{basis}.{awake}"
+
+
+def _basis(nights: Sequence[Night], other_stager: set[date], expected: int) -> str:
+    if not expected:
+        return "No night has ended yet."
+    left_out = Counter(
+        "read by an earlier method" if each.is_comparable else _LEFT_OUT[each.outcome]
+        for each in nights
+        if not each.is_comparable or each.evening in other_stager
+    )
+    whole = len(nights) - left_out.total()
+    left_out["with no data"] = expected - len(nights)
+    rest = ", ".join(f"{number} {why}" for why, number in left_out.items() if number)
+    unsure = sum(each.is_comparable and each.confidence == "low" for each in nights)
+    return (
+        f"{whole} of {count(expected, 'night')} counted."
+        + (f" Left out: {rest}." if rest else "")
+        + (f" Confidence was low on {count(unsure, 'night')}." if unsure else "")
+    )
+
+
+def _notes(latest: Night) -> list[str]:
+    return [
+        "Sleep and its stages are estimates from breathing and movement, not a sleep study.",
+        "Pauses in breathing are an observation, and no diagnosis.",
+        f"A night is dated by its evening. Method: {latest.method_label}.",
+    ]

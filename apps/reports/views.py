@@ -1,0 +1,147 @@
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any
+
+from django.http import HttpRequest, HttpResponseBase
+from django.utils import timezone
+
+from apps.core.access import CARE_STAFF, READERS
+from apps.core.errors import error_response
+from apps.core.pages import ObjectPage, Page
+from apps.core.touched import touch
+from apps.presentation.words import count
+from apps.recordings.models import Result
+from apps.reports import shifts
+from apps.reports.content import HOW_TO_READ
+from apps.reports.exports import edf, rows, tables
+from apps.reports.exports.catalogue import EXPORTS, export_download
+from apps.reports.handover import GROUPS, build_handover
+from apps.reports.periods import KINDS, LONGEST_RANGE_DAYS, Dates, Period, chosen_dates, chosen_period
+from apps.reports.reading import Reading
+from apps.reports.report import build_report, report_download
+from apps.sleep.models import Night
+from apps.subjects.pages import SubjectPage
+from sensing.errors import InputError
+
+_NIGHTS_LISTED = 31
+
+
+def _answer(request: HttpRequest, respond: Callable[[], HttpResponseBase]) -> HttpResponseBase:
+    try:
+        return respond()
+    except InputError as error:
+        return error_response(request, 400, "That did not work", str(error))
+
+
+class _ReportsPage(SubjectPage):
+    tab = "report"
+
+    def check(self) -> None:
+        """Whoever may see the resident gets in, and `reading` gives them only their topics."""
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(self.object, self.user.access)
+
+    def period(self) -> Period:
+        query = self.request.GET
+        return chosen_period(query.get("period"), query.get("date"), self.facility.today())
+
+    def dates(self) -> Dates:
+        return chosen_dates(self.request.GET.get("from"), self.request.GET.get("to"), self.facility.today())
+
+
+class ReportPage(_ReportsPage):
+    template_name = "reports/report.html"
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        return _answer(request, self.render)
+
+    def context(self) -> dict[str, Any]:
+        period, today = self.period(), self.facility.today()
+        return {
+            "report": build_report(self.reading, period),
+            "kinds": KINDS,
+            "day": max(min(period.last, today - timedelta(days=1)), period.first),
+            "next": period.next if period.last < today else None,
+            "how_to_read": HOW_TO_READ,
+        }
+
+
+class ReportPdf(_ReportsPage):
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        return _answer(request, lambda: report_download(self.reading, self.period()).response())
+
+
+class ExportsPage(_ReportsPage):
+    template_name = "reports/exports.html"
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        try:
+            dates = self.dates()
+        except InputError as error:
+            return self.render(
+                status=400, error=error, first=request.GET.get("from"), last=request.GET.get("to")
+            )
+        reading = self.reading
+        amounts = {each: each.amount(reading, dates) for each in EXPORTS if each.is_open_to(reading)}
+        nights = rows.charted_nights(reading, dates) & self.rows(Night).order_by("evening")
+        return self.render(
+            dates=dates,
+            first=dates.first.isoformat(),
+            last=dates.last.isoformat(),
+            exports=[(each, count(amount, each.noun) if amount else "") for each, amount in amounts.items()],
+            nights=nights.reverse()[:_NIGHTS_LISTED],
+        )
+
+    def context(self) -> dict[str, Any]:
+        return {"kinds": KINDS, "longest": LONGEST_RANGE_DAYS}
+
+
+class ExportFile(_ReportsPage):
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        return _answer(
+            request, lambda: export_download(self.kwargs["name"], self.reading, self.dates()).response()
+        )
+
+
+class NightEdf(ObjectPage[Night]):
+    model = Night
+    roles = READERS
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        return edf.night_download(self.object, Reading(self.object.subject, self.user.access)).response()
+
+
+class SeriesCsv(ObjectPage[Result]):
+    model = Result
+    roles = READERS
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        return tables.series_download(self.object).response()
+
+
+class HandoverPage(Page):
+    roles = CARE_STAFF
+    template_name = "reports/handover.html"
+    section = "handover"
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        now, problem = timezone.now(), None
+        try:
+            shift = shifts.chosen_shift(request.GET.dict(), self.facility.zone, now)  # type: ignore[arg-type]
+        except InputError as error:
+            shift, problem = shifts.last_hours(now), error
+        handover = build_handover(self.facility, shift)
+        touch(request, [line.subject for line in handover.lines if line.subject])
+        return self.render(
+            status=400 if problem else 200,
+            error=problem,
+            now=now,
+            shift=shift,
+            hours=[str(each) for each in shifts.HOURS],
+            shifts=shifts.SHIFTS,
+            handover=handover,
+            groups=handover.groups,
+            titles=GROUPS,
+        )

@@ -1,0 +1,1 @@
+ARGUMENTS = {"report-export": {"name": "nights.csv"}, "api-report-export": {"name": "fhir.json"}}
