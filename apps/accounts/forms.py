@@ -91,8 +91,8 @@ class SecurityForm(forms.ModelForm[Facility]):
         fields = ["requires_two_factor", "idle_minutes"]
         labels = {"requires_two_factor": "Require two-factor login", "idle_minutes": "Close unattended pages"}
         help_texts = {
-            "requires_two_factor": "For everybody here, residents and relatives too. Whoever has not set it up "
-            "is logged out at once, ward boards included, and sets it up at their next login.",
+            "requires_two_factor": "For everybody here, residents and relatives too. Whoever has not set "
+            "it up is logged out at once, ward boards included, and sets it up at their next login.",
             "idle_minutes": "The ward board stays up. Anything else then needs a new login.",
         }
 

@@ -6,7 +6,7 @@ from django.http import FileResponse
 from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
-from rest_framework import mixins, serializers
+from rest_framework import exceptions, mixins, serializers
 from rest_framework.decorators import action
 from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
@@ -18,6 +18,7 @@ from apps.core.access import CARE_STAFF
 from apps.core.storage import download
 from apps.core.viewsets import WalledViewSet
 from apps.recordings import intake, lifecycle, results
+from apps.recordings.forms import devices_of
 from apps.recordings.models import Result, Session, SessionFile
 from apps.recordings.serializers import (
     CorrectionSerializer,
@@ -67,8 +68,16 @@ class Sessions(
         subject = values["subject"]
         self.check_object_permissions(request, subject)
         started_at = _start(values.get("started_at"), subject.facility)
+        device = devices_of(subject).filter(pk=values.get("device")).first()
+        if device is None and values.get("device") is not None:
+            raise exceptions.NotFound("This resident has had no such device.")
         outcome = intake.accept(
-            subject, values["file"], settings=values["settings"], started_at=started_at, by=self.user
+            subject,
+            values["file"],
+            settings=values["settings"],
+            started_at=started_at,
+            by=self.user,
+            device=device,
         )
         return Response(SessionSerializer(outcome.session).data, status=200 if outcome.is_duplicate else 201)
 

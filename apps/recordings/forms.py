@@ -1,11 +1,14 @@
 from typing import Any
 
 from django import forms
+from django.db.models import QuerySet
 
-from apps.core.forms import DateTimeInput
+from apps.core.forms import DateTimeInput, offer
 from apps.core.sensing_settings import NAMES_BY_SENSOR, SettingsForm
+from apps.devices.models import Device
 from apps.recordings.intake import check_start
 from apps.recordings.models import Session
+from apps.subjects.models import Subject
 
 
 def _start_field() -> forms.DateTimeField:
@@ -18,14 +21,27 @@ def _start_field() -> forms.DateTimeField:
     )
 
 
+def devices_of(subject: Subject) -> QuerySet[Device]:
+    """Those that an upload may name: the resident's, now or earlier."""
+    return Device.objects.filter(pk__in=subject.assignments.values("device_id"))
+
+
 class UploadForm(SettingsForm):
     """Every field is optional: what a file turns out to lack is asked for afterwards."""
 
     started_at = _start_field()
-    field_order = ["started_at"]
+    device = forms.ModelChoiceField(
+        Device.objects.none(),
+        label="Recorded by",
+        required=False,
+        empty_label="Not said",
+        help_text="The device's settings are used, and what is known about its files' columns.",
+    )
+    field_order = ["device", "started_at"]
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Any, subject: Subject) -> None:
         super().__init__(data, stored={})
+        offer(self, "device", devices_of(subject))
 
 
 class CorrectionForm(SettingsForm):

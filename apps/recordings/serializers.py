@@ -74,6 +74,9 @@ class CorrectionSerializer(serializers.Serializer[Any]):
 
 class UploadSerializer(CorrectionSerializer):
     subject = VisibleRow(Subject)
+    device = serializers.IntegerField(
+        required=False, allow_null=True, help_text="One that the resident has, or had."
+    )
     file = serializers.ListField(child=_AnyFile(), allow_empty=False)
 
 

@@ -5,8 +5,18 @@ from django.db.models import OuterRef, Subquery
 from django.template.loader import render_to_string
 
 from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF
-from apps.core.layout import NAVIGATION, OVERVIEW_CARDS, RESIDENT_COLUMNS, RESIDENT_TABS, Card, Column, Link
+from apps.core.layout import (
+    NAVIGATION,
+    OVERVIEW_CARDS,
+    RESIDENT_COLUMNS,
+    RESIDENT_TABS,
+    SESSION_CARDS,
+    Card,
+    Column,
+    Link,
+)
 from apps.core.pages import Page
+from apps.recordings import column_pages
 from apps.recordings.models import Result, Session
 from apps.recordings.showing import Shown
 from apps.subjects.models import Subject
@@ -38,4 +48,7 @@ RESIDENT_TABS.add(Link(label="Recordings", url_name="subject-sessions", roles=CA
 RESIDENT_COLUMNS.add(Column(label="Latest recording", cells=_latest_recording, roles=CARE_STAFF, order=90))
 OVERVIEW_CARDS.add(
     Card(template="recordings/latest_card.html", context=_latest_readings, roles=CARE_AND_RESIDENT, order=80)
+)
+SESSION_CARDS.add(
+    Card(template="recordings/columns_card.html", context=column_pages.card, roles=CARE_STAFF, order=0)
 )

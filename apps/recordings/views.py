@@ -59,10 +59,10 @@ class Upload(SubjectPage):
     tab = "subject-sessions"
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        return self.render(form=UploadForm(None), has_consent=bool(self.object.consented()))
+        return self.render(form=UploadForm(None, self.object), has_consent=bool(self.object.consented()))
 
     def post(self, request: HttpRequest) -> HttpResponse:
-        form = UploadForm(request.POST)
+        form = UploadForm(request.POST, self.object)
         scripted = request.headers.get("Accept") == "application/json"
         outcome = self._accept(form) if form.is_valid() else None
         if outcome is None:
@@ -79,7 +79,12 @@ class Upload(SubjectPage):
         files, started_at = self.request.FILES.getlist("file"), form.cleaned_data["started_at"]
         try:
             return intake.accept(
-                self.object, files, settings=form.settings, started_at=started_at, by=self.user
+                self.object,
+                files,
+                settings=form.settings,
+                started_at=started_at,
+                by=self.user,
+                device=form.cleaned_data["device"],
             )
         except (ValidationError, NoConsentError) as error:
             form.add_error(None, error if isinstance(error, ValidationError) else str(error))
@@ -111,6 +116,8 @@ class SessionDetail(SessionPage):
 
 
 class Progress(SessionPage):
+    is_background = True
+
     def get(self, request: HttpRequest) -> HttpResponseBase:
         if not self.object.is_pending:
             return HttpResponseClientRefresh()

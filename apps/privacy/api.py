@@ -1,0 +1,90 @@
+from typing import Any
+
+from django.db.models import QuerySet
+from django.http import StreamingHttpResponse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import exceptions, mixins, serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.routers import SimpleRouter
+
+from apps.core.access import ADMINS, Role
+from apps.core.viewsets import WalledViewSet
+from apps.privacy import erasure, export
+from apps.privacy.models import AuditEntry
+from apps.privacy.views import EXPORTERS
+from apps.subjects.models import Subject
+
+
+class AuditEntrySerializer(serializers.ModelSerializer[AuditEntry]):
+    actor_username = serializers.CharField(source="actor.username", allow_null=True, read_only=True)
+    subjects = serializers.ListField(source="subject_ids", child=serializers.IntegerField(), read_only=True)
+
+    class Meta:
+        model = AuditEntry
+        fields = ["id", "facility", "at", "actor", "actor_username", "action", "what", "row_id", "subjects"]
+        fields += ["person", "channel", "address"]
+
+
+class _Moments(serializers.Serializer[Any]):
+    since = serializers.DateTimeField(required=False, source="at__gte")
+    until = serializers.DateTimeField(required=False, source="at__lt")
+
+
+@extend_schema(parameters=[_Moments])
+class AuditEntries(mixins.ListModelMixin, WalledViewSet[AuditEntry]):
+    """Who viewed, changed or exported whose data, newest first. For admins."""
+
+    model = AuditEntry
+    serializer_class = AuditEntrySerializer
+    filters = {
+        "facility": "facility_id",
+        "subject": "mentions__subject_number",
+        "actor": "actor_id",
+        "action": "action",
+    }
+
+    def get_queryset(self) -> QuerySet[AuditEntry]:
+        return super().get_queryset().prefetch_related("actor", "mentions")
+
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        moments = _Moments(data=self.request.query_params)
+        moments.is_valid(raise_exception=True)
+        return super().filter_queryset(queryset).filter(**moments.validated_data)
+
+
+class ErasureSerializer(serializers.Serializer[Any]):
+    name = serializers.CharField(help_text="The resident's name, as confirmation.")
+
+
+class SubjectData(WalledViewSet[Subject]):
+    model = Subject
+    write_roles = ADMINS
+
+    @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})
+    @action(detail=True, url_path="everything", url_name="all-data")
+    def everything(self, request: Request, pk: str) -> StreamingHttpResponse:
+        """All that is stored about the resident, as a zip. For admins and the resident."""
+        subject = self.get_object()
+        role = self.user.access.roles[subject.facility_id]
+        if role not in EXPORTERS:
+            raise exceptions.PermissionDenied
+        return export.response(subject, with_staff_notes=role == Role.ADMIN)
+
+    @extend_schema(request=ErasureSerializer, responses={202: None, 204: None})
+    @action(detail=True, methods=["post"])
+    def erase(self, request: Request, pk: str) -> Response:
+        """Erase the resident, files included. 204: all is gone. 202: a worker is finishing it."""
+        subject = self.get_object()
+        confirmation = ErasureSerializer(data=request.data)
+        confirmation.is_valid(raise_exception=True)
+        erasure.check_confirmation(subject, confirmation.validated_data["name"])
+        return Response(status=204 if erasure.erase(subject) else 202)
+
+
+router = SimpleRouter()
+router.register("audit", AuditEntries, basename="api-audit")
+router.register("subjects", SubjectData, basename="api-subject")
+urlpatterns = router.urls

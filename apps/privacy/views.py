@@ -1,0 +1,114 @@
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import Sum
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import reverse
+
+from apps.accounts.admin_pages import AdminPage
+from apps.accounts.models import Facility
+from apps.core.access import ADMINS, Role
+from apps.core.pages import FormPage
+from apps.privacy import audit, erasure, export, retention
+from apps.privacy.disk_use import disk_use
+from apps.privacy.forms import EraseForm, LogFilter, RetentionForm
+from apps.privacy.models import Action, AuditEntry
+from apps.recordings.models import SessionFile
+from apps.subjects.models import Subject
+from apps.subjects.pages import SubjectPage
+
+EXPORTERS = (Role.ADMIN, Role.RESIDENT)
+
+
+class AuditLog(AdminPage):
+    template_name = "privacy/log.html"
+
+    def context(self) -> dict[str, Any]:
+        form = LogFilter(self.request.GET, self.facility)
+        entries = form.narrow(self.rows(AuditEntry)).prefetch_related("actor", "person", "mentions")
+        page = self.paged(entries)
+        names = dict(self.rows(Subject).values_list("pk", "name"))
+        rows = [
+            (entry, [(pk, names.get(pk, f"Erased resident {pk}")) for pk in entry.subject_ids])
+            for entry in page
+        ]
+        return {"form": form, "page": page, "rows": rows}
+
+
+class Export(SubjectPage):
+    roles = EXPORTERS
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        return export.response(self.object, with_staff_notes=self.role == Role.ADMIN)
+
+
+class Erase(SubjectPage, FormPage):
+    roles = ADMINS
+    template_name = "privacy/erase.html"
+    title = "Erase this resident?"
+    submit = "Erase for good"
+    danger = True
+
+    def context(self) -> dict[str, Any]:
+        files = SessionFile.objects.filter(session__subject=self.object)
+        return {"recordings": self.object.sessions.count(), "files": files.count()}
+
+    def form(self, data: Any, files: Any) -> EraseForm:
+        return EraseForm(data, self.object)
+
+    def back(self) -> str:
+        return reverse("subject-profile", args=[self.object.pk])
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        # Not through `save`, whose one transaction would hold up every other writer.
+        form = self.form(request.POST, None)
+        if not form.is_valid():
+            return self.render(form=form, view=self, status=400)
+        if erasure.erase(self.object):
+            return self.done("The resident and all their data are erased.", "subject-list")
+        messages.info(
+            request, "Erasing has begun, and goes on by itself. Until it ends, they are a former resident."
+        )
+        return redirect("subject-list")
+
+
+class Retention(AdminPage, FormPage):
+    template_name = "privacy/retention.html"
+
+    def context(self) -> dict[str, Any]:
+        return {"use": disk_use(self.facility)}
+
+    def form(self, data: Any, files: Any) -> RetentionForm:
+        stored = {"raw_days": self.facility.keep_raw_days, "results_days": self.facility.keep_results_days}
+        return RetentionForm(data, initial=stored)
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        form = self.form(request.POST, None)
+        if "confirmed" in request.POST or not form.is_valid() or not self._shortens(form.policy):
+            return super().post(request)
+        audit.record(self.facility.pk, Action.VIEWED, "what a retention period would delete")
+        raw = retention.due_raw(self.facility, form.policy)
+        due = retention.due_results(self.facility, form.policy)
+        return self.render(
+            "privacy/retention_confirm.html",
+            form=form,
+            raw=raw.count(),
+            oldest=raw.first(),
+            uploaded=SessionFile.objects.filter(session__in=raw).aggregate(sum=Sum("size_bytes"))["sum"],
+            results=[(words, count) for words, rows in due.items() if (count := rows.count())],
+        )
+
+    def _shortens(self, policy: retention.Policy) -> bool:
+        pairs = (
+            (policy.raw_days, self.facility.keep_raw_days),
+            (policy.results_days, self.facility.keep_results_days),
+        )
+        return any(new is not None and (old is None or new < old) for new, old in pairs)
+
+    def save(self, form: RetentionForm) -> HttpResponse:
+        raw, results = form.policy.raw_days, form.policy.results_days
+        Facility.objects.filter(pk=self.facility.pk).update(keep_raw_days=raw, keep_results_days=results)
+        what = f"days to keep raw data: {raw or 'no limit'}; results: {results or 'no limit'}"
+        audit.record(self.facility.pk, Action.CHANGED, what)
+        return self.done("Saved.", "retention")

@@ -1,0 +1,68 @@
+"""The page on which a carer says which column of an unknown table is which."""
+
+from typing import TYPE_CHECKING, Any
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+
+from apps.core.access import CARE_STAFF
+from apps.core.pages import Page
+from apps.recordings import column_memory, lifecycle
+from apps.recordings.models import Session
+from apps.recordings.views import SessionPage
+
+if TYPE_CHECKING:
+    from apps.recordings.column_tables import StoredTable
+
+
+def card(page: Page, session: Session) -> dict[str, Any] | None:
+    is_needed = "columns" in session.needs
+    is_open = session.fingerprint and session.raw_deleted_at is None
+    return {"is_needed": is_needed} if is_open and (is_needed or "columns" in session.settings) else None
+
+
+class MapColumns(SessionPage):
+    roles = CARE_STAFF
+    template_name = "recordings/columns.html"
+
+    def get(self, request: HttpRequest) -> HttpResponseBase:
+        return self._answer(None)
+
+    def post(self, request: HttpRequest) -> HttpResponse:
+        return self._answer(request.POST)
+
+    def _answer(self, data: Any) -> HttpResponse:
+        # Imported here, so that loading the site does not load the readers.
+        from apps.recordings.column_forms import MAX_COLUMNS, ColumnsForm
+        from apps.recordings.column_tables import table_in_question, tables_of, would_misread
+        from sensing.formats.tables import TARGETS
+
+        session = self.object
+        with tables_of(session) as found:
+            table = table_in_question(session, found)
+            if table is None:
+                return self.render(status=200 if data is None else 400)
+            form = ColumnsForm(data, table, session.settings, self.facility.time_zone)
+            if form.is_valid() and would_misread(form.settings["columns"], table, found):
+                form.add_error(None, "Give this table a row of headers, or upload it without the others.")
+            if form.is_valid():
+                try:
+                    self._save(table, form.settings, form.cleaned_data["remember"])
+                    return redirect(session)
+                except ValidationError as error:
+                    form.add_error(None, error)
+            return self.render(
+                status=200 if data is None else 400,
+                form=form,
+                table=table,
+                units=TARGETS,
+                left_out=max(0, len(table.preview.headers) - MAX_COLUMNS),
+                can_remember=column_memory.can_remember(session, table),
+            )
+
+    @transaction.atomic
+    def _save(self, table: "StoredTable", settings: dict[str, Any], remember: bool) -> None:
+        column_memory.remember(self.object, table, settings if remember else None)
+        lifecycle.requeue(self.object, settings={**self.object.settings, **settings})

@@ -1,0 +1,243 @@
+"""A list of residents from CSV or xlsx: read and checked as a whole, then admitted as a whole."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+
+from apps.accounts.models import Facility, User
+from apps.core.access import Role
+from apps.subjects.models import Consent, Room, Sensing, Stay, Subject
+from sensing import InputError
+from sensing.formats.tables import Row, Rows, read_rows
+
+_HEADERS = {
+    "name": ("resident", "resident name", "full name"),
+    "first_name": ("first names", "forename", "forenames", "given name"),
+    "last_name": ("surname", "family name"),
+    "date_of_birth": ("born", "born on", "dob", "d.o.b.", "birth date", "birthday"),
+    "height": ("height m", "height cm", "height in metres", "height in cm"),
+    "room": ("room number", "room no", "room name", "bedroom"),
+    "notes": ("note", "comments", "comment"),
+    "consents": ("consent",),
+}
+_OLDEST_YEARS = 125
+_ORDER_IN_DOUBT = "could be day first or month first"
+
+
+@dataclass(frozen=True)
+class Person:
+    """`repeats` says where they already are; such a line is left out."""
+
+    line: int
+    name: str
+    born_on: date | None
+    height_m: float | None
+    room: str
+    notes: str
+    consents: tuple[str, ...]
+    repeats: str = ""
+
+
+@dataclass
+class Plan:
+    people: list[Person] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    new_rooms: list[str] = field(default_factory=list)
+    asks_date_order: bool = False
+
+    @property
+    def new(self) -> list[Person]:
+        return [each for each in self.people if not each.repeats]
+
+
+def _key(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).replace("’", "'").casefold().split())
+
+
+def _name_key(name: str) -> tuple[str, ...]:
+    """The same for "Marsh, Edith" as for "Edith Marsh"."""
+    return tuple(sorted(_key(name.replace(",", " ")).split()))
+
+
+def _each_alone(rows: Rows) -> list[Rows]:
+    return [replace(rows, rows=(row,)) for row in rows.rows]
+
+
+def _sentence(error: InputError) -> str:
+    return f"{error.cause[0].upper()}{error.cause[1:]}."
+
+
+def _birthdays(rows: Rows, order: str | None, plan: Plan) -> list[date | None]:
+    try:
+        return rows.dates("date_of_birth", order)
+    except InputError as error:
+        plan.asks_date_order = _ORDER_IN_DOUBT in error.cause
+        found = [_sentence(error)]
+    # The column's reader stops at its first fault, and people want to hear of them all.
+    for single in _each_alone(rows):
+        try:
+            single.dates("date_of_birth", order)
+        except InputError as error:
+            found += [] if _ORDER_IN_DOUBT in error.cause else [_sentence(error)]
+    plan.errors += dict.fromkeys(found)
+    return [None] * len(rows.rows)
+
+
+def _height_m(cell: str) -> float | None:
+    """No adult is 3 m tall or 3 cm short, so the number tells its unit, and a comma can only be decimal."""
+    if cell.lower() in ("", "-", "n/a", "na"):
+        return None
+    match = re.fullmatch(r"\+?([0-9]+(?:[.,][0-9]+)?)\s*(c?m)?", cell.lower())
+    number = float(match[1].replace(",", ".")) if match else 0
+    metres = number / 100 if match and (match[2] == "cm" or (not match[2] and number > 3)) else number
+    if not 0.8 <= metres <= 2.5:
+        raise ValidationError(f"the height “{cell[:30]}” is not one of 0.8 to 2.5 m, or 80 to 250 cm")
+    return round(metres, 3)
+
+
+def _consents(cell: str) -> tuple[str, ...]:
+    words = set(re.findall(r"[^\s,;|/]+", cell.lower())) - {"none", "-"}
+    if unknown := sorted(words - {"all", *Sensing.values}):
+        raise ValidationError(f"“{unknown[0][:30]}” is no consent; use all, or {', '.join(Sensing.values)}")
+    return tuple(kind for kind in Sensing.values if words & {"all", kind})
+
+
+def _person(row: Row, born_on: date | None, today: date) -> Person:
+    cells = dict.fromkeys(_HEADERS, "") | row.cells
+    # Beside a surname, a column "name" may hold the first name or the whole of it.
+    given, surname = cells["name"] or cells["first_name"], cells["last_name"]
+    whole = (
+        given if cells["name"] and set(_name_key(surname)) <= set(_name_key(given)) else f"{given} {surname}"
+    )
+    name, room = " ".join(whole.split()), " ".join(cells["room"].split())
+    if not name:
+        raise ValidationError("there is no name")
+    for words, text, most in (
+        ("name is", name, 120),
+        ("room is", room, 80),
+        ("notes are", cells["notes"], 5000),
+    ):
+        if len(text) > most:
+            raise ValidationError(f"the {words} longer than {most} characters")
+    if born_on and not (born_on <= today and today.year - born_on.year <= _OLDEST_YEARS):
+        raise ValidationError(f"nobody living was born on {born_on.isoformat()}")
+    return Person(
+        row.line,
+        name,
+        born_on,
+        _height_m(cells["height"]),
+        room,
+        cells["notes"],
+        _consents(cells["consents"]),
+    )
+
+
+def _may_be_one(born_on: date | None, other: date | None) -> bool:
+    return born_on is None or other is None or born_on == other
+
+
+def _mark_repeats(plan: Plan, facility: Facility) -> None:
+    here: dict[tuple[str, ...], list[Subject]] = {}
+    for subject in Subject.objects.filter(facility=facility):
+        here.setdefault(_name_key(subject.name), []).append(subject)
+    listed: dict[tuple[str, ...], list[Person]] = {}
+    for index, person in enumerate(plan.people):
+        key = _name_key(person.name)
+        known = next((each for each in here.get(key, ()) if _may_be_one(each.born_on, person.born_on)), None)
+        twin = next((each for each in listed.get(key, ()) if _may_be_one(each.born_on, person.born_on)), None)
+        if known:
+            plan.people[index] = replace(
+                person, repeats="A former resident" if known.discharged_at else "Already here"
+            )
+        elif twin and replace(twin, line=person.line, name=person.name) == person:
+            plan.people[index] = replace(person, repeats=f"Repeats line {twin.line}")
+        elif twin:
+            plan.errors.append(
+                f"Line {person.line}: {person.name} is also on line {twin.line}, with other details. "
+                "Remove one, or give each their own date of birth."
+            )
+        else:
+            if key in here or key in listed:
+                plan.warnings.append(
+                    f"Line {person.line}: there is another {person.name}, born on another day."
+                )
+            listed.setdefault(key, []).append(person)
+
+
+def _rooms(facility: Facility) -> dict[str, Room]:
+    return {_key(room.name): room for room in Room.objects.filter(facility=facility)}
+
+
+def _find_new_rooms(plan: Plan, facility: Facility, role: str) -> None:
+    known = set(_rooms(facility))
+    for person in plan.new:
+        if person.room and _key(person.room) not in known:
+            known.add(_key(person.room))
+            plan.new_rooms.append(person.room)
+            if role != Role.ADMIN:
+                plan.errors.append(
+                    f"Line {person.line}: there is no room “{person.room}”. An admin can add it."
+                )
+
+
+def read(data: bytes, facility: Facility, role: str, date_order: str | None = None) -> Plan:
+    """What importing this file would do. It changes nothing."""
+    try:
+        rows = read_rows(data, "", _HEADERS)
+    except InputError as error:
+        return Plan(errors=[_sentence(error)])
+    if not {"name", "first_name", "last_name"} & set(rows.headers):
+        return Plan(errors=["There is no column “name”, nor “first name” and “last name”."])
+    if not rows.rows:
+        return Plan(errors=["The file has a header, but nobody under it."])
+    plan = Plan(warnings=list(rows.warnings))
+    if unused := [header for header in rows.headers if header not in _HEADERS]:
+        plan.warnings.append(f"These columns are not used: {', '.join(unused[:20])}.")
+    birthdays = _birthdays(rows, date_order, plan)
+    has_dates, today = not plan.errors, facility.today()
+    for row, born_on in zip(rows.rows, birthdays, strict=True):
+        try:
+            plan.people.append(_person(row, born_on, today))
+        except ValidationError as error:
+            plan.errors.append(f"Line {row.line}: {error.messages[0]}.")
+    if has_dates:
+        _mark_repeats(plan, facility)
+        _find_new_rooms(plan, facility, role)
+    return plan
+
+
+@transaction.atomic
+def admit(plan: Plan, facility: Facility, by: User) -> list[Subject]:
+    # The lock makes a form that is sent twice at once into one import.
+    Facility.objects.select_for_update(no_key=True).get(pk=facility.pk)
+    _mark_repeats(plan, facility)
+    rooms = _rooms(facility)
+    missing = (Room(facility=facility, name=name) for name in plan.new_rooms if _key(name) not in rooms)
+    rooms |= {_key(room.name): room for room in Room.objects.bulk_create(missing)}
+    subjects = Subject.objects.bulk_create(
+        Subject(
+            facility=facility,
+            name=each.name,
+            born_on=each.born_on,
+            height_m=each.height_m,
+            notes=each.notes,
+            room=rooms.get(_key(each.room)),
+        )
+        for each in plan.new
+    )
+    Stay.objects.bulk_create(
+        Stay(facility=facility, subject=each, room=each.room, start=each.admitted_at)
+        for each in subjects
+        if each.room
+    )
+    Consent.objects.bulk_create(
+        Consent(facility=facility, subject=subject, kind=kind, granted_by=by)
+        for subject, person in zip(subjects, plan.new, strict=True)
+        for kind in person.consents
+    )
+    return subjects
