@@ -1,0 +1,101 @@
+"""The routes that devices send their data to."""
+
+from typing import Any, cast
+from uuid import UUID
+
+from django.urls import path, re_path
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, OpenApiResponse, extend_schema
+from rest_framework import serializers
+from rest_framework.negotiation import DefaultContentNegotiation
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from apps.devices.authentication import DeviceTokenAuthentication
+from apps.devices.models import Device
+from apps.streams import intake, limits, sensor_logger
+from sensing import InputError
+
+_DRAINED_BYTES = 4 * limits.MAX_CHUNK_BYTES
+
+
+class ChunkReceiptSerializer(serializers.Serializer[Any]):
+    session = serializers.IntegerField(allow_null=True)
+    outcome = serializers.ChoiceField(["stored", "repeat", "differs", "empty"])
+    warnings = serializers.ListField(child=serializers.CharField())
+
+
+_REFUSALS = {
+    400: OpenApiResponse(description="It cannot be read, or is another sensor's. Do not send it again."),
+    403: OpenApiResponse(description="Somebody whom the device senses has not consented."),
+    413: OpenApiResponse(description="It is too large."),
+    429: OpenApiResponse(description="The device sends too fast. Wait for Retry-After."),
+}
+
+
+class _AlwaysJson(DefaultContentNegotiation):
+    def select_renderer(self, request: Request, renderers: Any, format_suffix: str | None = None) -> Any:
+        return renderers[0], renderers[0].media_type
+
+
+class _DeviceRoute(APIView):
+    authentication_classes = [DeviceTokenAuthentication]
+    permission_classes = []
+    content_negotiation_class = _AlwaysJson
+
+    @property
+    def device(self) -> Device:
+        return cast(Device, self.request.auth)
+
+    def body(self) -> bytes:
+        stream, stated = self.request.stream, self.request.META.get("CONTENT_LENGTH") or ""
+        if stream is None:
+            return b""
+        size = int(stated)
+        if limits.MAX_CHUNK_BYTES < size <= _DRAINED_BYTES:
+            # A sender that is still writing would see a broken connection, and never the answer.
+            while stream.read(2**20):
+                pass
+        limits.check_size(size)
+        data: bytes = stream.read()
+        if len(data) < size:
+            raise InputError("the body is shorter than its Content-Length")
+        return data
+
+
+class Chunks(_DeviceRoute):
+    @extend_schema(
+        request={"application/octet-stream": OpenApiTypes.BINARY},
+        parameters=[
+            OpenApiParameter("stream", OpenApiTypes.UUID, OpenApiParameter.PATH),
+            OpenApiParameter("number", int, OpenApiParameter.PATH, description="It counts from 0."),
+            OpenApiParameter(
+                "X-Sent-At", float, OpenApiParameter.HEADER, description="The device's clock, Unix seconds."
+            ),
+        ],
+        responses={201: ChunkReceiptSerializer, 200: ChunkReceiptSerializer, **_REFUSALS},
+    )
+    def put(self, request: Request, stream: str, number: str) -> Response:
+        """A few seconds of a stream, in a plain format. A repeat changes nothing, and has status 200."""
+        sent_at = request.headers.get("X-Sent-At")
+        receipt = intake.accept(self.device, UUID(stream), int(number), self.body(), sent_at)
+        return Response(receipt.to_json(), status=201 if receipt.outcome == "stored" else 200)
+
+
+class SensorLogger(_DeviceRoute):
+    @extend_schema(request=OpenApiTypes.OBJECT, responses={200: ChunkReceiptSerializer, **_REFUSALS})
+    def post(self, request: Request) -> Response:
+        """One message of the Sensor Logger app's HTTP push."""
+        return Response(sensor_logger.accept(self.device, self.body()))
+
+
+_UUID = "-?".join(f"[0-9a-fA-F]{{{digits}}}" for digits in (8, 4, 4, 4, 12))
+urlpatterns = [
+    path("streams/sensor-logger/", SensorLogger.as_view(), name="api-sensor-logger"),
+    re_path(
+        rf"^streams/(?P<stream>{_UUID})/chunks/(?P<number>[0-9]{{1,18}})/$",
+        Chunks.as_view(),
+        name="api-chunk",
+    ),
+]

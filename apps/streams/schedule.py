@@ -1,0 +1,76 @@
+"""When a stream's stored results are brought up to date, and finding the work that is due or lost."""
+
+from datetime import datetime, timedelta
+
+from django.db.models import F, Min, Q
+from django.utils import timezone
+
+from apps.core.queue import enqueue, waiting
+from apps.streams.models import Chunk, Part
+
+WATCH_TASK, SETTLE_TASK, SETTLE_SHORT_TASK = "live.stream", "analysis.stream", "live.short_stream"
+CLOSES_AFTER = timedelta(minutes=5)
+FRESH_S = 30
+
+_REFRESH_S = (10, 120)
+# A whole analysis reads at least this fast. It only sorts sessions into short, cheap and costly.
+_BYTES_PER_S = 25e6
+_SHORT_S, _CHEAP_S = 0.4, 3.0
+_SILENCE_PER_COST = 20
+_HINT_LASTS = timedelta(seconds=20)
+_MAX_HINTS = 12
+
+
+def refresh_after(part: Part) -> timedelta:
+    low_s, high_s = _REFRESH_S
+    return timedelta(seconds=min(max((part.end_s - part.start_s) / 2, low_s), high_s))
+
+
+def is_costly(part: Part) -> bool:
+    return part.size_bytes > _CHEAP_S * _BYTES_PER_S
+
+
+def whole_at(part: Part) -> datetime:
+    """A long session is analysed whole only after a silence that is long beside the cost of that."""
+    if not is_costly(part):
+        return part.quiet_at
+    wait = timedelta(seconds=_SILENCE_PER_COST * part.size_bytes / _BYTES_PER_S)
+    return min(part.quiet_at + wait, closes_at(part))
+
+
+def closes_at(part: Part) -> datetime:
+    return max(part.received_at + CLOSES_AFTER, part.quiet_at)
+
+
+def sweep() -> None:
+    now = timezone.now()
+    _hint_unwatched(now)
+    _hint_due(now)
+
+
+def _hint_unwatched(now: datetime) -> None:
+    oldest = Chunk.objects.filter(watched=False).values_list("device_id").annotate(at=Min("received_at"))
+    # While the broker holds tasks, the waiting devices are most likely among them.
+    patience = timedelta(seconds=2) if waiting("live") == 0 else _HINT_LASTS
+    late = [device_id for device_id, at in oldest.order_by("at") if at < now - patience]
+    for device_id in late[:_MAX_HINTS] if patience == _HINT_LASTS else late:
+        enqueue(WATCH_TASK, device_id)
+
+
+def _hint_due(now: datetime) -> None:
+    gone_quiet = Q(quiet_at__lte=now, last_chunk_id__gt=F("settled_id"))
+    due = Part.objects.filter(Q(due_at__lte=now) | gone_quiet, due_at__isnull=False)
+    parts = list(due.exclude(hinted_at__gt=now - _HINT_LASTS).order_by("due_at"))
+    if not parts:
+        return
+    queued = waiting("analysis") or 0
+    quiet = sorted((part for part in parts if part.quiet_at <= now), key=lambda part: part.size_bytes)
+    # One short recording a sweep goes to the live workers, so that it does not wait behind an uploaded night.
+    short = [part for part in quiet[:1] if part.size_bytes <= _SHORT_S * _BYTES_PER_S]
+    # Long ones go singly and only to an idle queue: at noon every bed has one, and uploads must get through.
+    long = [part for part in quiet if is_costly(part) and part.last_chunk_id == part.settled_id]
+    rest = [part for part in dict.fromkeys([*quiet, *parts]) if part not in short and part not in long]
+    chosen = [*rest[: max(0, _MAX_HINTS - queued)], *([] if queued else long[:1])]
+    Part.objects.filter(pk__in=[part.pk for part in (*short, *chosen)]).update(hinted_at=now)
+    for part in (*short, *chosen):
+        enqueue(SETTLE_SHORT_TASK if part in short else SETTLE_TASK, part.pk)
