@@ -207,7 +207,7 @@ class Covers(models.TextChoices):
 
 
 class Destination(Walled):
-    """Who is told, and after how long unacknowledged. In order of that wait, they are the escalation chain."""
+    """Who is told, and after how long unacknowledged. In order of wait, they are the escalation chain."""
 
     name = models.CharField(max_length=80)
     person = models.ForeignKey(User, models.CASCADE, null=True, blank=True, related_name="+")
@@ -244,7 +244,7 @@ class Delivery(models.TextChoices):
 
 
 class Notice(Walled):
-    """One message to one destination, stored in the transaction that raises its alert. A test has no alert."""
+    """One message to one destination, stored in the transaction that raises its alert. A test has none."""
 
     alert = models.ForeignKey(Alert, models.CASCADE, null=True, related_name="notices")
     destination = models.ForeignKey(Destination, models.CASCADE, related_name="notices")

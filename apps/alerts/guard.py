@@ -1,0 +1,169 @@
+"""Keeps notices off private addresses, unless the operator has allowed them.
+
+Apprise calls `requests` itself and takes no session, so the guard wraps `Session.request`. Outside
+`guarded()`, and in every other thread, the wrapper changes nothing.
+"""
+
+import os
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from typing import Any
+
+import requests
+from django.conf import settings
+from requests.adapters import HTTPAdapter
+from urllib3 import HTTPConnectionPool, HTTPSConnectionPool
+from urllib3.connection import HTTPConnection, HTTPSConnection
+
+_TIMEOUT_S = 5
+_WHOLE_SENDING_S = 20
+_NAT64 = ip_network("64:ff9b::/96")
+
+
+class DeliveryError(Exception):
+    """Its text is shown to admins. A `lasting` one is not tried again."""
+
+    def __init__(self, cause: str, *, lasting: bool = False) -> None:
+        super().__init__(cause)
+        self.lasting = lasting
+
+
+def check_address(host: str, address: str) -> None:
+    """Raise unless `host`, found at `address`, is public or allowed."""
+    found = _unwrapped(ip_address(address))
+    site_local = isinstance(found, IPv6Address) and found.is_site_local
+    if found.is_global and not (found.is_multicast or found.is_reserved or site_local):
+        return
+    for allowed in settings.PRIVATE_DESTINATIONS:
+        if allowed.lower().rstrip(".") == host.lower().rstrip("."):
+            return
+        with suppress(ValueError):
+            if found in ip_network(allowed, strict=False):
+                return
+    raise DeliveryError(
+        f"{host[:100]} is on a private address. Only whoever runs the server can allow that, "
+        "in WARDWAVE_PRIVATE_DESTINATIONS.",
+        lasting=True,
+    )
+
+
+def _unwrapped(address: IPv4Address | IPv6Address) -> IPv4Address | IPv6Address:
+    """The IPv4 address that an IPv6 one stands for, if it does."""
+    if isinstance(address, IPv4Address):
+        return address
+    if address in _NAT64:
+        return IPv4Address(address.packed[-4:])
+    return address.ipv4_mapped or address.sixtofour or address
+
+
+def checked_addresses(host: str, port: int) -> list[str]:
+    try:
+        answers = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise DeliveryError("The host name was not found.") from None
+    addresses = list(dict.fromkeys(str(answer[4][0]) for answer in answers))
+    for address in addresses:
+        check_address(host, address)
+    return addresses
+
+
+@dataclass
+class Sending:
+    """`problem` keeps the cause of a failure, which Apprise would swallow."""
+
+    problem: DeliveryError | None = None
+    sockets: list[socket.socket] = field(default_factory=list)
+
+    def cut_off(self) -> None:
+        for each in self.sockets:
+            with suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+
+
+_sending: ContextVar[Sending | None] = ContextVar("sending", default=None)
+
+
+@contextmanager
+def guarded() -> Iterator[Sending]:
+    """Requests made inside go only to checked addresses, with no proxy, no redirect and a time limit."""
+    sending = Sending()
+    token = _sending.set(sending)
+    # A server that answers a byte at a time would never meet a socket's time-out.
+    limit = threading.Timer(_WHOLE_SENDING_S, sending.cut_off)
+    limit.start()
+    try:
+        yield sending
+    finally:
+        limit.cancel()
+        _sending.reset(token)
+        for each in sending.sockets:
+            each.close()
+
+
+def _connect(address: str, port: int) -> socket.socket:
+    return socket.create_connection((address, port), _TIMEOUT_S)
+
+
+class _Connection(HTTPConnection):
+    def _new_conn(self) -> socket.socket:
+        """Connects to the very address that was checked. TLS still verifies the host's name."""
+        for address in checked_addresses(self.host, self.port)[:3]:
+            with suppress(OSError):
+                opened = _connect(address, self.port)
+                if sending := _sending.get():
+                    # A copy, since TLS takes the original over.
+                    sending.sockets.append(opened.dup())
+                return opened
+        raise DeliveryError("The server could not be reached.")
+
+
+class _SecureConnection(_Connection, HTTPSConnection):
+    pass
+
+
+class _Pool(HTTPConnectionPool):
+    ConnectionCls = _Connection
+
+
+class _SecurePool(HTTPSConnectionPool):
+    ConnectionCls = _SecureConnection
+
+
+_plain_request: Any = requests.Session.request
+
+
+def _request(session: requests.Session, method: str, url: str, *args: Any, **options: Any) -> Any:
+    sending = _sending.get()
+    if sending is None:
+        return _plain_request(session, method, url, *args, **options)
+    adapter = HTTPAdapter()
+    adapter.poolmanager.pool_classes_by_scheme = {"http": _Pool, "https": _SecurePool}
+    session.trust_env = False
+    session.mount("http://", adapter)
+    session.mount("https://", adapter)
+    verify = os.environ.get("REQUESTS_CA_BUNDLE") or True
+    options |= {"allow_redirects": False, "proxies": {}, "timeout": _TIMEOUT_S, "verify": verify}
+    try:
+        response = _plain_request(session, method, url, *args, **options)
+    except DeliveryError as error:
+        sending.problem = error
+        raise
+    except requests.RequestException as error:
+        is_tls = isinstance(error, requests.exceptions.SSLError)
+        cause = (
+            "The server's certificate was not accepted." if is_tls else "The server gave no proper answer."
+        )
+        sending.problem = DeliveryError(cause)
+        raise sending.problem from None
+    if not 200 <= response.status_code < 300:
+        redirect = " Redirects are not followed." if response.is_redirect else ""
+        sending.problem = DeliveryError(f"The server answered {response.status_code}.{redirect}")
+    return response
+
+
+requests.Session.request = _request  # type: ignore[assignment]

@@ -1,0 +1,107 @@
+"""What people, and time, do to an alert once it is raised."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from apps.accounts.models import User
+from apps.alerts import notices
+from apps.alerts.models import UNRESOLVED, Alert, Outcome, State
+from apps.presentation.words import duration
+
+LONGEST_SNOOZE_MIN = 12 * 60
+LONGEST_NOTE = 2000
+
+
+@contextmanager
+def _changing(alert: Alert, note: str = "") -> Iterator[None]:
+    """Two carers may press at once: each works on what the other left."""
+    with transaction.atomic():
+        alert.refresh_from_db(from_queryset=Alert.objects.select_for_update())
+        yield
+        alert.note = note or alert.note
+        alert.save()
+
+
+def acknowledge(alert: Alert, by: User, note: str = "", now: datetime | None = None) -> None:
+    """Stops the sound and the escalation. The first person to respond stays on record."""
+    now = now or timezone.now()
+    with _changing(alert, note):
+        if alert.state == State.OPEN:
+            alert.state = State.ACKNOWLEDGED
+            _note_response(alert, by, now)
+            alert.log("Acknowledged", now, by, note)
+            notices.drop(alert, only_escalations=True)
+        elif note:
+            alert.log("Added a note", now, by, note)
+
+
+def resolve(alert: Alert, by: User, outcome: str = "", note: str = "", now: datetime | None = None) -> None:
+    """On a resolved alert, this adds a note or corrects the outcome."""
+    now = now or timezone.now()
+    with _changing(alert, note):
+        verdict = Outcome(outcome).label.lower() if outcome else ""
+        if alert.state != State.RESOLVED:
+            _note_response(alert, by, now)
+            alert.state, alert.resolved_at, alert.resolved_by = State.RESOLVED, now, by
+            alert.snoozed_until = None
+            alert.log(f"Resolved: {verdict}" if verdict else "Resolved", now, by, note)
+            notices.drop(alert, only_escalations=True)
+        elif outcome and outcome != alert.outcome:
+            alert.log(f"Marked: {verdict}", now, by, note)
+        elif note:
+            alert.log("Added a note", now, by, note)
+        alert.outcome = outcome or alert.outcome
+
+
+def _note_response(alert: Alert, by: User, now: datetime) -> None:
+    if alert.acknowledged_at is None:
+        alert.acknowledged_at, alert.acknowledged_by = now, by
+
+
+def snooze(alert: Alert, by: User, minutes: int, note: str = "") -> None:
+    now = timezone.now()
+    with _changing(alert, note):
+        if alert.state == State.RESOLVED:
+            raise ValidationError("This alert is resolved, so there is nothing to snooze.")
+        alert.snoozed_until = now + timedelta(minutes=minutes)
+        alert.log(f"Snoozed for {duration(60 * minutes) if minutes > 1 else '1 min'}", now, by, note)
+        notices.drop(alert)
+
+
+def end_snoozes(now: datetime) -> None:
+    """Whatever is not resolved by then is open again, and its notices start afresh."""
+    for alert in Alert.objects.filter(snoozed_until__lte=now):
+        with _changing(alert):
+            if alert.snoozed_until and alert.snoozed_until <= now:
+                alert.snoozed_until = None
+                if alert.state != State.RESOLVED:
+                    alert.state, alert.escalated_to = State.OPEN, ""
+                    alert.log("The snooze ran out", now)
+                    notices.drop(alert)
+                    notices.plan(alert, now)
+
+
+def close(alerts: QuerySet[Alert], why: str, now: datetime, *, may_return: bool = False) -> None:
+    """Resolve with nobody's verdict. With `may_return`, a snooze and the first notices stand."""
+    for alert in alerts.filter(UNRESOLVED):
+        with _changing(alert):
+            if alert.state != State.RESOLVED:
+                alert.state, alert.resolved_at, alert.closed_itself = State.RESOLVED, now, True
+                alert.snoozed_until = alert.snoozed_until if may_return else None
+                alert.log(f"Closed: {why}", now)
+                notices.drop(alert, only_escalations=may_return)
+    alerts.filter(ended_at=None).update(ended_at=now)
+
+
+def reopen(alert: Alert, now: datetime) -> None:
+    """Undo `close` on a locked alert, without saving. Nobody who was told is told again."""
+    alert.state = State.ACKNOWLEDGED if alert.acknowledged_at else State.OPEN
+    alert.resolved_at, alert.closed_itself = None, False
+    if alert.state == State.OPEN and not alert.snoozed_at(now):
+        notices.plan(alert, now, only_untold=True)

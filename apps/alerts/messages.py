@@ -1,0 +1,65 @@
+"""What leaves the site: where to go and how soon. No name, no kind of health alert and no reading."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from django.conf import settings
+
+from apps.alerts.kinds import FALLS, Kind
+from apps.alerts.models import Alert, Notice, State
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Message:
+    title: str
+    body: str
+    data: dict[str, Any]
+
+
+def compose(notice: Notice) -> Message:
+    alert, facility = notice.alert, notice.facility
+    data: dict[str, Any] = {"version": FORMAT_VERSION, "notice": notice.pk, "facility": facility.pk}
+    if alert is None:
+        body = f"This is a test from Wardwave at {facility}. Nobody needs help."
+        return Message("Wardwave: test", body, {**data, "event": "test", "text": body})
+    title = _one_line(_title(alert, notice.escalates))
+    url = settings.SITE_URL + alert.get_absolute_url() if settings.SITE_URL else None
+    lines = [
+        f"Raised at {facility}, {alert.raised_at.astimezone(facility.zone):%d %b, %H:%M}.",
+        "" if alert.state == State.OPEN else f"It has since been {alert.state}.",
+        f"Details: {url}" if url else "Open Wardwave for the details.",
+    ]
+    data |= {
+        "event": "escalation" if notice.escalates else "alert",
+        "alert": alert.pk,
+        "about": "device" if alert.is_about_device else "resident",
+        "urgency": _urgency(alert),
+        "state": alert.state,
+        "room": alert.room.name if alert.room else None,
+        "raised_at": alert.raised_at.isoformat(),
+        "simulated": alert.simulated,
+        "text": title,
+        "url": url,
+    }
+    return Message(title, "\n".join(line for line in lines if line), data)
+
+
+def _urgency(alert: Alert) -> str:
+    return "low" if alert.quiet else "high" if alert.kind in (*FALLS, Kind.BREATHING) else "normal"
+
+
+def _title(alert: Alert, escalates: bool) -> str:
+    whom = f"a resident of {alert.room}" if alert.room else "a resident"
+    if alert.is_about_device:
+        what = f"A device is silent in {alert.room}" if alert.room else "A device is silent"
+    elif alert.quiet:
+        what = f"When you can, read an alert about {whom}"
+    else:
+        what = f"Please check on {whom}{' now' if _urgency(alert) == 'high' else ''}"
+    return f"Wardwave: {'[Simulated] ' * alert.simulated}{'Nobody has answered. ' * escalates}{what}"
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())

@@ -1,0 +1,133 @@
+"""Turns what the rules see into alerts: one for each condition, however long it lasts or flaps."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.db.models import Q
+
+from apps.accounts.models import Facility
+from apps.alerts import handling, notices
+from apps.alerts.kinds import DECLINES, FALLS, Kind
+from apps.alerts.models import Alert, State
+from apps.subjects.models import Sensing, Subject
+
+# A condition that is back within this time never really ended.
+_FLAP = timedelta(minutes=10)
+_DECLINE_FLAP = timedelta(days=14)
+# Two analyses of one event agree on its time to well within this.
+SAME_EVENT = timedelta(seconds=30)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """Whom a finding is about, and where it came from."""
+
+    facility_id: int
+    subject_id: int | None = None
+    room_id: int | None = None
+    device_id: int | None = None
+    session_id: int | None = None
+    sensor: str = ""
+    simulated: bool = False
+    received_at: datetime | None = None
+
+    def key(self, kind: str, detail: str = "") -> str:
+        if kind == Kind.DEVICE_SILENT:
+            return f"{kind}/device {self.device_id}/"
+        whose = f"resident {self.subject_id}" if self.subject_id else f"room {self.room_id}"
+        return f"{kind}/{whose}/{detail}"[:200]
+
+    def may_be_watched(self, *also: str) -> bool:
+        """It is somebody's, they live here still, and everybody who is sensed consents still."""
+        if not (self.subject_id or self.room_id):
+            return False
+        whose = Q(pk=self.subject_id) if self.subject_id else Q(room_id=self.room_id)
+        people = Subject.objects.filter(whose, discharged_at=None).prefetch_related("consents")
+        needed = {self.sensor, *also} - {""}
+        return bool(people) and all(needed <= each.consented() for each in people)
+
+
+@transaction.atomic
+def holds(
+    kind: str, source: Source, began_at: datetime, words: str, now: datetime, *, quiet: bool = False
+) -> Alert | None:
+    """A condition holds now. Safe to repeat."""
+    if kind != Kind.DEVICE_SILENT and not source.may_be_watched():
+        return None
+    _take_turn(source)
+    key = source.key(kind)
+    last = Alert.objects.select_for_update().filter(key=key, raised_at__lte=now).first()
+    if last is None or not _is_same_condition(last, began_at, now):
+        return _raise(kind, source, now, key=key, began_at=began_at, words=words, quiet=quiet)
+    if last.ended_at:
+        last.ended_at, last.returns = None, last.returns + 1
+        last.log("Came back", now)
+        if last.closed_itself:
+            handling.reopen(last, now)
+    last.words = words
+    last.save()
+    return last
+
+
+def _is_same_condition(last: Alert, began_at: datetime, now: datetime) -> bool:
+    if last.ended_at is None or last.snoozed_at(now):
+        return True
+    # Somebody who was helped back to bed, and has again been up for the whole limit, needs help again.
+    if last.state == State.RESOLVED and last.kind in (Kind.OUT_OF_BED, Kind.NO_MOVEMENT):
+        return False
+    return began_at - last.ended_at < (_DECLINE_FLAP if last.kind in DECLINES else _FLAP)
+
+
+def ends(kind: str, source: Source, at: datetime) -> None:
+    """The condition is no longer seen. Its alert still waits for a person."""
+    Alert.objects.filter(key=source.key(kind), ended_at=None, began_at__lte=at).update(ended_at=at)
+
+
+@transaction.atomic
+def happened(
+    kind: str,
+    source: Source,
+    span: tuple[datetime, datetime],
+    words: str,
+    now: datetime,
+    *,
+    late: bool,
+    detail: str = "",
+) -> Alert | None:
+    """A fall, or a stay in the zone named by `detail`. The same event may be reported any number of times."""
+    if not source.may_be_watched(*([Sensing.LOCATION] if kind == Kind.ZONE else [])):
+        return None
+    _take_turn(source)
+    (start, end), key = span, source.key(kind, detail)
+    # A fall that a worn sensor has reported needs no second alert from WiFi.
+    keys = [key, source.key(Kind.FALL)] if kind == Kind.POSSIBLE_FALL else [key]
+    same = Q(began_at__lte=end + SAME_EVENT, ended_at__gte=start - SAME_EVENT)
+    if kind not in FALLS:
+        lingering = Q(ended_at__gte=start - _FLAP) | Q(snoozed_until__gt=now)
+        same |= lingering & Q(began_at__lte=start) & ~Q(state=State.RESOLVED)
+    known = Alert.objects.select_for_update().filter(same, key__in=keys).first()
+    if known is None:
+        return _raise(kind, source, now, key=key, began_at=start, ended_at=end, words=words, quiet=late)
+    if kind not in FALLS and known.ended_at and end > known.ended_at:
+        known.ended_at = end
+        if known.quiet and not late and known.state == State.OPEN:
+            # Backfill has caught up, and they are still there.
+            known.quiet, known.words = False, words
+            notices.plan(known, known.snoozed_until or now)
+        known.save()
+    return known
+
+
+def _take_turn(source: Source) -> None:
+    """Two workers may find the same thing at once, from two devices or from a stream and its session."""
+    list(Facility.objects.select_for_update(no_key=True).filter(pk=source.facility_id).values_list("pk"))
+
+
+def _raise(kind: str, source: Source, now: datetime, **values: object) -> Alert:
+    if source.subject_id and not source.room_id:
+        # A worn sensor's session has no room, but a notice must say where to go.
+        source = replace(source, room_id=Subject.objects.get(pk=source.subject_id).room_id)
+    alert = Alert.objects.create(kind=kind, raised_at=now, **vars(source), **values)
+    notices.plan(alert, now)
+    return alert

@@ -1,0 +1,63 @@
+"""The limits in force: a resident's own, over the facility's, over those built in."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from django.core.exceptions import ValidationError
+
+from apps.alerts.kinds import DEFAULTS, LIMIT_NAMES, Kind, Limits, limit_names
+from apps.alerts.models import Rule
+
+_COLUMNS = ("kind", "subject_id", *LIMIT_NAMES)
+
+
+def limits_for(facility_id: int, subject_id: int | None) -> dict[str, Limits]:
+    """By kind, in one query. With no subject, the facility's."""
+    rows = Rule.objects.filter(facility_id=facility_id).order_by()
+    rows = (
+        rows.filter(subject=None) | rows.filter(subject=subject_id)
+        if subject_id
+        else rows.filter(subject=None)
+    )
+    return _layered(rows.values(*_COLUMNS))
+
+
+def _layered(rows: Iterable[Mapping[str, Any]]) -> dict[str, Limits]:
+    limits = dict(DEFAULTS)
+    for row in sorted(rows, key=lambda row: row["subject_id"] is not None):
+        kind = row["kind"]
+        # Only the facility can turn WiFi falls on.
+        if not (row["subject_id"] and kind == Kind.POSSIBLE_FALL and not limits[kind].enabled):
+            limits[kind] = replace(limits[kind], **_set_in(row))
+    return limits
+
+
+def _set_in(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: values[name] for name in LIMIT_NAMES if values[name] is not None}
+
+
+def inherited(rule: Rule) -> Limits:
+    return (limits_for(rule.facility_id, None) if rule.subject_id else DEFAULTS)[rule.kind]
+
+
+def check(rule: Rule) -> None:
+    """Raise ValidationError if the rule makes no sense over the one that it inherits from."""
+    own, above = _set_in(vars(rule)), inherited(rule)
+    if unused := [name for name in own if name not in limit_names(rule.kind)]:
+        raise ValidationError(f"This kind of alert has no {', '.join(unused)}.")
+    if (rule.from_time is None) != (rule.to_time is None):
+        raise ValidationError("Give both hours or neither. The same time twice means day and night.")
+    if rule.subject_id and rule.kind == Kind.POSSIBLE_FALL and rule.enabled and not above.enabled:
+        raise ValidationError("An admin must first turn WiFi falls on for the facility.")
+    if rule.kind != Kind.BREATHING:
+        return
+    limits = replace(above, **own)
+    if limits.low_bpm >= limits.high_bpm:
+        raise ValidationError(
+            f"The lowest rate, {limits.low_bpm}, must be under the highest, {limits.high_bpm}."
+        )
+    below = Rule.objects.filter(facility_id=rule.facility_id, kind=rule.kind).exclude(subject=None)
+    for each in () if rule.subject_id else below:
+        if (each.low_bpm or limits.low_bpm) >= (each.high_bpm or limits.high_bpm):
+            raise ValidationError(f"That leaves no range for {each.subject}. Change their own limits first.")

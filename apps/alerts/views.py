@@ -1,0 +1,170 @@
+"""The board, the banner and the alerts themselves."""
+
+from collections import Counter
+from datetime import timedelta
+from typing import Any, ClassVar
+
+from django.contrib import messages
+from django.core.exceptions import ValidationError
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+from django.utils import timezone
+
+from apps.alerts import board, handling, statistics
+from apps.alerts.forms import SNOOZES, ResponseForm
+from apps.alerts.kinds import EXPLANATIONS, Kind
+from apps.alerts.models import UNRESOLVED, Alert, State
+from apps.core.access import CARE_STAFF, STAFF
+from apps.core.pages import ObjectPage, Page
+from apps.core.touched import touched
+
+_IN_BANNER = 3
+
+
+def named(alerts: QuerySet[Alert]) -> QuerySet[Alert]:
+    return alerts.select_related("subject", "room", "device", "acknowledged_by", "resolved_by")
+
+
+def unresolved(alerts: QuerySet[Alert]) -> list[Alert]:
+    return sorted(named(alerts.filter(UNRESOLVED)), key=lambda alert: alert.rank)
+
+
+def _status(alerts: list[Alert]) -> dict[str, Any]:
+    return {"ringing": [each for each in alerts if each.rings], "stopped": board.stopped_parts()}
+
+
+class Banner(Page):
+    """Polled by every staff page. It rings for all of the user's facilities, whichever the page is about."""
+
+    roles = STAFF
+    template_name = "alerts/banner_poll.html"
+    is_background = True
+
+    def context(self) -> dict[str, Any]:
+        waiting = Alert.objects.visible_to(self.user).filter(state=State.OPEN)
+        status = _status(unresolved(waiting.filter(quiet=False)))
+        return {
+            **status,
+            "first": status["ringing"][:_IN_BANNER],
+            "more": max(len(status["ringing"]) - _IN_BANNER, 0),
+            "quiet": waiting.filter(quiet=True).exclude(snoozed_until__gt=timezone.now()).count(),
+        }
+
+
+class Board(Page):
+    roles = CARE_STAFF
+    template_name = "alerts/board.html"
+    section = "board"
+    spares_idle = True
+    is_background: ClassVar[bool] = False
+
+    def context(self) -> dict[str, Any]:
+        alerts = unresolved(Alert.objects.visible_to(self.user))
+        here = [each for each in alerts if each.facility_id == self.facility.pk]
+        tiles = board.tiles(self.facility.pk, here, timezone.now())
+        if not self.is_background:
+            touched(self.request).update((self.facility.pk, tile.subject_id) for tile in tiles)
+        on_tiles = {alert.pk for tile in tiles for alert in tile.alerts}
+        return {
+            **_status(alerts),
+            "tiles": tiles,
+            "others": [each for each in alerts if each.pk not in on_tiles and each.rings],
+            "counts": sorted(Counter(tile.label for tile in tiles).items()),
+            "waiting": sum(each.state == State.OPEN for each in here),
+            "no_data": sum(tile.state == board.NO_DATA for tile in tiles),
+        }
+
+
+class BoardPoll(Board):
+    template_name = "alerts/board_poll.html"
+    is_background = True
+
+
+class AlertList(Page):
+    roles = STAFF
+    template_name = "alerts/list.html"
+    section = "alert-list"
+
+    def context(self) -> dict[str, Any]:
+        asked = self.request.GET
+        show, kind = asked.get("show", ""), asked.get("kind", "")
+        alerts = named(self.rows(Alert))
+        # "open" sorts after "acknowledged".
+        alerts = (
+            alerts if show == "all" else alerts.filter(UNRESOLVED).order_by("-state", "quiet", "-raised_at")
+        )
+        alerts = alerts.filter(kind=kind) if kind in Kind.values else alerts
+        kinds = Kind.choices if self.role in CARE_STAFF else []
+        return {"page": self.paged(alerts), "show": show, "kind": kind, "kinds": kinds}
+
+
+class Statistics(Page):
+    roles = STAFF
+    template_name = "alerts/statistics.html"
+    section = "alert-list"
+
+    def context(self) -> dict[str, Any]:
+        periods = {"7": 7, "30": 30, "90": 90}
+        days = periods.get(self.request.GET.get("days", ""), 30)
+        rows = statistics.by_rule(self.rows(Alert).filter(raised_at__gte=timezone.now() - timedelta(days)))
+        totals = {
+            name: sum(getattr(row, name) for row in rows) for name in ("raised", "judged", "judged_false")
+        }
+        return {"rows": rows, "days": days, "periods": periods.values(), **totals}
+
+
+class AlertPage(ObjectPage[Alert]):
+    model = Alert
+    roles = STAFF
+    template_name = "alerts/alert.html"
+    section = "alert-list"
+
+    def context(self) -> dict[str, Any]:
+        return {
+            "history": self.object.history.select_related("by"),
+            "notices": self.object.notices.select_related("destination"),
+            "explanation": EXPLANATIONS[self.object.kind],
+            "snoozes": SNOOZES,
+            "longest_note": handling.LONGEST_NOTE,
+        }
+
+
+class Respond(ObjectPage[Alert]):
+    model = Alert
+    roles = STAFF
+
+    def act(self, values: dict[str, Any]) -> str:
+        raise NotImplementedError
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        form = ResponseForm(request.POST)
+        try:
+            if not form.is_valid():
+                raise ValidationError([str(each) for errors in form.errors.values() for each in errors])
+            done = self.act(form.cleaned_data)
+        except ValidationError as error:
+            messages.error(request, f"Nothing was changed. {' '.join(error.messages)}")
+            return redirect(self.object)
+        # From the board or the banner, which stay where they are.
+        return HttpResponse(status=204) if "HX-Request" in request.headers else self.done(done, self.object)
+
+
+class Acknowledge(Respond):
+    def act(self, values: dict[str, Any]) -> str:
+        handling.acknowledge(self.object, self.user, values["note"])
+        if self.object.state == State.RESOLVED:
+            return f"Already resolved. {self.object}."
+        return f"Acknowledged by {self.object.acknowledged_by or self.user}. {self.object}."
+
+
+class Resolve(Respond):
+    def act(self, values: dict[str, Any]) -> str:
+        handling.resolve(self.object, self.user, values["outcome"], values["note"])
+        return f"Resolved. {self.object}."
+
+
+class Snooze(Respond):
+    def act(self, values: dict[str, Any]) -> str:
+        handling.snooze(self.object, self.user, values["minutes"] or SNOOZES[0][0], values["note"])
+        return f"Snoozed until {timezone.localtime(self.object.snoozed_until):%H:%M}. {self.object}."

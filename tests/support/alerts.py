@@ -1,0 +1,108 @@
+"""A clock that tests move, a stream of readings to go with it, and a server that takes notices."""
+
+import threading
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+
+import numpy as np
+from django.utils import timezone
+
+from apps.devices.models import Device
+from apps.recordings.live import Observation, observed
+from apps.recordings.models import Session
+from tests.support.people import LONG_AGO
+
+NIGHT = datetime(2031, 1, 15, 1, tzinfo=UTC)
+REST = {"moving": 0, "present": 1, "breaths_per_min": 14}
+MOVING = {"moving": 1, "present": 1, "breaths_per_min": np.nan}
+EMPTY = {"moving": 0, "present": 0, "breaths_per_min": np.nan}
+FAST = {**REST, "breaths_per_min": 30}
+
+
+class Clock:
+    def __init__(self, monkeypatch):
+        self.now = NIGHT
+        monkeypatch.setattr(timezone, "now", lambda: self.now)
+
+    def wait(self, **span):
+        self.now += timedelta(**span)
+
+
+class Feed:
+    """One device's live stream."""
+
+    def __init__(self, clock, subject, sensor="csi"):
+        self.clock = clock
+        self.device = Device.objects.create(facility=subject.facility, name=f"Unit {sensor}", sensor=sensor)
+        self.device.issue_token()
+        self.device.assign(subject, at=LONG_AGO)
+        owner = self.device.owner_at(clock.now)
+        self.session = Session.objects.create(
+            facility=subject.facility,
+            device=self.device,
+            subject=owner.subject,
+            room=owner.room,
+            status="live",
+        )
+
+    def heartbeat(self):
+        Device.objects.filter(pk=self.device.pk).update(last_seen_at=self.clock.now)
+
+    def observation(self, seconds, readings, *, age_s=0, events=()):
+        unix_s = self.clock.now.timestamp() - age_s - np.arange(seconds, 0, -1)
+        arrays = {name: np.full(seconds, value, float) for name, value in readings.items()}
+        return Observation(
+            device=self.device,
+            session=self.session,
+            received_at=self.clock.now,
+            unix_s=unix_s,
+            events=list(events),
+            **arrays,
+        )
+
+    def send(self, seconds, readings, **options):
+        self.heartbeat()
+        observed.send(Session, observation=self.observation(seconds, readings, **options))
+
+    def play(self, seconds, readings, step=60):
+        for done in range(0, seconds, step):
+            self.clock.wait(seconds=min(step, seconds - done))
+            self.send(min(step, seconds - done), readings)
+
+    def event(self, kind="fall", age_s=3, length_s=2, **more):
+        end_s = self.clock.now.timestamp() - age_s
+        self.send(
+            5, {"moving": 0}, events=[{"kind": kind, "start_s": end_s - length_s, "end_s": end_s, **more}]
+        )
+
+
+@contextmanager
+def listening(tls=None):
+    """On loopback. `got` lists what was posted; `status` and `location` are the answer."""
+    inbox = SimpleNamespace(got=[], status=200, location=None)
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            inbox.got.append(SimpleNamespace(path=self.path, headers=self.headers, body=body))
+            self.send_response(inbox.status)
+            if inbox.location:
+                self.send_header("Location", inbox.location)
+            self.send_header("Content-Length", "0")
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        inbox.port = server.server_address[1]
+        inbox.url = f"http://127.0.0.1:{inbox.port}/hook"
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        try:
+            yield inbox
+        finally:
+            server.shutdown()
