@@ -13,7 +13,7 @@ from apps.core import tokens
 from apps.core.access import FLEET_STAFF, Access, Walled
 from apps.subjects.models import Room, Stay, Subject, covering
 
-CHUNK_RANGE_S = (1, 30)
+CHUNK_RANGE_S = (1, 10)
 # Uptime is counted in minutes, so a heartbeat must fall in every one.
 HEARTBEAT_RANGE_S = (5, 50)
 

@@ -28,7 +28,7 @@ class Migration(migrations.Migration):
                 help_text="Shorter chunks make alerts quicker, and give the server more to do.",
                 validators=[
                     django.core.validators.MinValueValidator(1),
-                    django.core.validators.MaxValueValidator(30),
+                    django.core.validators.MaxValueValidator(10),
                 ],
                 verbose_name="seconds of data in a chunk",
             ),

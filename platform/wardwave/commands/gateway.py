@@ -46,7 +46,7 @@ def register(subparsers: Subparsers) -> None:
     add("--vitals", action="store_true", help="send breathing and movement each second, not raw CSI")
     add("--spool", type=Path, default=Path("wardwave-spool"), metavar="DIR", help="default wardwave-spool")
     add("--spool-mb", type=_within(2, 10**6), default=2048, metavar="N", help="its cap (default 2048)")
-    add("--chunk-s", type=_within(0.1, 30), metavar="S", help="default: the device's setting, or 5")
+    add("--chunk-s", type=_within(0.1, 10), metavar="S", help="default: the device's setting, or 5")
     add_settings(parser)
     parser.set_defaults(run=_gateway)
 

@@ -78,6 +78,7 @@ class GrowingFile(Source):
         self._file: BinaryIO | None = None
         self._grew_at = clock.now()
         self._fault = ""
+        self._header = b""
         self._restart()
         if not path.parent.is_dir():
             raise InputError("there is no such folder", str(path.parent))
@@ -145,6 +146,8 @@ class GrowingFile(Source):
             self._frames = _framing(os.pread(descriptor, _HEAD_BYTES, 0))
             if self._frames is None:
                 return b""
+            # A writer whose file was emptied under it does not name its columns again.
+            self._header = self._frames.header or self._header
             self._position, self._mark = len(self._frames.header), self._frames.header[-_MARK_BYTES:]
         data = os.pread(descriptor, _READ_BYTES, self._position)
         # No record is as long as a whole read, so that is damage, and is passed over.
@@ -155,12 +158,12 @@ class GrowingFile(Source):
 
     def _decode(self, file: BinaryIO, settings: Settings) -> list[Recording]:
         batches = list(iter(lambda: self._take(file), b""))
-        if not batches or self._frames is None:
+        if not batches:
             return []
         self._grew_at = self._clock.now()
         data, self._pending = self._pending + b"".join(batches), b""
         try:
-            recordings = read_bytes(self._frames.header + data, settings, self._path.name)
+            recordings = read_bytes(self._header + data, settings, self._path.name)
         except InputError:
             if data.count(b"\n") >= _FEW_LINES or len(data) > _HEAD_BYTES:
                 raise
