@@ -9,7 +9,7 @@ def watch_device(device_id: int) -> None:
     watching.watch(device_id)
 
 
-@task(settling.ZONES_TASK)
+@task(schedule.ZONES_TASK)
 def watch_zones(part_id: int) -> None:
     watching.watch_zones(part_id)
 

@@ -12,9 +12,10 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
+from apps.core import tokens
 from apps.devices.authentication import DeviceTokenAuthentication
 from apps.devices.models import Device
-from apps.streams import intake, limits, sensor_logger
+from apps.streams import intake, limits, logins, sensor_logger
 from sensing import InputError
 
 _DRAINED_BYTES = 4 * limits.MAX_CHUNK_BYTES
@@ -80,7 +81,7 @@ class Chunks(_DeviceRoute):
         """A few seconds of a stream, in a plain format. A repeat changes nothing, and has status 200."""
         sent_at = request.headers.get("X-Sent-At")
         receipt = intake.accept(self.device, UUID(stream), int(number), self.body(), sent_at)
-        return Response(receipt.to_json(), status=201 if receipt.outcome == "stored" else 200)
+        return Response(receipt.to_json(), status=receipt.status)
 
 
 class SensorLogger(_DeviceRoute):
@@ -90,8 +91,25 @@ class SensorLogger(_DeviceRoute):
         return Response(sensor_logger.accept(self.device, self.body()))
 
 
+class BrokerLoginSerializer(serializers.Serializer[Any]):
+    username = serializers.CharField()
+    publish = serializers.CharField()
+    subscribe = serializers.CharField()
+
+
+class BrokerLogin(_DeviceRoute):
+    @extend_schema(request=None, responses=BrokerLoginSerializer)
+    def post(self, request: Request) -> Response:
+        """Make this token the device's MQTT password, and tell its user name and topics."""
+        logins.allow(self.device, tokens.bearer_token(request) or "")
+        own = f"wardwave/{self.device.pk}"
+        topics = {"publish": f"{own}/streams/STREAM/chunks/N", "subscribe": f"{own}/answers/#"}
+        return Response({"username": str(self.device.pk), **topics})
+
+
 _UUID = "-?".join(f"[0-9a-fA-F]{{{digits}}}" for digits in (8, 4, 4, 4, 12))
 urlpatterns = [
+    path("streams/mqtt/", BrokerLogin.as_view(), name="api-mqtt-login"),
     path("streams/sensor-logger/", SensorLogger.as_view(), name="api-sensor-logger"),
     re_path(
         rf"^streams/(?P<stream>{_UUID})/chunks/(?P<number>[0-9]{{1,18}})/$",

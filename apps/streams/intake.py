@@ -37,6 +37,10 @@ class Receipt:
     outcome: str
     warnings: tuple[str, ...] = ()
 
+    @property
+    def status(self) -> int:
+        return 201 if self.outcome == "stored" else 200
+
     def to_json(self) -> dict[str, Any]:
         return {"session": self.session, "outcome": self.outcome, "warnings": list(self.warnings)}
 

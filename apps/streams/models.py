@@ -43,7 +43,9 @@ class Part(Walled):
     origin_s = models.FloatField(null=True)
     # When to look at it next, and None once its session is done.
     due_at = models.DateTimeField(null=True, db_index=True)
+    # When a task was last sent to settle it, and to watch chunks that had been left waiting.
     hinted_at = models.DateTimeField(null=True)
+    watch_hinted_at = models.DateTimeField(null=True)
     # The span that reports have not yet been told of, in Unix time.
     unannounced: "models.JSONField[list[float]]" = models.JSONField(default=list)
     announced_at = models.DateTimeField(null=True)
@@ -104,3 +106,11 @@ class Pack(models.Model):
     @property
     def about_subject_id(self) -> int | None:
         return self.part.about_subject_id
+
+
+class BrokerLogin(models.Model):
+    """A device's token in the form that Mosquitto checks. It counts only while that token stands."""
+
+    device = models.OneToOneField(Device, models.CASCADE, related_name="broker_login")
+    token_digest = models.CharField(max_length=64)
+    password_hash = models.CharField(max_length=160)

@@ -87,7 +87,7 @@ def _header(data: bytes) -> bytes:
 
 
 def _runs(tables: list[Piece]) -> Iterator[list[Piece]]:
-    """Tables that continue each other are read as one file: it is faster, and units are judged on them all."""
+    """Tables that continue each other are read as one file: it is faster, and units are judged on all."""
     run: list[Piece] = []
     header, held_bytes = b"", 0
     for piece in sorted(tables, key=lambda each: (each.start_s, each.number)):

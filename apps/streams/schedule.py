@@ -2,13 +2,15 @@
 
 from datetime import datetime, timedelta
 
-from django.db.models import F, Min, Q
+from django.db import transaction
+from django.db.models import F, Q
 from django.utils import timezone
 
 from apps.core.queue import enqueue, waiting
 from apps.streams.models import Chunk, Part
 
 WATCH_TASK, SETTLE_TASK, SETTLE_SHORT_TASK = "live.stream", "analysis.stream", "live.short_stream"
+ZONES_TASK = "live.stream_zones"
 CLOSES_AFTER = timedelta(minutes=5)
 FRESH_S = 30
 
@@ -48,13 +50,23 @@ def sweep() -> None:
     _hint_due(now)
 
 
+def hint_watch(device_id: int) -> None:
+    """Noted, so that the sweeper does not add a second task for a backlog that is being worked through."""
+    Part.objects.filter(device_id=device_id, due_at__isnull=False).update(watch_hinted_at=timezone.now())
+    enqueue(WATCH_TASK, device_id)
+
+
 def _hint_unwatched(now: datetime) -> None:
-    oldest = Chunk.objects.filter(watched=False).values_list("device_id").annotate(at=Min("received_at"))
     # While the broker holds tasks, the waiting devices are most likely among them.
-    patience = timedelta(seconds=2) if waiting("live") == 0 else _HINT_LASTS
-    late = [device_id for device_id, at in oldest.order_by("at") if at < now - patience]
-    for device_id in late[:_MAX_HINTS] if patience == _HINT_LASTS else late:
-        enqueue(WATCH_TASK, device_id)
+    since = now - (timedelta(seconds=2) if waiting("live") == 0 else _HINT_LASTS)
+    late = Chunk.objects.filter(watched=False, received_at__lt=since).exclude(part__watch_hinted_at__gt=since)
+    with_zones = Part.objects.filter(due_at__isnull=False).exclude(zone_events=[])
+    for part_id in list(with_zones.values_list("pk", flat=True)):
+        enqueue(ZONES_TASK, part_id)
+    if device_ids := set(late.values_list("device_id", flat=True)):
+        with transaction.atomic():
+            for device_id in device_ids:
+                hint_watch(device_id)
 
 
 def _hint_due(now: datetime) -> None:

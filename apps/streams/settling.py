@@ -30,8 +30,6 @@ from sensing import Bundle, InputError, Settings
 from sensing.analyses import methods_for
 from sensing.result import jsonable
 
-ZONES_TASK = "live.stream_zones"
-
 _log = logging.getLogger(__name__)
 _SPLICED = ("motion", "breathing", "gait", "falls")
 # How far a sample bears on the results. A worn sensor counts as taken off after ten still minutes.
@@ -173,7 +171,7 @@ class _Settling:
             self._note_changed(part.start_s, part.end_s, origin_s=origin_s)
             if zones:
                 Part.objects.filter(pk=part.pk).update(zone_events=[*latest.zone_events, *zones])
-                enqueue(ZONES_TASK, part.pk)
+                enqueue(schedule.ZONES_TASK, part.pk)
         self.error = "" if found else "; ".join(dict.fromkeys(skipped.values())) or "no analysis applies"
 
     def _new_zone_events(self, found: list[sensing.Result], origin_s: float) -> list[dict[str, object]]:

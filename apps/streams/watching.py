@@ -13,7 +13,6 @@ from django.db import DatabaseError, InterfaceError, OperationalError, transacti
 from django.db.models import F
 from django.utils import timezone
 
-from apps.core.queue import enqueue
 from apps.devices.models import Device
 from apps.recordings.live import Observation, observed
 from apps.streams import glance, packs, reading, schedule
@@ -39,7 +38,7 @@ def watch(device_id: int) -> None:
     if batch := _next_batch(list(unwatched.values_list("pk", *_FIELDS, named=True))):
         _watch(batch)
         if unwatched.exists():
-            enqueue(schedule.WATCH_TASK, device_id)
+            schedule.hint_watch(device_id)
 
 
 def watch_zones(part_id: int) -> None:

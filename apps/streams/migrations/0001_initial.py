@@ -16,6 +16,27 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="BrokerLogin",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("token_digest", models.CharField(max_length=64)),
+                ("password_hash", models.CharField(max_length=160)),
+                (
+                    "device",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="broker_login",
+                        to="devices.device",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="Part",
             fields=[
                 (
@@ -46,6 +67,7 @@ class Migration(migrations.Migration):
                 ("origin_s", models.FloatField(null=True)),
                 ("due_at", models.DateTimeField(db_index=True, null=True)),
                 ("hinted_at", models.DateTimeField(null=True)),
+                ("watch_hinted_at", models.DateTimeField(null=True)),
                 ("unannounced", models.JSONField(default=list)),
                 ("announced_at", models.DateTimeField(null=True)),
                 ("zone_events", models.JSONField(default=list)),

@@ -1,0 +1,191 @@
+"""Simulated beds streaming to a real site over HTTP: python -m benchmarks.live_beds --beds 200 --seconds 600
+
+It uses the embedded stack, or PostgreSQL and Redis if their URLs are set. It needs an idle Linux machine.
+"""
+
+import argparse
+import io
+import json
+import os
+import tempfile
+import time
+import uuid
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import Table
+from benchmarks.site import Site, services
+from sensing.formats.pieces import cut
+from sensing.formats.plain_writer import plain_bytes
+from sensing.recording import VitalsRecording
+from sensing.simulate.bedroom import simulate_bedroom
+from sensing.simulate.phone import Act, simulate_phone
+
+_CHUNK_S = 5
+# A whole number of breaths, so that the loop does not look like a movement.
+_LOOP_S = 120
+_FALL_EVERY_S = 15
+_FALLER_CHUNKS = 4
+
+_ENROL = """
+import json
+from datetime import timedelta
+from django.db import transaction
+from django.utils import timezone
+from apps.accounts.models import Facility
+from apps.devices.models import Device
+from apps.subjects.models import Room, Sensing, Subject
+since, tokens = timezone.now() - timedelta(days=1), []
+with transaction.atomic():
+    facility = Facility.objects.create(name="Simulated House", time_zone="UTC")
+    for index, sensor in enumerate({sensors!r}):
+        subject = Subject.objects.create(facility=facility, name=f"Simulated {{index}}", admitted_at=since)
+        subject.set_consent(Sensing.values, by=None)
+        subject.move_to(Room.objects.create(facility=facility, name=str(index)), since)
+        device = Device.objects.create(facility=facility, name=str(index), sensor=sensor)
+        device.assign(subject, at=since)
+        tokens.append(device.issue_token())
+print(json.dumps(tokens))
+"""
+_OUTCOME = """
+import json
+from apps.alerts.models import Alert
+from apps.streams.models import Chunk
+falls = Alert.objects.filter(kind="fall").exclude(received_at=None)
+delays_s = [(each.raised_at - each.received_at).total_seconds() for each in falls]
+waiting = Chunk.objects.filter(watched=False).count()
+print(json.dumps({"delays_s": delays_s, "waiting": waiting}))
+"""
+
+# From a chunk's number and the stream's start to its bytes.
+_Source = Callable[[int, float], bytes]
+
+
+def _bed() -> _Source:
+    link = simulate_bedroom(_LOOP_S, seed=1).links[0]
+    csi = link.read(0, len(link.time_s))
+
+    def chunk(number: int, start_s: float) -> bytes:
+        loops, at_s = divmod(number * _CHUNK_S, _LOOP_S)
+        rows = slice(*np.searchsorted(link.time_s, (at_s, at_s + _CHUNK_S)))
+        file, time_s = io.BytesIO(), link.time_s[rows] + start_s + loops * _LOOP_S
+        np.savez(file, time_s=time_s, csi=csi[rows], carrier_mhz=5200.0, simulated=True)
+        return file.getvalue()
+
+    return chunk
+
+
+def _vitals(number: int, start_s: float) -> bytes:
+    time_s, ones = start_s + number * _CHUNK_S + np.arange(_CHUNK_S), np.ones(_CHUNK_S)
+    return plain_bytes(
+        VitalsRecording(
+            format="", time_s=time_s, breaths_per_min=15 * ones, motion=0.05 * ones, simulated=True
+        )
+    )
+
+
+def _faller() -> _Source:
+    phone, _ = simulate_phone([Act("stand", 8), Act("fall", 14)])
+
+    def chunk(number: int, start_s: float) -> bytes:
+        piece = cut(phone, number * _CHUNK_S, (number + 1) * _CHUNK_S)
+        assert piece
+        return plain_bytes(piece.shifted(start_s))
+
+    return chunk
+
+
+@dataclass(frozen=True)
+class _Gateway:
+    token: str
+    source: _Source
+    start_s: float
+    chunks: int
+
+    def run(self, port: int) -> list[tuple[int, float]]:
+        """Each chunk's status, and how long after its last sample it was answered."""
+        connection, stream, answers = HTTPConnection("127.0.0.1", port, timeout=60), uuid.uuid4(), []
+        for number in range(self.chunks):
+            due_s = self.start_s + (number + 1) * _CHUNK_S
+            time.sleep(max(0, due_s - time.time()))
+            body, status = self.source(number, self.start_s), 0
+            try:
+                url = f"/api/v1/streams/{stream}/chunks/{number}/"
+                connection.request("PUT", url, body, {"Authorization": f"Bearer {self.token}"})
+                with connection.getresponse() as response:
+                    response.read()
+                    status = response.status
+            except (OSError, HTTPException):
+                connection.close()
+            answers.append((status, time.time() - due_s))
+        return answers
+
+
+def _cpu_s(site: Site) -> Counter[str]:
+    spent: Counter[str] = Counter()
+    for pid, command in site.processes().items():
+        parts = {"worker live": "live", "worker analysis": "analysis", "granian": "web"}
+        name = next((name for words, name in parts.items() if words in command), "the rest")
+        with suppress(FileNotFoundError):
+            fields = Path(f"/proc/{pid}/stat").read_text(encoding="utf-8").rpartition(")")[2].split()
+            spent[name] += int(fields[11]) + int(fields[12])
+    return spent
+
+
+def measure(beds: int, seconds: int, sensor: str) -> Table:
+    fallers = max(1, seconds // _FALL_EVERY_S - 2)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        services() as urls,
+        Site(Path(folder) / "data", env=urls) as site,
+    ):
+        tokens = json.loads(site.python(_ENROL.format(sensors=[sensor] * beds + ["imu"] * fallers)))
+        bed, faller = _bed() if sensor == "csi" else _vitals, _faller()
+        before, start_s = _cpu_s(site), time.time()
+        gateways = [
+            _Gateway(token, bed, start_s + _CHUNK_S * index / beds, seconds // _CHUNK_S)
+            for index, token in enumerate(tokens[:beds])
+        ]
+        gateways += [
+            _Gateway(token, faller, start_s + _FALL_EVERY_S * index + _CHUNK_S, _FALLER_CHUNKS)
+            for index, token in enumerate(tokens[beds:], 1)
+        ]
+        with ThreadPoolExecutor(len(gateways)) as pool:
+            answers = [
+                each for its in pool.map(lambda gateway: gateway.run(site.port), gateways) for each in its
+            ]
+        spent = _cpu_s(site) - before
+        outcome = json.loads(site.python(_OUTCOME))
+    tick_ms = 1000 / os.sysconf("SC_CLK_TCK") / len(answers)
+    delays_s = outcome["delays_s"]
+    rows = [
+        ["Chunks stored", f"{sum(status == 201 for status, _ in answers):,} of {len(answers):,}"],
+        [
+            "From last sample to answer, 95th percentile",
+            f"{np.percentile([s for _, s in answers], 95):.2f} s",
+        ],
+        ["Chunks still waiting after the run", str(outcome["waiting"])],
+        ["Falls that raised an alert", f"{len(delays_s)} of {fallers}"],
+        ["From chunk to alert, 95th percentile", f"{np.percentile(delays_s, 95):.2f} s" if delays_s else ""],
+        *([f"CPU a chunk: {name}", f"{ticks * tick_ms:.1f} ms"] for name, ticks in sorted(spent.items())),
+        ["CPU a chunk: all", f"{spent.total() * tick_ms:.1f} ms"],
+    ]
+    stack = "PostgreSQL and Redis, whose own CPU is not counted" if urls else "the embedded stack"
+    note = f"Simulated, for {seconds} s on {stack}. The senders ran on the same machine."
+    return Table(f"{beds} live beds sending {sensor}", ["Figure", "Measured"], rows, note)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--beds", type=int, default=200)
+    parser.add_argument("--seconds", type=int, default=600)
+    parser.add_argument("--sensor", choices=("csi", "vitals"), default="csi")
+    arguments = parser.parse_args()
+    print(measure(arguments.beds, arguments.seconds, arguments.sensor).markdown())
