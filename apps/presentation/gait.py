@@ -56,7 +56,8 @@ def facts(summary: Mapping[str, Any]) -> list[Fact]:
     ]
 
 
-def figure(view: ResultView) -> dict[str, Any]:
+def figure(view: ResultView, chosen: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """`chosen` is an event to point out."""
     timeline, series = Timeline(view.started_at), view.table("series")
     time_s, speed, worn = series["time_s"], column(series, "speed_m_s"), column(series, "worn")
     top = float(np.fmax.reduce(speed, initial=1.0)) * 1.1
@@ -74,4 +75,11 @@ def figure(view: ResultView) -> dict[str, Any]:
             f"{name} so far (zoom in to see each)", ends, np.arange(1.0, len(ends) + 1), "series-3"
         )
         below = [Panel(name, [counted], 170)]
-    return timeline.figure([Panel("Speed, m/s", traces, 130, {"range": [0, top]}), *below], span_of(series))
+    drawn = timeline.figure([Panel("Speed, m/s", traces, 130, {"range": [0, top]}), *below], span_of(series))
+    if chosen:
+        x0, x1 = timeline.x([chosen["start_s"], chosen["end_s"]])
+        shade = {"fillcolor": "var(--shade-2)", "line": {"width": 0}, "layer": "below"}
+        drawn["layout"]["shapes"] = [
+            {"type": "rect", "x0": x0, "x1": x1, "yref": "paper", "y0": 0, "y1": 1, **shade}
+        ]
+    return drawn

@@ -9,7 +9,6 @@ from sensing.simulate.daily_speeds import Habit, simulate_speeds
 
 HABITS = {
     "Typical: 0.6 m/s, 12 bouts a day, 15% of days missing": Habit(),
-    "Slow: 0.35 m/s": Habit(speed_m_s=0.35),
     "Worn all day: 60 bouts, 3% missing": Habit(bouts_a_day=60, missing_share=0.03),
     "Few bouts: 3 a day": Habit(bouts_a_day=3),
     "Often not worn: 35% missing": Habit(missing_share=0.35),

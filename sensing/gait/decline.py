@@ -26,13 +26,15 @@ class Window:
 class Parameters:
     # The last window looks far back, for a slide so slow that the usual weeks would slide along with it.
     windows: tuple[Window, ...] = (
-        Window(7, 5, 0.085),
-        Window(13, 7, 0.065),
-        Window(28, 12, 0.065, usual_days=84, skip_days=42),
+        Window(12, 5, 0.062),
+        Window(28, 12, 0.07, usual_days=84, skip_days=42),
     )
     fewest_usual: int = 10
     # Those whose days scatter widely must drop further: by this many standard errors.
-    standard_errors: float = 3.0
+    standard_errors: float = 3.3
+    # So must those whose weeks do: by this many times the scatter of their weekly means.
+    weekly_scatters: float = 2.6
+    scatter_weeks: int = 26
     trimmed_share: float = 0.2
     recovery_days: int = 10
     recovered_m_s: float = 0.03
@@ -104,6 +106,8 @@ def _onset(
         return None
     if drop_m_s < parameters.standard_errors * _scatter(usual) * sqrt(1 / len(recent) + 1 / len(usual)):
         return None
+    if drop_m_s < parameters.weekly_scatters * _weekly_scatter(history, day - window.recent_days, parameters):
+        return None
     # A few days in bed with a cold pull the mean down too, but are over.
     latest = _typical(history.speeds[history.rows(day, parameters.recovery_days)], parameters)
     halfway_m_s = usual_m_s - drop_m_s / 2
@@ -141,6 +145,12 @@ def _typical(speeds: list[float], parameters: Parameters) -> float:
 def _scatter(speeds: list[float]) -> float:
     """A standard deviation from the steps between days, which a slope does not inflate."""
     return sum(abs(later - earlier) for earlier, later in pairwise(speeds)) / (len(speeds) - 1) / 1.128
+
+
+def _weekly_scatter(history: _History, last: int, parameters: Parameters) -> float:
+    weeks = (history.speeds[history.rows(last - 7 * back, 7)] for back in range(parameters.scatter_weeks))
+    means = [_typical(week, parameters) for week in weeks if len(week) >= 3]
+    return _scatter(means) if len(means) >= 5 else 0.0
 
 
 def _beginning(history: _History, rows: slice, halfway_m_s: float) -> int:

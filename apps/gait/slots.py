@@ -1,0 +1,77 @@
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+from django.template.loader import get_template
+from django.utils import timezone
+
+from apps.core import layout
+from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, READERS, Topic
+from apps.core.layout import Card, Column, Link
+from apps.core.pages import Page
+from apps.gait.calibration import in_use
+from apps.gait.decline import current_declines, today
+from apps.gait.models import Bout, Calibration, Fall, GaitDay
+from apps.gait.trends import SPEED, History
+from apps.recordings.models import Session
+from apps.subjects.models import Subject
+
+_LATELY = timedelta(days=7)
+_CARD_DAYS = 30
+
+
+def _walking_cells(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
+    now, ids = today(page.facility), [each.pk for each in subjects]
+    days = page.rows(GaitDay).filter(subject__in=ids, is_main=True, day__range=(now - _LATELY, now))
+    columns = ("subject_id", "day", "speed_m_s", "walking_s", "worn_s", "not_worn_s", "simulated")
+    latest = {row["subject_id"]: row for row in days.order_by("day").values(*columns)}
+    slower = set(current_declines(page.facility).values_list("subject_id", flat=True))
+    falls = page.rows(Fall).filter(subject__in=ids, counted=True, at__gte=timezone.now() - _LATELY)
+    fell = {fall.subject_id: fall for fall in falls.order_by("at")}
+    cell = get_template("gait/cell.html")
+    return {
+        pk: cell.render(
+            {"pk": pk, "row": latest.get(pk), "today": now, "slower": pk in slower, "fall": fell.get(pk)}
+        )
+        for pk in ids
+        if pk in latest or pk in slower or pk in fell
+    }
+
+
+def _walking_card(page: Page, subject: Subject) -> dict[str, Any] | None:
+    history = History(subject, _CARD_DAYS)
+    falls = page.rows(Fall).filter(
+        subject=subject, counted=True, at__gte=timezone.now() - timedelta(_CARD_DAYS)
+    )
+    found = {"history": history, "figure": history.chart(SPEED), "falls": list(falls[:3])}
+    return found if history.shown or found["falls"] else None
+
+
+def _calibrations(page: Page, subject: Subject) -> dict[str, Any] | None:
+    rows = in_use(page.rows(Calibration).filter(subject=subject).select_related("device"))
+    return {"calibrations": rows} if rows or page.role in CARE_STAFF else None
+
+
+def _walks_of(page: Page, session: Session) -> dict[str, Any] | None:
+    bouts = page.rows(Bout).filter(session=session)
+    first = bouts.order_by("started_at").first()
+    found = {
+        "first": first,
+        "walks": bouts.count() if first else 0,
+        "falls": list(page.rows(Fall).filter(session=session)),
+        "learned": page.rows(Calibration).filter(session=session).first(),
+    }
+    return found if any(found.values()) else None
+
+
+_WALKING: dict[str, Any] = {"roles": READERS, "topic": Topic.WALKING, "order": 20}
+layout.NAVIGATION.add(Link(label="Falls", url_name="fall-list", icon="person", roles=CARE_STAFF, order=25))
+layout.RESIDENT_TABS.add(Link(label="Walking", url_name="gait-trends", **_WALKING))
+layout.RESIDENT_COLUMNS.add(Column(label="Walking", cells=_walking_cells, roles=CARE_STAFF, order=20))
+layout.OVERVIEW_CARDS.add(Card(template="gait/card.html", context=_walking_card, **_WALKING))
+layout.PROFILE_CARDS.add(
+    Card(template="gait/calibrations.html", context=_calibrations, roles=CARE_AND_RESIDENT, order=30)
+)
+layout.SESSION_CARDS.add(
+    Card(template="gait/session_card.html", context=_walks_of, roles=CARE_AND_RESIDENT, order=20)
+)
