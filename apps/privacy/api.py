@@ -13,7 +13,7 @@ from rest_framework.routers import SimpleRouter
 from apps.core.access import ADMINS, Role
 from apps.core.viewsets import WalledViewSet
 from apps.privacy import erasure, export
-from apps.privacy.models import AuditEntry
+from apps.privacy.models import Action, AuditEntry
 from apps.privacy.views import EXPORTERS
 from apps.subjects.models import Subject
 
@@ -28,31 +28,33 @@ class AuditEntrySerializer(serializers.ModelSerializer[AuditEntry]):
         fields += ["person", "channel", "address"]
 
 
-class _Moments(serializers.Serializer[Any]):
+def _id(lookup: str) -> serializers.IntegerField:
+    return serializers.IntegerField(required=False, min_value=1, max_value=2**62, source=lookup)
+
+
+class _Filters(serializers.Serializer[Any]):
+    facility = _id("facility_id")
+    subject = _id("mentions__subject_number")
+    actor = _id("actor_id")
+    action = serializers.ChoiceField(Action.choices, required=False)
     since = serializers.DateTimeField(required=False, source="at__gte")
     until = serializers.DateTimeField(required=False, source="at__lt")
 
 
-@extend_schema(parameters=[_Moments])
+@extend_schema(parameters=[_Filters])
 class AuditEntries(mixins.ListModelMixin, WalledViewSet[AuditEntry]):
     """Who viewed, changed or exported whose data, newest first. For admins."""
 
     model = AuditEntry
     serializer_class = AuditEntrySerializer
-    filters = {
-        "facility": "facility_id",
-        "subject": "mentions__subject_number",
-        "actor": "actor_id",
-        "action": "action",
-    }
 
     def get_queryset(self) -> QuerySet[AuditEntry]:
         return super().get_queryset().prefetch_related("actor", "mentions")
 
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        moments = _Moments(data=self.request.query_params)
-        moments.is_valid(raise_exception=True)
-        return super().filter_queryset(queryset).filter(**moments.validated_data)
+        asked = _Filters(data=self.request.query_params)
+        asked.is_valid(raise_exception=True)
+        return queryset.filter(**asked.validated_data)
 
 
 class ErasureSerializer(serializers.Serializer[Any]):

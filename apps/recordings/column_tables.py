@@ -69,12 +69,13 @@ def tables_of(session: Session) -> Iterator[list[StoredTable]]:
 
 
 def table_in_question(session: Session, found: list[StoredTable]) -> StoredTable | None:
-    """The one that the session's error names, or else the one that was mapped."""
+    """The one that the session's error names, or else the largest in a file that was mapped."""
     return max(
         found,
         key=lambda each: (
             session.error.startswith(f"{each.source.name}: "),
             MAPPED_FORMAT in each.file.format,
+            each.source.path.stat().st_size,
         ),
         default=None,
     )
