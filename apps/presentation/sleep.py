@@ -92,6 +92,7 @@ def hypnogram(
         panels.append(Panel("Moving, %", [{**line, "showlegend": False}], 80, {"range": [-3, 103]}))
     drawn = timeline.figure(panels, span)
     drawn["layout"]["showlegend"] = True
+    drawn["layout"]["xaxis"]["fixedrange"] = simple
     if started_at:
         drawn["layout"]["xaxis"] |= {"tickformat": "%H:%M", "hoverformat": "%a %H:%M"}
         _follow_the_clocks(drawn, started_at, span)

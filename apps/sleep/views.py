@@ -1,6 +1,7 @@
 from datetime import date, timedelta
 from typing import Any
 
+from django.core.paginator import Paginator
 from django.http import Http404
 from django.utils import timezone
 
@@ -137,8 +138,9 @@ class LastNight(Page):
         last, tonight = last_evening(self.facility), night_of(timezone.now(), self.facility.zone)
         evening = _asked_date(self, "night") or last
         subjects = list(self.rows(Subject).filter(discharged_at=None).select_related("room"))
-        touch(self.request, subjects)
         lines = standings(subjects, list(self.rows(Night).filter(evening=evening)))
+        page = Paginator(lines, 60).get_page(self.request.GET.get("page"))
+        touch(self.request, [line.subject for line in page])
         return {
             "title": "Last night" if evening == last else "Tonight" if evening == tonight else "One night",
             "evening": evening,
@@ -146,6 +148,7 @@ class LastNight(Page):
             "previous": evening - _DAY,
             "next": evening + _DAY if evening < tonight else None,
             "lines": lines,
+            "page": page,
             "unusual": sum(line.status == "unusual" for line in lines),
             "unknown": sum(line.status == "unknown" for line in lines),
             "in_progress": sum(line.status == "in_progress" for line in lines),

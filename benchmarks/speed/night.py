@@ -4,6 +4,7 @@ import re
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from benchmarks.common import Table
 from benchmarks.site import Site
 from sensing.formats.plain_writer import write_plain
+from sensing.recording import CsiRecording
 from sensing.simulate.bedroom import simulate_bedroom
 from sensing.simulate.night import simulate_body, simulate_day
 from sensing.sleep.scoring import agreement
@@ -67,6 +69,11 @@ def _role(command: str) -> str:
     return words[0] if words else "web"
 
 
+def _write(night: CsiRecording, path: Path) -> None:
+    with path.open("wb") as file:
+        write_plain(night, file)
+
+
 def _read_cpu_s(path: Path) -> float:
     started = time.process_time()
     with path.open("rb") as file:
@@ -85,13 +92,13 @@ def tables() -> list[Table]:
         absences=body.absences,
         shape=_SHAPE,
     )
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as aside:
         path = Path(folder) / "night.npz"
-        with path.open("wb") as file:
-            write_plain(night, file)
-        size_gb, read_s = path.stat().st_size / 1e9, _read_cpu_s(path)
+        written = aside.submit(_write, night, path)
         with Site(Path(folder) / "site") as site:
             subject, token = site.python(_MAKE_RESIDENT).split()
+            written.result()
+            size_gb, read_s = path.stat().st_size / 1e9, _read_cpu_s(path)
             roles = {site.process.pid: "supervisor"} | {
                 pid: _role(each) for pid, each in site.processes().items()
             }
