@@ -6,6 +6,8 @@ from django.conf import settings
 from django.urls import URLPattern, URLResolver, include, path
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 
+from wardwave.metrics import metrics
+
 
 def _routes(prefix: str, module: str) -> list[URLResolver]:
     modules = [f"{app}.{module}" for app in settings.WARDWAVE_APPS]
@@ -15,6 +17,7 @@ def _routes(prefix: str, module: str) -> list[URLResolver]:
 urlpatterns: list[URLPattern | URLResolver] = [
     *_routes("api/v1/", "api"),
     *_routes("", "urls"),
+    path("metrics", metrics, name="metrics"),
     path("api/schema/", SpectacularAPIView.as_view(), name="api-schema"),
     # The split view keeps its script out of the page, as the content security policy demands.
     path(

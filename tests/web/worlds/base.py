@@ -10,6 +10,7 @@ from tests.support.recordings import breathing_npz, upload
 ARGUMENTS = {"setup": {"code": "wrong"}, "set-password": {"uidb64": "MQ", "token": "wrong"}}
 OPEN = {
     "healthz": "says only which parts answer",
+    "metrics": "needs the operator's token, and holds only counts",
     "login": "is the way in",
     "logout": "ends a session",
     "setup": "needs the code that the server prints, and no account to exist",
