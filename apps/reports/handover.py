@@ -21,7 +21,7 @@ from apps.subjects.models import Room, Subject
 GROUPS = {
     "act": "Needs attention",
     "know": "Worth knowing",
-    "no_data": "No data",
+    "no_data": "No data, or none lately",
     "quiet": "Nothing to report",
 }
 _STOPPED_AFTER = timedelta(minutes=30)
@@ -68,7 +68,7 @@ class Line:
             return "act"
         if self.alerts or self.falls or self.declines or (self.night and self.night.status == "unusual"):
             return "know"
-        return "quiet" if self.recorded_s else "no_data"
+        return "quiet" if self.recorded_s and not self.stopped_at else "no_data"
 
     @property
     def order(self) -> tuple[object, ...]:

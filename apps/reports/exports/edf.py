@@ -1,6 +1,7 @@
 """A night as EDF+ (Kemp and Olivan, "European data format 'plus'", 2003), from noon to noon."""
 
 import io
+import math
 import re
 import zipfile
 from collections.abc import Iterator
@@ -55,16 +56,18 @@ def night_edf(night: Night, reading: Reading) -> bytes:
             additional=[f"UTC{start:%z}", *(["Simulated"] if night.simulated else [])],
         ),
         starttime=start.time(),
-        data_record_duration=series.epoch_s,
+        # A power of two: with any other length, edfio's rounding refuses some sizes of annotation.
+        data_record_duration=math.gcd(series.epoch_s * len(series.stage), 64),
         annotations=[*_remarks(night, subject), *_stages(series), *_clock_changes(series, zone)],
     )
     return edf.to_bytes()
 
 
 def _signal(label: str, unit: str, values: Floats, series: NightSeries) -> EdfSignal:
+    by_epoch = np.where(np.isfinite(values), np.clip(values, 0, _HIGHEST), NO_READING)
     return EdfSignal(
-        np.where(np.isfinite(values), np.clip(values, 0, _HIGHEST), NO_READING).astype(np.float64),
-        1 / series.epoch_s,
+        np.repeat(by_epoch.astype(np.float64), series.epoch_s),
+        sampling_frequency=1,
         label=label,
         transducer_type=f"Estimate for each {series.epoch_s} s; {NO_READING} means no reading",
         physical_dimension=unit,

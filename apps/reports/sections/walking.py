@@ -1,30 +1,22 @@
 """A section for each method: their figures differ, so they are never added or averaged."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from statistics import median
 
 from apps.gait.decline import current_decline
 from apps.gait.models import ENOUGH_WALKING_S, GaitDay
-from apps.presentation.trends import Measure
+from apps.gait.trends import FIGURES, SPEED, STEPS, Figure
 from apps.presentation.words import count, duration
 from apps.reports.comparing import Daily, history_of
 from apps.reports.content import Row, Section
 from apps.reports.periods import Period
 from apps.subjects.models import Subject
 
-_SPEED, _STEPS = "speed_m_s", "steps"
-_RATES = {
-    _SPEED: Measure("Walking speed", "m/s", 2, 0.05),
-    "step_length_m": Measure("Step length", "m", 2, 0.03),
-    "cadence_spm": Measure("Cadence", "steps/min", 0, 5),
-}
-_AMOUNTS = {
-    _STEPS: Measure("Steps recorded", "", 0, 200),
-    "distance_m": Measure("Distance recorded", "m", 0, 100),
-}
-_CALIBRATED = (_SPEED, "step_length_m", "distance_m")
+# The phases of a stride are left to the walking tab and the exports.
+_FIGURES = [each for each in FIGURES if each.measure.unit != "s"]
 # A day's steps follow how long the sensor was on, so only days that are alike in that are compared.
 _ALIKE_WITHIN = 1.5
 _AGAINST_USUAL = {
@@ -59,7 +51,7 @@ def _section(
     measured = [each for each in days if each.worn_s or each.walking_s]
     dailies = [each for each in _dailies(history, today) if each.is_in(period)]
     rows = [each.row(period, label if several else "") for each in dailies]
-    notes = [f"Method: {label}.", "Steps and distance are only those that the sensor recorded."]
+    notes = [f"Method: {label}.", "Steps are only those that the sensor recorded."]
     if several:
         notes.append("Other methods may have seen the same walks: do not add or compare their figures.")
     if len({each.setup for each in history if each.walking_s}) > 1:
@@ -73,7 +65,7 @@ def _section(
         days_with_data=len(measured),
         method=history[0].method,
         rows=rows,
-        charts=[each.chart(period) for each in dailies if each.name in (_SPEED, _STEPS)],
+        charts=[each.chart(period) for each in dailies if each.name in (SPEED.name, STEPS.name)],
         changes=changes,
         notes=notes,
         simulated=any(each.simulated for each in history),
@@ -88,27 +80,29 @@ def _dailies(history: Sequence[GaitDay], today: date) -> list[Daily]:
     worn_s = median([each.worn_s for each in history if each.worn_s and each.day < today] or [1])
     unlike = {each.day for each in history if not 1 / _ALIKE_WITHIN <= each.worn_s / worn_s <= _ALIKE_WITHIN}
 
-    def values(name: str) -> dict[date, float]:
-        """Under the latest calibration, so that a new one does not show as a change in the resident."""
-        return {
-            each.day: value * (latest.scale / each.scale if name in _CALIBRATED else 1)
+    def daily(figure: Figure) -> Daily:
+        measure, factor = figure.measure, figure.factor
+        # Under the latest calibration, so that a new one does not show as a change in the resident.
+        values = {
+            each.day: value * (latest.scale / each.scale if figure.scaled else 1)
             for each in history
-            if (value := getattr(each, name)) is not None
+            if (value := getattr(each, figure.name)) is not None
         }
+        unit = {"%": "%", "m": " m", "m/s": " m/s", "steps": ""}.get(measure.unit, " a minute")
+        return Daily(
+            figure.name,
+            replace(measure, least_reach=measure.least_reach / factor),
+            lambda value: f"{value * factor:,.{measure.decimals}f}{unit}",
+            values,
+            other_setup | (unlike | {today} if figure is STEPS else short),
+            factor,
+        )
 
-    return [
-        Daily(name, measure, _shown(measure), values(name), doubtful | other_setup)
-        for measures, doubtful in ((_RATES, short), (_AMOUNTS, unlike | {today}))
-        for name, measure in measures.items()
-    ]
-
-
-def _shown(measure: Measure) -> Callable[[float], str]:
-    return lambda value: f"{value:,.{measure.decimals}f} {measure.unit}".strip()
+    return [daily(each) for each in _FIGURES]
 
 
 def _sentence(rows: dict[str, Row], measured: Sequence[GaitDay]) -> str:
-    speed, steps = rows.get(_SPEED), rows.get(_STEPS)
+    speed, steps = rows.get(SPEED.name), rows.get(STEPS.name)
     if not measured:
         return "There is no reading of walking"
     if not any(each.walking_s for each in measured):
