@@ -1,6 +1,6 @@
 """Deleting what is due. Each sweep stops after a while, and the next one carries on."""
 
-from apps.privacy import erasure, retention, strays
+from apps.privacy import disk_use, erasure, retention, strays
 from workers.app import task
 
 
@@ -17,3 +17,8 @@ def apply_retention() -> None:
 @task("chores.remove_stray_files", every_s=6 * 3600)
 def remove_stray_files() -> None:
     strays.sweep()
+
+
+@task("chores.measure_disk_use", every_s=3600)
+def measure_disk_use() -> None:
+    disk_use.sweep()

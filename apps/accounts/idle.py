@@ -27,6 +27,11 @@ def is_poll(request: HttpRequest) -> bool:
     return request.method in ("GET", "HEAD") and view_says(request, "is_background")
 
 
+def is_automatic(request: HttpRequest) -> bool:
+    """A poll, or a page that fetches a piece of itself. If a person caused that, idle.js reports them."""
+    return is_poll(request) or (request.method == "GET" and "HX-Request" in request.headers)
+
+
 def _cookie() -> str:
     return f"{settings.SESSION_COOKIE_NAME}-active"
 

@@ -31,7 +31,7 @@ class _Verdict:
             # The session itself stays, so that a ward board in another tab does.
             self.is_idle = True
             return AnonymousUser()
-        self.is_active = not is_spared and not idle.is_poll(request)
+        self.is_active = not is_spared and not idle.is_automatic(request)
         idle.renew(request)
         return user
 
@@ -45,7 +45,7 @@ class LoginGuard(Middleware):
         lazy_user: Any = SimpleLazyObject(verdict.user)
         request.user = lazy_user
         response = self.get_response(request)
-        if verdict.is_idle and idle.is_poll(request):
+        if verdict.is_idle and idle.is_automatic(request):
             # Not the usual order to reload: a page that is spared would reload without end.
             return HttpResponse(status=401)
         if verdict.is_active and request.session.session_key:

@@ -92,7 +92,10 @@ class IdleClock(Page):
     is_background = changes_nothing = True
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        return JsonResponse({"seconds_left": idle.seconds_left(request, self.user, time.time())})
+        return self._answer(idle.seconds_left(request, self.user, time.time()))
 
     def post(self, request: HttpRequest) -> HttpResponse:
-        return JsonResponse({"seconds_left": self.user.idle_limit_s})
+        return self._answer(self.user.idle_limit_s)
+
+    def _answer(self, seconds_left: float | None) -> JsonResponse:
+        return JsonResponse({"seconds_left": seconds_left, "user": self.user.pk})

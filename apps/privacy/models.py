@@ -2,7 +2,7 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
-from apps.accounts.models import User
+from apps.accounts.models import Facility, User
 from apps.core.access import Access, Role, Walled
 from apps.subjects.models import Subject
 
@@ -80,3 +80,17 @@ class Erasure(models.Model):
 
     subject = models.OneToOneField(Subject, models.CASCADE, primary_key=True, related_name="erasure")
     asked_at = models.DateTimeField(default=timezone.now)
+
+
+class DiskUse(models.Model):
+    """A facility's data in bytes, as last added up."""
+
+    facility = models.OneToOneField(Facility, models.CASCADE, primary_key=True, related_name="+")
+    uploads = models.BigIntegerField()
+    streams = models.BigIntegerField()
+    results = models.BigIntegerField()
+    measured_at = models.DateTimeField()
+
+    @property
+    def raw(self) -> int:
+        return self.uploads + self.streams

@@ -11,7 +11,7 @@ from apps.accounts.models import Facility
 from apps.core.access import ADMINS, Role
 from apps.core.pages import FormPage
 from apps.privacy import audit, erasure, export, retention
-from apps.privacy.disk_use import disk_use
+from apps.privacy.disk_use import disk_use, free_bytes
 from apps.privacy.forms import EraseForm, LogFilter, RetentionForm
 from apps.privacy.models import Action, AuditEntry
 from apps.recordings.models import SessionFile
@@ -77,7 +77,7 @@ class Retention(AdminPage, FormPage):
     template_name = "privacy/retention.html"
 
     def context(self) -> dict[str, Any]:
-        return {"use": disk_use(self.facility)}
+        return {"use": disk_use(self.facility), "free": free_bytes()}
 
     def form(self, data: Any, files: Any) -> RetentionForm:
         stored = {"raw_days": self.facility.keep_raw_days, "results_days": self.facility.keep_results_days}

@@ -13,6 +13,7 @@ from apps.core.access import Role
 from apps.subjects.models import Consent, Room, Sensing, Stay, Subject
 from sensing import InputError
 from sensing.formats.tables import Row, Rows, read_rows
+from sensing.formats.tables.cells import is_missing
 
 _HEADERS = {
     "name": ("resident", "resident name", "full name"),
@@ -90,9 +91,9 @@ def _birthdays(rows: Rows, order: str | None, plan: Plan) -> list[date | None]:
 
 def _height_m(cell: str) -> float | None:
     """No adult is 3 m tall or 3 cm short, so the number tells its unit, and a comma can only be decimal."""
-    if cell.lower() in ("", "-", "n/a", "na"):
+    if is_missing(cell):
         return None
-    match = re.fullmatch(r"\+?([0-9]+(?:[.,][0-9]+)?)\s*(c?m)?", cell.lower())
+    match = re.fullmatch(r"\+?([0-9]+(?:[.,][0-9]+)?(?:e[+-]?[0-9]{1,3})?)\s*(c?m)?", _key(cell))
     number = float(match[1].replace(",", ".")) if match else 0
     metres = number / 100 if match and (match[2] == "cm" or (not match[2] and number > 3)) else number
     if not 0.8 <= metres <= 2.5:

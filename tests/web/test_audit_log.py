@@ -5,6 +5,7 @@ from django.db import IntegrityError, OperationalError, connection, transaction
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 
+from apps.devices.models import Device
 from apps.privacy import audit
 from apps.privacy.models import AuditEntry, Mention
 from apps.subjects.models import Subject
@@ -57,6 +58,10 @@ def test_a_download_is_an_export_and_a_poll_is_nothing(home, browse, api):
     )
     assert logged(lambda: carer.get(f"/recordings/{session.pk}/progress/")) == []
     assert logged(lambda: carer.post("/account/idle/")) == []
+    admin, piece = browse("admin"), {"HX-Request": "true"}
+    device = Device.objects.create(facility=home.facility, name="Receiver", sensor="csi")
+    assert logged(lambda: admin.get(device.get_absolute_url(), headers=piece)) == []
+    assert logged(lambda: admin.get(session.get_absolute_url(), headers=piece))[0][1] == "viewed"
 
 
 def test_logins_failures_and_roles(home, browse):

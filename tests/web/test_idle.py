@@ -31,6 +31,7 @@ def test_use_keeps_a_login_and_polls_do_not(browse, wait):
     wait(25)
     assert carer.get("/account/idle/").json()["seconds_left"] == pytest.approx(300, abs=60)
     carer.get(BOARD)
+    carer.get("/residents/", headers={"HX-Request": "true"})
     wait(6)
     assert carer.get("/residents/").url == "/login/?next=/residents/"
 

@@ -9,7 +9,10 @@ from apps.privacy.models import AuditEntry
 from apps.subjects import importing
 from apps.subjects.models import Subject
 
-CLEAN = "Name,Date of birth,Height,Room,Consents\nZoë Marsh,1938-02-03,1.62,Rose,csi imu\nAl Wren,1941-11-25,,rose,\n"
+CLEAN = """Name,Date of birth,Height,Room,Consents
+Zoë Marsh,1938-02-03,1.62E+00,Rose,csi imu
+Al Wren,1941-11-25,,rose,
+"""
 PEOPLE = [("Zoë Marsh", date(1938, 2, 3), 1.62), ("Al Wren", date(1941, 11, 25), None)]
 
 

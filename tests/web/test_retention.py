@@ -10,7 +10,7 @@ from django.utils import timezone
 from apps.accounts.models import Facility
 from apps.core.storage import new_key, stored_keys
 from apps.devices.models import Device
-from apps.privacy import retention, strays
+from apps.privacy import disk_use, retention, strays
 from apps.privacy.graph import personal_models
 from apps.privacy.models import AuditEntry
 from apps.recordings.models import Session
@@ -93,6 +93,18 @@ def test_every_model_about_a_resident_has_its_place_in_retention():
 
     lasting = {model.__name__ for model in personal_models() if not expires(model)}
     assert {name for name in lasting if not name.startswith("Stale")} <= standing
+
+
+def test_disk_use_that_is_slow_to_add_up_comes_from_the_last_sweep(home, monkeypatch):
+    size = recorded(home.resident, 1).files.get().size_bytes
+    monkeypatch.setattr(disk_use, "_QUICK_S", -1)
+    disk_use.sweep()
+    assert disk_use.disk_use(home.facility).results > 0
+    Session.objects.all().delete()
+    assert disk_use.disk_use(home.facility).raw == size
+    monkeypatch.setattr(disk_use, "_QUICK_S", 600)
+    disk_use.sweep()
+    assert disk_use.disk_use(home.facility).raw == 0
 
 
 def store(key, days_old):

@@ -3,7 +3,7 @@
   const WARN_MS = 60_000;
   const REPORT_EVERY_MS = 30_000;
   const warning = document.querySelector("[data-idle]");
-  const { url, login, seconds, csrf } = warning.dataset;
+  const { url, login, seconds, user, csrf } = warning.dataset;
   let deadline = Date.now() + seconds * 1000;
   let askedAt = Date.now();
   let used = false;
@@ -27,8 +27,13 @@
         redirect: "manual",
         signal: AbortSignal.timeout(5000),
       });
-      if (answer.ok) deadline = Date.now() + ((await answer.json()).seconds_left ?? 86_400) * 1000;
-      else if (answer.status === 401 || answer.type === "opaqueredirect") deadline = 0;
+      if (answer.ok) {
+        const clock = await answer.json();
+        // The next person at a shared computer must not keep the last one's pages open.
+        deadline = clock.user === Number(user) ? Date.now() + (clock.seconds_left ?? 86_400) * 1000 : 0;
+      } else if ([401, 403].includes(answer.status) || answer.type === "opaqueredirect") {
+        deadline = 0;
+      }
     } catch {
       // With no answer, the last known deadline stands.
     }
