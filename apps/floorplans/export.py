@@ -24,7 +24,7 @@ COORDINATES = ("metres", "lonlat")
 
 def plan_geojson(revision: Revision, coordinates: str = "metres") -> dict[str, Any]:
     if not _in_degrees(coordinates):
-        return revision.geojson
+        return dict(revision.geojson)
     return to_lonlat(Plan.parse(revision.geojson), _origin(revision))
 
 
@@ -79,7 +79,7 @@ def _lines(series: Series, kind: str, prefix: str) -> list[dict[str, Any]]:
             points[start:stop].round(3).tolist(),
             {"kind": kind, **{name: values(column(series, name)[start:stop]) for name in names}},
         )
-        for start, stop in runs(np.isfinite(points).all(axis=1))
+        for start, stop in runs(np.isfinite(points.sum(axis=1)))
         if stop - start > 1
     ]
 

@@ -20,6 +20,10 @@ def empty_geojson() -> dict[str, Any]:
     return {"type": "FeatureCollection", "features": []}
 
 
+def _points(nested: list[Any]) -> list[Any]:
+    return [point for part in nested for point in _points(part)] if isinstance(nested[0], list) else [nested]
+
+
 class Floorplan(Walled):
     """One floor. What is drawn on it is in its revisions. One that is removed stays under its old tracks."""
 
@@ -94,6 +98,15 @@ class Revision(Walled):
     @property
     def is_newest(self) -> bool:
         return self.number == self.floorplan.newest_number
+
+    def frame(self) -> tuple[float, ...]:
+        """Equal for revisions in which the same numbers mean the same place, to half a metre."""
+        shapes = (each["geometry"] for each in self.geojson["features"])
+        points = [
+            each for shape in shapes if "Point" not in shape["type"] for each in _points(shape["coordinates"])
+        ]
+        edges = [round(2 * edge(axis)) for axis in zip(*points, strict=True) for edge in (min, max)]
+        return self.floorplan_id, self.north_deg, *edges
 
     def starts(self) -> dict[str, tuple[list[float], float | None]]:
         """The named starting points: each one's place, and its direction if it has one."""

@@ -112,8 +112,10 @@ def _continue_from(previous: Session, placement: Placement) -> None:
     track = Track.objects.filter(result__session=previous, revision__isnull=False).first()
     series = read_table(track.result, from_s=previous.duration_s - 5) if track else {}
     known = np.flatnonzero(np.isfinite(series.get("x_m", np.empty(0))))
-    if track and len(known):
-        placement.revision = track.revision
+    if track and track.revision and len(known):
+        # A stream that never stops must still learn of a new zone.
+        newest = track.revision.floorplan.newest()
+        placement.revision = newest if newest.frame() == track.revision.frame() else track.revision
         placement.start = [round(float(series[name][known[-1]]), 2) for name in ("x_m", "y_m")]
     else:
         placement.problem = "it continues a recording whose last place is not known"
@@ -124,7 +126,10 @@ def record(session: Session) -> None:
     result = session.results.filter(analysis="track").first()
     placements = Placement.objects.filter(session=session)
     if result:
-        revision_id = placements.exclude(start__isnull=True).values_list("revision_id", flat=True).first()
+        # Plain dead reckoning ignores the walls, but its numbers are the plan's all the same.
+        is_placed = result.summary.get("on_plan") or result.method == "dead-reckoning"
+        started = placements.exclude(start__isnull=True).values_list("revision_id", flat=True)
+        revision_id = started.first() if is_placed else None
         Track.objects.update_or_create(
             facility_id=session.facility_id, result=result, defaults={"revision_id": revision_id}
         )

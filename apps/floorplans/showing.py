@@ -51,7 +51,7 @@ def heat_maps(days: Iterable[LocationDay], tracks: QuerySet[Track]) -> list[dict
         cells.setdefault(layer["revision"], Counter()).update({(x, y): s for x, y, s in layer["cells"]})
     maps: dict[Any, dict[str, Any]] = {}
     for revision in Revision.objects.filter(pk__in=cells).select_related("floorplan"):
-        if (frame := _frame(revision)) not in maps:
+        if (frame := revision.frame()) not in maps:
             track = tracks.filter(revision=revision).first() or Track(pk=0)
             track.revision = revision
             drawn = sheet(revision, track) | ({} if track.pk else {"picture": None})
@@ -68,22 +68,6 @@ def heat_maps(days: Iterable[LocationDay], tracks: QuerySet[Track]) -> list[dict
         }
         for each in maps.values()
     ]
-
-
-def _frame(revision: Revision) -> tuple[Any, ...]:
-    """Equal for revisions in which the same numbers mean the same place."""
-    points = [
-        point
-        for each in revision.geojson["features"]
-        if each["properties"]["kind"] not in ("device", "start")
-        for point in _points(each["geometry"]["coordinates"])
-    ]
-    corners = np.array([np.min(points, axis=0), np.max(points, axis=0)] if points else []) / CELL_M
-    return revision.floorplan_id, revision.north_deg, *corners.round().ravel().tolist()
-
-
-def _points(nested: list[Any]) -> list[Any]:
-    return [point for part in nested for point in _points(part)] if isinstance(nested[0], list) else [nested]
 
 
 def with_times(stays: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -122,4 +106,5 @@ def timeline(visits: list[dict[str, Any]], rooms: list[dict[str, Any]], zone: tz
     panel = Panel("", [bars], 30 * len(names), axis)
     figure = clock.figure([panel], (-margin_s, last_s - first_s + margin_s))
     figure["layout"] |= {"hovermode": "closest", "height": 30 * len(names) + 70}
+    figure["layout"]["xaxis"]["nticks"] = 5
     return figure

@@ -87,7 +87,7 @@ class Location(SubjectPage):
         listed = tracks.filter(
             result__session__ended_at__gte=span[0], result__session__started_at__lt=span[1]
         )
-        page = self.paged(listed.select_related("result__session"), 20)
+        page = self.paged(listed.select_related("result__session"), 6)
         following = dates.filter(day__gt=last).last()
         return {
             "is_week": is_week,

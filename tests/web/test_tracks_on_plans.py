@@ -108,7 +108,9 @@ def test_a_devices_stream_goes_on_from_its_last_place_and_survives_a_wrong_plan(
         values = {"facility": home.facility, "device": device, "started_at": at, "ended_at": at}
         return pipeline.settings_for(home.resident.sessions.create(**values))
 
-    assert settings_after(81).start == (9, 2)
+    editing.save(plan, None, geojson=collection(*TWO_ROOMS["features"], box("zone", 0, 0, 1, 1)))
+    going_on = settings_after(81)
+    assert (going_on.start, going_on.floorplan) == ((9, 2), plan.newest().geojson)
     assert settings_after(3600).start == (1, 2)
     device.settings = {"floorplan": plan.pk + 1}
     assert settings_after(7200).floorplan is None

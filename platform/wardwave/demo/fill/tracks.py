@@ -76,12 +76,13 @@ def _walk(
     bundle = simulate(route(rooms, seed), seed=seed).bundle
     settings = bundle.settings
     assert settings.start is not None
+    assert settings.heading_deg is not None
     worn = {"placement": settings.placement} if settings.placement else {"receiver": settings.receiver}
     upload(
         subject,
         *(each.shifted(start.timestamp()) for each in bundle.recordings),
         floorplan=_plan(cast).pk,
         start=list(settings.start),
-        heading_deg=settings.heading_deg,
+        heading_deg=round(settings.heading_deg),
         **worn,
     )

@@ -3,7 +3,7 @@ import { labelSpot, turned } from "./geometry.js";
 import { KINDS, pictureCorners } from "./plan.js";
 import { svg } from "./sheet.js";
 
-const CHAR_PX = 6.6;
+const CHAR_PX = 7;
 
 // A null point breaks the line.
 export const lineOf = (points) => points.map((point, index) => (point ? `${points[index - 1] ? "L" : "M"}${point}` : "")).join("");
@@ -34,20 +34,20 @@ export function drawLabels(sheet, layer, { shapes, north }) {
   const zones = new Set(shapes.filter(({ kind }) => kind === "zone").map(({ name }) => name));
   const named = shapes.filter(({ kind, name }) => kind === "zone" || (kind === "room" && name && !zones.has(name)));
   const points = shapes.filter(({ type }) => type === "Point");
-  layer.replaceChildren(...points.map((shape) => marker(sheet, shape, north)), ...named.map((shape) => areaLabel(sheet, shape)));
+  layer.replaceChildren(...named.map((shape) => areaLabel(sheet, shape)), ...points.map((shape) => marker(sheet, shape, north)));
   sheet.north = north;
 }
 
-// Wrapped to the room's width, and hidden when even one word would not fit.
+// Wrapped to the room's width, and hidden when even its first word would not fit.
 function areaLabel(sheet, { rings, kind, name }) {
   const { at, width } = labelSpot(rings);
   const text = svg("text", { class: `plan-label ${kind}` });
   const words = [...(name ?? "").split(" "), ...(kind === "zone" ? ["(restricted)"] : [])].filter(Boolean);
   return sheet.pin(at, [text], (scale) => {
-    const size = width * scale < 60 ? 0.8 : 1;
-    const fits = (line) => line.length * CHAR_PX * size <= width * scale + 8;
+    const size = width * scale < 70 ? 0.8 : 1;
+    const fits = (line) => line.length * CHAR_PX * size <= width * scale;
     const lines = words.reduce((done, word) => (done.length && fits(`${done.at(-1)} ${word}`) ? [...done.slice(0, -1), `${done.at(-1)} ${word}`] : [...done, word]), []);
-    const shown = lines.length && fits(lines[0]) ? lines.filter(fits) : [];
+    const shown = lines.length && fits(lines[0]) ? lines : [];
     text.setAttribute("transform", `scale(${size})`);
     text.replaceChildren(...shown.map((line, index) => svg("tspan", { x: 0, y: 14 * (index - shown.length / 2) + 11 }, line)));
   });

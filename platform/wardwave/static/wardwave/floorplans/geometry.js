@@ -48,11 +48,11 @@ export function area(rings) {
   return holes.reduce((left, hole) => left - hole, outer);
 }
 
-// The middle of a wide stretch inside, which the centre of an L-shaped room is not.
+// On a wide stretch inside, which the centre of an L-shaped room is not; and above the middle, where people sit.
 export function labelSpot(rings) {
   const [low, high] = bounds(rings[0]);
   let best = { at: low, width: 0 };
-  for (const share of [0.5, 0.3, 0.7, 0.1, 0.9]) {
+  for (const share of [0.72, 0.5, 0.3, 0.1, 0.9]) {
     const y = low[1] + share * (high[1] - low[1]);
     const xs = crossings(rings, y);
     for (let index = 0; index + 1 < xs.length; index += 2) {

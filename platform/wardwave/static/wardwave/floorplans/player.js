@@ -36,7 +36,7 @@ function start(holder) {
   };
   const [walked, ring] = [svg("path", { class: "track-line" }), svg("circle", { class: "track-ring" })];
   showPlan(sheet, plan).append(layers.band, layers.raw, svg("path", { class: "track-ahead", d: lineOf(points) }), walked, ring);
-  sheet.layer("track-start").append(sheet.pin(known[0], [svg("circle", { r: 5 }), svg("text", { class: "plan-label", y: -11 }, "Start")]));
+  sheet.layer("track-start").append(sheet.pin(known[0], [svg("circle", { r: 5 }), svg("text", { class: "plan-label", y: 22 }, "Start")]));
   const walker = sheet.layer("track-walker");
   sheet.fit([...extent(plan), ...known]);
 
