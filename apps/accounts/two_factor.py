@@ -115,7 +115,7 @@ def check(user: User, code: str) -> None:
     model, token = (TOTPDevice, code) if _APP_CODE.fullmatch(code) else (StaticDevice, _stored_form(code))
     with transaction.atomic():
         device = model.objects.select_for_update().filter(user=user, confirmed=True).first()
-        allowed, why = device.verify_is_allowed() if device else (True, None)
+        allowed, why = device.verify_is_allowed() if device else (True, {})
         if device and allowed and device.verify_token(token):
             return
     if not allowed:

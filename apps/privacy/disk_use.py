@@ -29,7 +29,13 @@ def free_bytes() -> int | None:
 def _measure(facility: Facility) -> DiskUse:
     uploads = SessionFile.objects.filter(facility=facility).aggregate(sum=Sum("size_bytes"))["sum"]
     results = Block.objects.filter(result__facility=facility).aggregate(sum=Sum(Length("data")))["sum"]
-    return DiskUse(facility.pk, uploads or 0, raw_bytes(facility), results or 0, timezone.now())
+    return DiskUse(
+        facility=facility,
+        uploads=uploads or 0,
+        streams=raw_bytes(facility),
+        results=results or 0,
+        measured_at=timezone.now(),
+    )
 
 
 def disk_use(facility: Facility) -> DiskUse:

@@ -69,7 +69,7 @@ def _write(request: HttpRequest, action: Action) -> None:
     for facility_id, subject_id in touched(request):
         by_facility.setdefault(facility_id, set()).update([subject_id] if subject_id else [])
     if not by_facility and user.facilities:
-        chosen = request.session.get("facility")
+        chosen = request.session.get("facility", 0)
         by_facility[chosen if chosen in user.facilities else next(iter(user.facilities))] = set()
     pk = str(request.resolver_match.kwargs.get("pk", ""))
     row_id = int(pk) if pk.isdecimal() and len(pk) <= 18 else None

@@ -22,7 +22,11 @@ def can_remember(session: Session, table: "StoredTable") -> bool:
 
 def remember(session: Session, table: "StoredTable", settings: dict[str, Any] | None) -> None:
     """With None, forget."""
-    which = {"facility_id": session.facility_id, "device_id": session.device_id, "signature": table.signature}
+    which: dict[str, Any] = {
+        "facility_id": session.facility_id,
+        "device_id": session.device_id,
+        "signature": table.signature,
+    }
     if settings and can_remember(session, table):
         ColumnMapping.objects.update_or_create(**which, defaults={"settings": settings})
     else:

@@ -24,14 +24,14 @@ class _ListForm(forms.Form):
         file = self.cleaned_data.get("file")
         try:
             # One byte more than the limit is enough for the reader to refuse it.
-            self.content = (
+            self.listed = (
                 file.read(MAX_LIST_BYTES + 1)
                 if file
                 else base64.urlsafe_b64decode(self.data.get("content", ""))
             )
         except ValueError:
-            self.content = b""
-        if not self.content and not self.errors:
+            self.listed = b""
+        if not self.listed and not self.errors:
             raise forms.ValidationError("Choose a file.")
         return self.cleaned_data
 
@@ -52,7 +52,7 @@ class PreviewImport(Page):
                 errors=[each for errors in form.errors.values() for each in errors], status=400
             )
         order = form.cleaned_data["date_order"]
-        plan = importing.read(form.content, self.facility, self.role, order or None)
+        plan = importing.read(form.listed, self.facility, self.role, order or None)
         if not plan.errors and not self.changes_nothing:
             subjects = importing.admit(plan, self.facility, self.user)
             touch(request, subjects)
@@ -64,7 +64,7 @@ class PreviewImport(Page):
             more_errors=len(plan.errors[_SHOWN:]),
             people=plan.people[:_SHOWN],
             more_people=len(plan.people[_SHOWN:]),
-            content=base64.urlsafe_b64encode(form.content).decode() if goes_on else "",
+            content=base64.urlsafe_b64encode(form.listed).decode() if goes_on else "",
             date_order=order,
             status=400 if plan.errors else 200,
         )
