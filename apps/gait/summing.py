@@ -75,7 +75,7 @@ def sum_day(subject: Subject, day: date) -> tuple[list[GaitDay], list[Bout]]:
         source = _Source(result)
         sources.setdefault(result.method, []).append(source)
         taken = by_method.setdefault(result.method, np.zeros(length_s, dtype=bool))
-        bouts += _take_bouts(source, day, start, taken, by_any)
+        bouts += _take_bouts(source, subject, day, start, taken, by_any)
     days = [_day_row(subject, day, each, start, length_s) for each in sources.values()]
     main = max(days, key=lambda row: (_has_speed(row), row.walking_s, row.worn_s), default=None)
     for row in days:
@@ -92,7 +92,9 @@ def _has_speed(row: GaitDay) -> bool:
     return row.speed_m_s is not None and row.walking_s >= ENOUGH_WALKING_S
 
 
-def _take_bouts(source: _Source, day: date, start: datetime, by_method: Bools, by_any: Bools) -> list[Bout]:
+def _take_bouts(
+    source: _Source, subject: Subject, day: date, start: datetime, by_method: Bools, by_any: Bools
+) -> list[Bout]:
     """Claims the seconds of this source's walks. What earlier sources claimed is not counted again."""
     result, session = source.result, source.result.session
     offset_s = (session.started_at - start).total_seconds()
@@ -110,7 +112,7 @@ def _take_bouts(source: _Source, day: date, start: datetime, by_method: Bools, b
         bouts.append(
             Bout(
                 facility_id=session.facility_id,
-                subject_id=session.subject_id,
+                subject=subject,
                 session_id=session.pk,
                 day=day,
                 started_at=session.moment(figures["start_s"]),

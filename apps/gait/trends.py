@@ -4,14 +4,24 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby, pairwise
 from statistics import median
 from typing import Any
 
 from apps.gait.decline import current_decline, today
 from apps.gait.models import ENOUGH_WALKING_S, Decline, GaitDay
-from apps.presentation.trends import USUAL_WINDOW, Measure, Usual, days_between, trend_figure, usual_ranges
+from apps.presentation.charts import Trace
+from apps.presentation.slowing import SMALL_TEXT, held_traces, upright
+from apps.presentation.trends import (
+    USUAL_WINDOW,
+    Measure,
+    Usual,
+    days_between,
+    trend_figure,
+    usual_range,
+    usual_ranges,
+)
 from apps.subjects.models import Subject
 from sensing.analyses import method_label
 
@@ -61,11 +71,10 @@ class History:
     def __init__(self, subject: Subject, days: int, method: str | None = None) -> None:
         self.subject, self.days, self.last = subject, days, today(subject.facility)
         self.first = self.last - timedelta(days=days - 1)
-        every = list(
-            GaitDay.objects.filter(subject=subject, day__range=(self.first - USUAL_WINDOW, self.last))
-        )
-        self.methods = {row.method: row.method_label for row in every if row.day >= self.first}
         self.decline: Decline | None = current_decline(subject)
+        earliest = min(self.first, self.decline.since if self.decline else self.first) - USUAL_WINDOW
+        every = list(GaitDay.objects.filter(subject=subject, day__range=(earliest, self.last)))
+        self.methods = {row.method: row.method_label for row in every if row.day >= self.first}
         self.method = method if method in self.methods else self._usual_method(every)
         self._rows = [row for row in reversed(every) if row.method == self.method]
         self.shown = [row for row in self._rows if row.day >= self.first]
@@ -95,9 +104,9 @@ class History:
 
     def _comparable(self, run: list[GaitDay], figure: Figure, factor: float) -> dict[date, float | None]:
         """The days from the same sensor, as they would read under this run's calibration."""
-        found = {}
+        found, earliest = {}, min(run[0].day, self._held_from(run)) - USUAL_WINDOW
         for row in self._rows:
-            if row.setup == run[0].setup and run[0].day - USUAL_WINDOW <= row.day <= run[-1].day:
+            if row.setup == run[0].setup and earliest <= row.day <= run[-1].day:
                 value = getattr(row, figure.name)
                 found[row.day] = value and value * factor * (run[0].scale / row.scale if figure.scaled else 1)
         return found
@@ -113,8 +122,9 @@ class History:
         measure = Measure("", least_reach=figure.measure.least_reach / figure.factor)
         for run in self._runs:
             by_day = self._comparable(run, figure, 1)
+            days = [min(row.day, self._held_from(run)) for row in run]
             sure = [each for each in by_day.items() if each[0] not in uncertain]
-            for row, usual in zip(run, usual_ranges(sure, [row.day for row in run], measure), strict=True):
+            for row, usual in zip(run, usual_ranges(sure, days, measure), strict=True):
                 yield Point(row.day, by_day[row.day], row.day in uncertain, usual, row.setup, row.scale)
 
     @cached_property
@@ -145,11 +155,7 @@ class History:
         drawn = trend_figure([], self.first, self.last, figure.measure, height_px=height_px)
         named: set[str] = set()
         for run in self._runs:
-            points = self._comparable(run, figure, figure.factor).items()
-            part = trend_figure(
-                points, run[0].day, run[-1].day, figure.measure, links=links, doubtful=uncertain
-            )
-            for trace in part["data"]:
+            for trace in self._traces(run, figure, links, uncertain):
                 name = trace.get("name", "")
                 drawn["data"].append({**trace, "showlegend": bool(name) and name not in named})
                 named.add(name)
@@ -162,6 +168,27 @@ class History:
             layout["yaxis"]["rangemode"] = "tozero"
         return drawn
 
+    def _traces(
+        self, run: list[GaitDay], figure: Figure, links: dict[date, str] | None, uncertain: set[date]
+    ) -> list[Trace]:
+        by_day = self._comparable(run, figure, figure.factor)
+        first, last, since = run[0].day, run[-1].day, self._held_from(run)
+        held = usual_range(
+            [each for each in by_day.items() if each[0] not in uncertain], since, figure.measure
+        )
+        draw = partial(trend_figure, by_day.items(), measure=figure.measure, links=links, doubtful=uncertain)
+        if held is None or since > last:
+            return list(draw(first, last)["data"])
+        before = draw(first, since - timedelta(days=1))["data"] if first < since else []
+        return [*before, *held_traces(draw(max(first, since), last)["data"], held)]
+
+    def _held_from(self, run: list[GaitDay]) -> date:
+        """During a decline the range stays as it was, or the slow days would soon look usual."""
+        declines = (
+            self.decline and self.decline.method == self.method and run[0].setup == self.shown[-1].setup
+        )
+        return self.decline.since if self.decline and declines else self.last + timedelta(days=1)
+
     @cached_property
     def _links(self) -> dict[date, str]:
         path = self.shown[0].get_absolute_url().rpartition("=")[0]
@@ -171,19 +198,22 @@ class History:
         changes = list(pairwise(self._runs))
         for number, (before, after) in enumerate(changes):
             words = "Calibrated" if before[0].setup == after[0].setup else "Sensor changed"
-            _upright(layout, after[0].day, words if len(changes) - number <= _MOST_LABELS else "", "edge", 1)
+            upright(layout, after[0].day, words if len(changes) - number <= _MOST_LABELS else "", "edge", 1)
 
     def _mark_speeds(self, layout: dict[str, Any]) -> None:
         speeds = [row.speed_m_s for row in self.shown if row.speed_m_s]
-        layout["yaxis"] |= {"range": [max(0, min([*speeds, 0.55]) - 0.12), max([*speeds, 0.95]) + 0.12]}
+        layout["yaxis"] |= {
+            "showgrid": False,
+            "range": [max(0, min([*speeds, 0.55]) - 0.12), max([*speeds, 0.95]) + 0.12],
+        }
         for speed in REFERENCE_SPEEDS_M_S:
             line = {"color": "var(--edge)", "width": 1, "dash": "dash"}
             across = {"xref": "paper", "x0": 0, "x1": 1, "y0": speed, "y1": speed}
             layout["shapes"].append({"type": "line", "layer": "below", "line": line, **across})
             where = {"xref": "paper", "x": 0, "y": speed, "xanchor": "left", "yanchor": "bottom"}
-            layout["annotations"].append({"text": f"{speed:.1f} m/s", **_SMALL, **where})
+            layout["annotations"].append({"text": f"{speed:.1f} m/s", **SMALL_TEXT, **where})
         if self.decline and self.decline.method == self.method and self.decline.since >= self.first:
-            _upright(layout, self.decline.since, "Slower from here", "warn", 0.1)
+            upright(layout, self.decline.since, "Slower from here", "warn", 0.1)
 
     def wear_chart(self) -> dict[str, Any] | None:
         """A day with no data has no bar; one on which the sensor lay unworn has a hatched one."""
@@ -210,17 +240,3 @@ class History:
             )
         ]
         return drawn
-
-
-_SMALL = {"showarrow": False, "font": {"size": 12}}
-
-
-def _upright(layout: dict[str, Any], day: date, words: str, colour: str, height: float) -> None:
-    x = f"{day - timedelta(days=1)} 12:00"
-    line = {"color": f"var(--{colour})", "width": 1.5, "dash": "dot"}
-    layout["shapes"].append(
-        {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": line}
-    )
-    if words:
-        where = {"x": x, "yref": "paper", "y": height, "xanchor": "right", "yanchor": "top"}
-        layout["annotations"].append({"text": words, **_SMALL, **where})

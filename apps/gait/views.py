@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from django.http import HttpRequest, HttpResponseBase
@@ -10,6 +10,7 @@ from django.http import HttpRequest, HttpResponseBase
 from apps.core.access import CARE_STAFF, READERS, Topic
 from apps.core.pages import ObjectPage
 from apps.gait import calibration
+from apps.gait.decline import today
 from apps.gait.models import Bout, Calibration, Fall, GaitDay
 from apps.gait.strides import pressure_charts, result_of, sides, strides_of
 from apps.gait.trends import FIGURES, SPEED, STEPS, History
@@ -38,7 +39,7 @@ class Trends(WalkingPage):
     def context(self) -> dict[str, Any]:
         query, is_full = self.request.GET, self.role in CARE_STAFF
         history = History(
-            self.object, chosen_span(query.get("days"), 90 if is_full else 30), query.get("method")
+            self.object, chosen_span(query.get("days"), self._fitting_span()), query.get("method")
         )
         others = [(each.measure.title, history.chart(each)) for each in (FIGURES[1:] if is_full else [STEPS])]
         others += [("Time measured", history.wear_chart())] if is_full else []
@@ -57,6 +58,14 @@ class Trends(WalkingPage):
             "undated": is_full
             and self.object.sessions.filter(start_known=False, results__analysis="gait").count(),
         }
+
+    def _fitting_span(self) -> int:
+        """Three months for staff, if the sensor asked for, or else the latest one, goes back beyond one."""
+        days = self.rows(GaitDay).filter(subject=self.object)
+        asked = self.request.GET.get("method", "")
+        method = asked if asked.isprintable() and asked else days.values("method")[:1]
+        older = days.filter(method=method, day__lte=today(self.facility) - timedelta(days=30))
+        return 90 if self.role in CARE_STAFF and older.exists() else 30
 
 
 class Strides(WalkingPage):

@@ -95,7 +95,7 @@ def _panels(
 def _marks(timeline: Timeline, events: list[_Event], height: float) -> dict[str, Any]:
     return {
         "name": "Fall" if "impact_g" in events[0] else "Possible fall",
-        "x": timeline.x([event.get("impact_s", event["end_s"]) for event in events]),
+        "x": timeline.x([event["impact_s" if "impact_s" in event else "end_s"] for event in events]),
         "y": [height] * len(events),
         "text": [evidence_words(event).replace(". ", ".<br>") for event in events],
         "mode": "markers",

@@ -35,7 +35,8 @@ def broken_at_gaps(table: Series) -> Series:
 
 def signal_panels(timeline: Timeline, signal: Series, events: list[dict[str, Any]]) -> list[Panel]:
     """A panel for each quantity, with a mark where each step or stride ends."""
-    signal, panels = broken_at_gaps(signal), []
+    signal = broken_at_gaps(signal)
+    panels: list[Panel] = []
     time_s = signal["time_s"]
     for quantity, (title, unit) in _QUANTITIES.items():
         traces: list[Trace] = []

@@ -1,7 +1,7 @@
 """Many steps or strides at once: over time, left against right, their spread, and the load under the feet."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -78,10 +78,14 @@ def distribution(strides: Sequence[Stride], name: str, title: str) -> Figure | N
 
 
 def left_against_right(strides: Sequence[Stride], name: str, title: str) -> Figure | None:
-    """Each left stride against the right one that followed it. An even walk lies along the line."""
+    """Each left stride against the right one that followed it. An even walk lies along the line.
+
+    A walk's first and last strides are left out: they start or end standing, and would look like a limp.
+    """
+    inner = [each for _, walk in groupby(strides, lambda each: each["bout"]) for each in list(walk)[1:-1]]
     pairs = [
         (left, right)
-        for left, right in pairwise(strides)
+        for left, right in pairwise(inner)
         if (left["foot"], right["foot"]) == ("left", "right")
         and left["bout"] == right["bout"]
         and None not in (left.get(name), right.get(name))

@@ -155,7 +155,8 @@ def _weekly_scatter(history: _History, last: int, parameters: Parameters) -> flo
 
 def _beginning(history: _History, rows: slice, halfway_m_s: float) -> int:
     """The day from which the speeds lie furthest below halfway, all told."""
-    shortfall, best = 0.0, (0.0, history.days[rows.stop - 1])
+    shortfall = 0.0
+    best: tuple[float, int] = (0.0, history.days[rows.stop - 1])
     for row in reversed(range(rows.start, rows.stop)):
         shortfall += halfway_m_s - history.speeds[row]
         best = max(best, (shortfall, history.days[row]))

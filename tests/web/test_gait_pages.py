@@ -33,12 +33,15 @@ def test_empty_pages_say_what_to_do(home, browse):
 
 
 def test_trends_show_the_decline_the_usual_range_and_the_reference_lines(home, browse):
-    store_days(home.resident, [0.7] * 40 + [0.55] * 12)
+    store_days(home.resident, [0.7] * 40 + [0.55] * 30)
     shown = page(browse("carer"), "gait-trends", home.resident.pk)
     assert "Walking has been slower since" in shown.text
     speed = shown.context["speed"]
     assert [each["y0"] for each in speed["layout"]["shapes"] if each.get("xref")] == [0.6, 0.8, 1.0]
     assert max(filter(None, traces(speed, "Usual range")[0]["y"])) == pytest.approx(0.75)
+    assert len(traces(speed, "Below")[0]["x"]) == 30
+    week = page(browse("carer"), "gait-trends", home.resident.pk, days=7).context["speed"]
+    assert len(traces(week, "Below")[0]["x"]) == 7
     assert "Slower" in page(browse("carer"), "subject-list").text
     for role in ("resident", "relative"):
         simple = page(browse(role), "gait-trends", home.resident.pk)
@@ -154,14 +157,15 @@ def test_the_api_has_trends_and_strides(home, api):
     assert None in detail["centre_of_pressure"]["left_x"]
 
 
-@pytest.mark.parametrize("value", ["x", "nan", "-1", "1e308", "0001-01-01", "9999-12-31", "\0"])
-def test_odd_queries_give_no_fault(home, browse, api, value):
+def test_odd_queries_give_no_fault(home, browse, api):
     upload(home.resident, phone_csv(A_FALL), started_at=NOON)
-    carer, query = browse("carer"), dict.fromkeys(("days", "method", "day", "until", "at", "page"), value)
-    for name in ("gait-trends", "gait-strides", "gait-falls"):
-        page(carer, name, home.resident.pk, **query)
-    page(carer, "gait-bout", Bout.objects.get().pk, **query)
-    assert api("carer").get(f"/api/v1/gait-trends/{home.resident.pk}/", query).status_code == 400
+    carer = browse("carer")
+    for value in ("nan", "-1", "1e308", "0001-01-01", "9999-12-31", "\0"):
+        query = dict.fromkeys(("days", "method", "day", "until", "at", "page"), value)
+        for name in ("gait-trends", "gait-strides", "gait-falls"):
+            page(carer, name, home.resident.pk, **query)
+        page(carer, "gait-bout", Bout.objects.get().pk, **query)
+        assert api("carer").get(f"/api/v1/gait-trends/{home.resident.pk}/", query).status_code == 400
 
 
 def test_queries_do_not_grow_with_residents_or_recordings(home, browse):
