@@ -34,7 +34,9 @@ export function connectPanel(draft, sheet) {
   const valid = (input) => input.reportValidity() && input.value !== "";
   find("shapes").onchange = ({ target }) => draft.select(Number(target.value));
   find("name").onchange = ({ target }) => draft.change(() => (draft.shape.name = target.value.trim()));
-  find("name").onkeydown = ({ key }) => (key === "Enter" || key === "Escape") && sheet.element.focus({ preventScroll: true });
+  find("name").onkeydown = ({ key }) => {
+    if (key === "Enter" || key === "Escape") sheet.element.focus({ preventScroll: true });
+  };
   find("heading").onchange = ({ target }) => draft.change(() => (draft.shape.heading_deg = valid(target) ? Number(target.value) : undefined));
   find("north").onchange = ({ target }) => draft.change((plan) => valid(target) && setNorth(plan, Number(target.value)));
   find("delete").onclick = () => draft.removeSelected();
