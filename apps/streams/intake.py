@@ -8,16 +8,14 @@ from typing import Any
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import DateTimeField, F, Value
-from django.db.models.functions import Coalesce, Least
+from django.db.models import F
 from django.utils import timezone
 
 from apps.core.clock import from_unix
 from apps.core.queue import enqueue
 from apps.devices.models import Device, Sensor
-from apps.recordings.consent import NoConsentError
 from apps.recordings.models import Session, Status
-from apps.streams import limits, packs, schedule
+from apps.streams import limits, packs, queries, schedule
 from apps.streams.models import Chunk, Part
 from apps.streams.placing import Placement, place
 from apps.streams.timing import Stamps
@@ -26,7 +24,7 @@ from sensing.formats import read_bytes
 from sensing.formats.plain_writer import plain_bytes
 from sensing.recording import CsiRecording, Recording
 
-_RECENT_PARTS = 4
+_RECENT_PARTS, _ALL_PARTS = 2, 5000
 
 
 @dataclass(frozen=True)
@@ -117,22 +115,16 @@ def _read(device: Device, data: bytes) -> Recording:
 
 def _plan(arrival: _Arrival) -> Receipt | list[Placement]:
     number = arrival.stamps.number
-    of_stream = Part.objects.filter(device=arrival.device, stream=arrival.stream).select_related("session")
-    parts = list(of_stream.order_by("-last_number")[:_RECENT_PARTS])
+    parts = queries.latest_parts(arrival.device, arrival.stream, _RECENT_PARTS)
     if len(parts) == _RECENT_PARTS and number <= parts[0].last_number:
-        parts = list(of_stream)
+        parts = queries.latest_parts(arrival.device, arrival.stream, _ALL_PARTS)
     for part in sorted(parts, key=lambda each: -each.start_s):
         if part.first_number <= number <= part.last_number and (digest := _digest_of(part, number)):
             if digest == arrival.digest:
                 return Receipt(part.session_id, "repeat")
             note = f"Chunk {number} came before with other bytes. Those are kept, and these are not."
             return Receipt(part.session_id, "differs", (note,))
-    try:
-        return place(arrival.device, arrival.recording, arrival.stamps, parts)
-    except NoConsentError:
-        raise NoConsentError(
-            "Somebody whom this device senses has not consented to it, so the chunk was not kept."
-        ) from None
+    return place(arrival.device, arrival.recording, arrival.stamps, parts)
 
 
 def _digest_of(part: Part, number: int) -> int | None:
@@ -144,7 +136,7 @@ def _digest_of(part: Part, number: int) -> int | None:
 def _store(arrival: _Arrival, placements: list[Placement]) -> Receipt:
     device = arrival.device
     # Backfill keeps one task in the queue, so that other devices' chunks do not wait behind an hour of it.
-    if _is_paced(arrival, placements[-1]) or not Chunk.objects.filter(device=device, watched=False).exists():
+    if _is_paced(arrival, placements[-1]) or not queries.has_unwatched(device.pk):
         enqueue(schedule.WATCH_TASK, device.pk)
     for placement in placements:
         _append(arrival, placement)
@@ -182,7 +174,9 @@ def _append(arrival: _Arrival, placement: Placement) -> None:
         data=data,
     )
     part.start_s, part.end_s = min(part.start_s, start_s), max(part.end_s, end_s)
-    refresh_at = Value(arrival.at + schedule.refresh_after(part), DateTimeField())
+    # Once a stream has gone quiet, nothing is due but its end.
+    resumed = part.due_at is None or arrival.at >= part.quiet_at
+    due = {"due_at": arrival.at + schedule.refresh_after(part)} if resumed else {}
     Part.objects.filter(pk=part.pk).update(
         shift_s=clock.shift_s,
         shift_guessed=clock.guessed,
@@ -197,7 +191,7 @@ def _append(arrival: _Arrival, placement: Placement) -> None:
         last_chunk_id=chunk.pk,
         received_at=arrival.at,
         quiet_at=arrival.at + timedelta(seconds=quiet_s),
-        due_at=Least(Coalesce("due_at", refresh_at), refresh_at),
+        **due,
     )
     session = part.session
     changes: dict[str, Any] = {"samples": F("samples") + recording.samples}

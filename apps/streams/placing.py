@@ -9,7 +9,8 @@ from django.db.models import Q
 
 from apps.core.clock import from_unix, night_bounds, night_of
 from apps.devices.models import Device, Owner
-from apps.recordings import consent
+from apps.recordings.consent import NoConsentError
+from apps.streams import queries
 from apps.streams.models import Part
 from apps.streams.timing import Clock, Stamps, clock_of
 from apps.subjects.models import Stay
@@ -20,6 +21,8 @@ from sensing.recording import Recording
 _FIRST_REACH = timedelta(hours=12)
 # Whole analysis holds a session's times in memory, so a fast sensor's session ends early.
 MAX_SAMPLES = 10_000_000
+
+_last_owner: dict[int, tuple[object, Owner]] = {}
 
 
 @dataclass(frozen=True)
@@ -36,18 +39,29 @@ def place(device: Device, recording: Recording, stamps: Stamps, parts: Sequence[
     """One placement for each owner who consents. Raises `NoConsentError` if none does."""
     usable = [part for part in parts if part.sensor == recording.sensor and not part.session.raw_deleted_at]
     clock = clock_of(stamps, usable)
-    placements, refusals = [], []
-    for owner, share in _shares(device, recording, clock, stamps.now_s):
-        try:
-            for subject in owner.sensed:
-                consent.require(subject, [device.sensor])
-        except consent.NoConsentError as refusal:
-            refusals.append(refusal)
-            continue
-        placements.append(Placement(_part_for(device, owner, share, clock), owner, clock, share))
-    if not placements:
-        raise refusals[0]
-    return placements
+    shares = _consented_shares(device, recording, clock, stamps)
+    return [Placement(_part_for(device, owner, share, clock), owner, clock, share) for owner, share in shares]
+
+
+def _consented_shares(
+    device: Device, recording: Recording, clock: Clock, stamps: Stamps
+) -> list[tuple[Owner, Recording]]:
+    # While nobody moves and no consent changes, the last answer for this device stands.
+    mark = None if clock.guessed else queries.history_mark(device, from_unix(stamps.start_s + clock.shift_s))
+    key = (mark, device.token_digest, device.sensor, device.senses_a_room)
+    known_key, known_owner = _last_owner.get(device.pk, (None, Owner()))
+    if mark and key == known_key:
+        return [(known_owner, recording)]
+    shares = [
+        (owner, share)
+        for owner, share in _shares(device, recording, clock, stamps.now_s)
+        if all(device.sensor in subject.consented() for subject in owner.sensed)
+    ]
+    if not shares:
+        raise NoConsentError("Somebody whom this device senses has not consented, so the chunk was not kept.")
+    if mark:
+        _last_owner[device.pk] = (key, shares[-1][0])
+    return shares
 
 
 def _shares(

@@ -17,14 +17,13 @@ from django.utils import timezone
 import sensing
 from apps.core.clock import from_unix
 from apps.core.queue import enqueue
-from apps.devices.models import Device
 from apps.recordings import consent, results
 from apps.recordings.lease import LAPSES_AFTER, Lease, LeaseLostError
 from apps.recordings.lifecycle import announce
 from apps.recordings.models import Session, Status
 from apps.recordings.pipeline import settings_for
 from apps.recordings.sweeper import MAX_ATTEMPTS
-from apps.streams import glance, packs, reading, schedule, splicing
+from apps.streams import glance, packs, queries, reading, schedule, splicing
 from apps.streams.models import Part
 from sensing import Bundle, InputError, Settings
 from sensing.analyses import methods_for
@@ -223,7 +222,7 @@ class _Settling:
 
     def _locked(self) -> Part:
         """The part as it is now. Until the transaction ends, no chunk of this device comes in."""
-        list(Device.objects.filter(pk=self.part.device_id).select_for_update(no_key=True).values("pk"))
+        queries.lock_device(self.part.device_id)
         return Part.objects.get(pk=self.part.pk)
 
     def _note_changed(self, from_s: float, to_s: float, **also: float) -> None:
@@ -263,7 +262,8 @@ class _Settling:
     def _next_turn(self) -> datetime:
         part, now = self.part, timezone.now()
         if self.now < part.quiet_at or part.chunks.filter(pk__gt=part.settled_id).exists():
-            return now + (_TRACK_EVERY if self.tracked else schedule.refresh_after(part))
+            live_streams = Part.objects.filter(due_at__isnull=False).count()
+            return now + (_TRACK_EVERY if self.tracked else schedule.refresh_after(part, live_streams))
         if part.exact_id != part.last_chunk_id:
             return schedule.whole_at(part)
         return max(schedule.closes_at(part), now + timedelta(seconds=10))

@@ -13,9 +13,8 @@ from django.db import DatabaseError, InterfaceError, OperationalError, transacti
 from django.db.models import F
 from django.utils import timezone
 
-from apps.devices.models import Device
 from apps.recordings.live import Observation, observed
-from apps.streams import glance, packs, reading, schedule
+from apps.streams import glance, packs, queries, reading, schedule
 from apps.streams.models import Chunk, Part
 from sensing import Settings
 from sensing.formats import read_bytes
@@ -29,34 +28,28 @@ _BATCH_S, _BATCH_BYTES, _BATCH_CHUNKS = 120, 4 * 2**20, 120
 _OVERDUE = timedelta(seconds=10)
 MAX_RETRIES = 5
 _CACHE_BYTES, _CACHE_S = 256 * 2**20, 60
-_FIELDS = ("part_id", "start_s", "end_s", "samples", "size_bytes", "received_at", "retries")
 
 
 def watch(device_id: int) -> None:
     """Safe to repeat, and to run twice at once: only one marks the chunks, and only that one reports them."""
-    unwatched = Chunk.objects.filter(device_id=device_id, watched=False)
-    if batch := _next_batch(list(unwatched.values_list("pk", *_FIELDS, named=True))):
+    if batch := _next_batch(queries.unwatched(device_id)):
         _watch(batch)
-        if unwatched.exists():
+        if queries.has_unwatched(device_id):
             schedule.hint_watch(device_id)
 
 
 def watch_zones(part_id: int) -> None:
     """Observe the stream's last seconds again, with the zone entries that its track has shown since."""
-    part = _parts().filter(pk=part_id).first()
+    part = queries.part_by_id(part_id)
     if part and part.zone_events:
         _report(part, [], _observation(part, [], part.end_s, part.end_s))
 
 
-def _parts() -> Any:
-    return Part.objects.select_related("device__facility", "session__subject")
-
-
-def _next_batch(waiting: list[Any]) -> list[Any]:
+def _next_batch(waiting: list[Chunk]) -> list[Chunk]:
     """Chunks that follow each other. The newest go first, so that backfill does not hide the present."""
     if doubted := [chunk for chunk in waiting if chunk.retries > 1]:
         return [min(doubted, key=lambda chunk: (-chunk.retries, chunk.pk))]
-    batch: list[Any] = []
+    batch: list[Chunk] = []
     for chunk in sorted(waiting, key=lambda each: (each.part_id, each.start_s), reverse=True):
         if batch and (
             chunk.part_id != batch[0].part_id
@@ -69,23 +62,23 @@ def _next_batch(waiting: list[Any]) -> list[Any]:
     return batch
 
 
-def _watch(batch: Sequence[Any]) -> None:
-    rows = Chunk.objects.filter(pk__in=[chunk.pk for chunk in batch], watched=False)
-    part = _parts().filter(pk=batch[0].part_id).first()
+def _watch(batch: Sequence[Chunk]) -> None:
+    ids = [chunk.pk for chunk in batch]
+    part = queries.part_by_id(batch[0].part_id)
     if part is None:
         return
     if batch[0].retries >= MAX_RETRIES:
         _log.error("A chunk of session %d stops its worker each time, and is left out", part.session_id)
-        rows.update(watched=True, spoilt=True)
+        Chunk.objects.filter(pk__in=ids, watched=False).update(watched=True, spoilt=True)
         return
     if timezone.now() - batch[0].received_at > _OVERDUE:
         # Counted beforehand, for a worker that dies counts nothing.
-        rows.update(retries=F("retries") + 1)
+        Chunk.objects.filter(pk__in=ids, watched=False).update(retries=F("retries") + 1)
     start_s, end_s = min(chunk.start_s for chunk in batch), max(chunk.end_s for chunk in batch)
     _report(part, batch, _observation(part, batch, start_s, end_s))
 
 
-def _observation(part: Part, batch: Sequence[Any], start_s: float, end_s: float) -> Observation:
+def _observation(part: Part, batch: Sequence[Chunk], start_s: float, end_s: float) -> Observation:
     values: dict[str, Any] = {"unix_s": np.arange(start_s, end_s + 1e-3) + part.shift_s, "events": []}
     try:
         stored = {**part.device.settings, **part.session.settings}
@@ -123,12 +116,11 @@ def _reception(tail: Recording, start_s: float, end_s: float) -> dict[str, Any]:
     return {"new_duration_s": end_s - start_s + usual_s, "loss": missing / (missing + len(new))}
 
 
-def _report(part: Part, batch: Sequence[Any], observation: Observation) -> None:
+def _report(part: Part, batch: Sequence[Chunk], observation: Observation) -> None:
     with transaction.atomic():
         # One device at a time, and never between two steps of its intake.
-        list(Device.objects.filter(pk=part.device_id).select_for_update(no_key=True).order_by().values("pk"))
-        rows = Chunk.objects.filter(pk__in=[chunk.pk for chunk in batch], watched=False)
-        if rows.update(watched=True) < len(batch):
+        queries.lock_device(part.device_id)
+        if queries.mark_watched([chunk.pk for chunk in batch]) < len(batch):
             transaction.set_rollback(True)
             return
         if part.zone_events:
@@ -149,18 +141,19 @@ def _send(observation: Observation) -> None:
         _log.exception("An observation of session %d could not be stored", observation.session.pk)
 
 
-def _tail(part: Part, batch: Sequence[Any], from_s: float, to_s: float, settings: Settings) -> Recording:
-    near = part.chunks.filter(end_s__gte=from_s, start_s__lte=to_s, spoilt=False)
+def _tail(part: Part, batch: Sequence[Chunk], from_s: float, to_s: float, settings: Settings) -> Recording:
+    near = queries.chunks_between(part.pk, from_s, to_s)
     if batch and batch[0].retries > 1:
         # A chunk that is doubted must not be blamed for an unseen neighbour.
-        near = near.filter(watched=True) | near.filter(pk=batch[0].pk)
+        near = [(pk, digest, watched) for pk, digest, watched in near if watched or pk == batch[0].pk]
     is_late = to_s - glance.LOOK_AHEAD_S < part.end_s or not batch
     older = list(packs.packed_pieces(part, from_s, to_s)) if is_late else []
     if part.sensor == "csi":
-        found = _recent.recordings(part, list(near.values_list("pk", "digest")), settings)
+        found = _recent.recordings(part, [(pk, digest) for pk, digest, _ in near], settings)
         tail = join([*found, reading.recording_of(older, settings)] if older else found)
     else:
-        tail = reading.recording_of([*older, *map(packs.Piece.of, near)], settings)
+        rows = Chunk.objects.filter(pk__in=[pk for pk, _, _ in near])
+        tail = reading.recording_of([*older, *map(packs.Piece.of, rows)], settings)
     return replace(cut(tail, from_s, to_s) or tail, warnings=())
 
 
@@ -175,9 +168,8 @@ class _Recent:
         known = self._forget(part.pk)
         keys = {pk: (pk, digest, settings.carrier_mhz, settings.rate_hz) for pk, digest in chunks}
         found = {key: known[key] for key in keys.values() if key in known}
-        unread = Chunk.objects.filter(pk__in=[pk for pk, key in keys.items() if key not in known])
-        for pk, data in unread.values_list("pk", "data"):
-            found[keys[pk]] = _in_memory(read_bytes(bytes(data), settings)[0])
+        for pk, data in queries.chunk_bytes([pk for pk, key in keys.items() if key not in known]).items():
+            found[keys[pk]] = _in_memory(read_bytes(data, settings)[0])
         now_s = time.monotonic()
         while self._by_part and next(iter(self._by_part.values()))[0] < now_s - _CACHE_S:
             self._forget(next(iter(self._by_part)))

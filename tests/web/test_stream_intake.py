@@ -284,3 +284,15 @@ def test_the_card_tells_live_from_silent_and_reloads_the_page_at_the_end(rig, br
     assert "Bring the charts up to date" in card
     rig.wait(schedule.CLOSES_AFTER.total_seconds())
     assert carer.get(url)["HX-Refresh"] == "true"
+
+
+def test_a_withdrawal_or_a_new_room_mate_counts_from_the_next_chunk(rig, home):
+    sender, chunks = rig.device("vitals"), chunks_of(vitals(NOW_S, 30))
+    assert rig.live(sender, chunks[:2]).subject == home.resident
+    home.resident.set_consent([], by=None)
+    rig.wait(5)
+    assert sender.put(*chunks[2]).status_code == 403
+    home.resident.set_consent(Sensing.values, by=None)
+    assert rig.live(sender, chunks[3:4]).subject == home.resident
+    home.neighbour.move_to(home.resident.room)
+    assert rig.live(sender, chunks[4:]).subject is None

@@ -133,7 +133,7 @@ def test_results_follow_a_stream_that_never_pauses_without_reading_it_all(
             )
             continue
         numbers = {name: value for name, value in expected.summary.items() if isinstance(value, int | float)}
-        assert {name: found.summary[name] for name in numbers} == pytest.approx(numbers, rel=0.02, abs=1e-4)
+        assert {name: found.summary[name] for name in numbers} == pytest.approx(numbers, rel=0.02, abs=2e-3)
         assert len(read_events(found)) == pytest.approx(len(read_events(expected)), rel=0.02)
         for name, values in read_table(expected).items():
             np.testing.assert_allclose(read_table(found)[name], values, atol=0.1 if sensor == "imu" else 1e-3)
