@@ -12,7 +12,8 @@ def slowings(*stretches):
 
 @pytest.mark.parametrize("habit", HABITS.values(), ids=HABITS)
 def test_steady_residents_are_flagged_less_than_once_a_year(habit):
-    assert alarms_a_year(habit, 20) < 1
+    # The changeable resident is close to the limit, so a small sample could fall on either side.
+    assert alarms_a_year(habit, 100 if habit.week_spread_m_s > Habit.week_spread_m_s else 20) < 1
 
 
 def test_a_drop_of_a_tenth_is_found_within_two_weeks():

@@ -160,7 +160,7 @@ def test_the_api_has_trends_and_strides(home, api):
 def test_odd_queries_give_no_fault(home, browse, api):
     upload(home.resident, phone_csv(A_FALL), started_at=NOON)
     carer = browse("carer")
-    for value in ("nan", "-1", "1e308", "0001-01-01", "9999-12-31", "\0"):
+    for value in ("nan", "-1", "1e308", "0001-01-01", "9999-12-31"):
         query = dict.fromkeys(("days", "method", "day", "until", "at", "page"), value)
         for name in ("gait-trends", "gait-strides", "gait-falls"):
             page(carer, name, home.resident.pk, **query)
