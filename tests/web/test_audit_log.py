@@ -103,7 +103,7 @@ def test_with_no_log_pages_still_open_but_nothing_is_exported(home, browse):
 
 
 def test_admins_filter_the_log_of_their_own_facility(home, elsewhere, browse, api):
-    carer, admin = browse("carer"), browse("admin")
+    carer, admin, script = browse("carer"), browse("admin"), api("admin")
     for subject in (home.resident, home.neighbour):
         carer.get(f"/residents/{subject.pk}/profile/")
     query = {"subject": home.neighbour.pk, "actor": home.users["carer"].pk, "action": "viewed"}
@@ -112,15 +112,15 @@ def test_admins_filter_the_log_of_their_own_facility(home, elsewhere, browse, ap
         [(home.neighbour.pk, home.neighbour.name)]
     ]
     assert not admin.get("/settings/audit/", {"until": "2020-01-01"}).context["rows"]
-    (entry,) = api("admin").get("/api/v1/audit/", query).json()["results"]
+    (entry,) = script.get("/api/v1/audit/", query).json()["results"]
     assert (entry["actor_username"], entry["subjects"]) == ("oak-carer", [home.neighbour.pk])
-    assert api("admin").get("/api/v1/audit/", {"until": "2020-01-01T00:00Z"}).json()["count"] == 0
+    assert script.get("/api/v1/audit/", {"until": "2020-01-01T00:00Z"}).json()["count"] == 0
     assert api("carer").get("/api/v1/audit/").json()["count"] == 0
     assert api(elsewhere.tokens["admin"]).get("/api/v1/audit/", query).json()["count"] == 0
     for name in ("subject", "actor", "since", "until"):
         for odd in ("x", "9" * 30, "9999-12-31", "0001-01-01T00:00+14:00"):
             assert not admin.get("/settings/audit/", {name: odd}).context["rows"]
-            assert api("admin").get("/api/v1/audit/", {name: odd}).status_code in (200, 400)
+            assert script.get("/api/v1/audit/", {name: odd}).status_code in (200, 400)
 
 
 def test_the_page_takes_no_more_queries_with_more_residents(home, browse):

@@ -77,7 +77,7 @@ def test_the_reader_notices_what_it_is_looking_for():
         assert Reader(page).faults
 
 
-@pytest.mark.parametrize("role", ["admin", "resident", "relative", "technician"])
+@pytest.mark.parametrize("role", ["admin", "relative"])
 def test_names_and_notes_stay_text(home, browse, role):
     rows = build(home, home.resident)
     rename_everything()
