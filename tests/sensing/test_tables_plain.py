@@ -295,3 +295,7 @@ def test_working_memory_stays_near_the_size_of_the_result(tmp_path):
     tracemalloc.stop()
     np.testing.assert_array_equal(recording.time_s, np.arange(rows) / 100)
     assert peak < 1.3 * rows * (8 + 6 * 4) + 5e6
+
+
+def test_a_breathing_rate_of_zero_is_kept():
+    assert read("time_s,breaths_per_min\n0,14\n1,0\n2,15").breaths_per_min.tolist() == [14, 0, 15]

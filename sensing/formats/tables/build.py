@@ -22,7 +22,8 @@ _POSSIBLE = {
     **dict.fromkeys(("acc", "linear_acc", "gravity"), (-4000.0, 4000.0)),
     "gyr": (-150.0, 150.0),
     "quat": (-1.01, 1.01),
-    "breaths_per_min": (0.5, 150.0),
+    # Zero stays: between readings, it is how a monitor reports a pause.
+    "breaths_per_min": (0.0, 150.0),
     "motion": (-1.0, 1.001),
 }
 # The longest usual step between rows, by the first of these that a table holds; else a motion sensor's.
