@@ -13,7 +13,7 @@ from apps.presentation.words import Fact, count, duration, fact
 TITLE = "Walking"
 
 # Over longer than this, single steps cannot be told apart; zooming in brings them.
-_SIGNAL_UP_TO_S = 300
+_SIGNAL_UP_TO_S = 90
 _WHERE_MEASURED = {
     "stride_length_m": ("Stride length", "m", 2, 1),
     "time_variability": ("Variability of timing", "%", 1, 100),
