@@ -10,7 +10,7 @@ from apps.devices.models import Device
 from apps.devices.status import Quality, State, Status
 from apps.presentation import words
 
-TABLE_COLUMNS = ("Packet rate", "Loss", "Signal", "Clock", "Battery", "Version", "Uptime, 24 h")
+TABLE_COLUMNS = ("Packet rate", "Loss", "Signal", "Clock", "Battery", "Version", "Uptime, 24\u00a0h")
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,14 @@ class Shown:
         status = self.status
         old_data, old_beat = status.data_is_stale, status.heartbeat_is_stale
         rate_hz, battery, quality = status.packet_rate_hz, status.battery_percent, status.signal_quality
-        cells = [
-            (None if rate_hz is None else f"{rate_hz:.{0 if rate_hz >= 10 else 1}f}/s", old_data),
-            (_percent(status.loss), old_data),
+        cells: list[tuple[str | None, bool, bool]] = [
+            (None if rate_hz is None else f"{rate_hz:.{0 if rate_hz >= 10 else 1}f}/s", old_data, False),
+            (_percent(status.loss), old_data, False),
             (quality and str(quality.label), old_data, quality == Quality.POOR),
             (_clock(status.clock_offset_s), old_data and old_beat, status.clock_is_wrong),
             (None if battery is None else f"{battery:.0f}%", old_beat, status.battery_is_low),
-            (status.version, old_beat),
-            (_percent(status.uptime_24h) if status.last_seen_at else None, False),
+            (status.version, old_beat, False),
+            (_percent(status.uptime_24h) if status.last_seen_at else None, False, False),
         ]
         return [Figure(label, *cell) for label, cell in zip(TABLE_COLUMNS, cells, strict=True)]
 

@@ -78,11 +78,12 @@ def figure(hours: list[HourFigures], days: int) -> dict[str, Any]:
     ]
     from_zero = {"rangemode": "tozero"}
     panels = [Panel("% of the hour", states, 150, {"range": [0, 100]})]
+    unlisted = {"showlegend": False}
     if np.isfinite(rate_hz).any():
-        line = timeline.line("Packet rate", middle_s, rate_hz, "series-3", unit="a second")
+        line = timeline.line("Packet rate", middle_s, rate_hz, "series-3", unit="a second") | unlisted
         panels.append(Panel("Packets/s", [line], 90, from_zero))
     if np.isfinite(loss).any():
-        line = timeline.line("Loss", middle_s, 100 * loss, "series-5", unit="%")
+        line = timeline.line("Loss", middle_s, 100 * loss, "series-5", unit="%") | unlisted
         panels.append(Panel("Loss, %", [line], 90, {"range": [0, max(10, 110 * float(np.nanmax(loss)))]}))
     end_s = 3600.0 * len(hours)
     drawn = timeline.figure(panels, (min(0, end_s - days * 86_400), end_s))

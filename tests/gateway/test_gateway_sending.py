@@ -21,8 +21,8 @@ STREAM = str(uuid.UUID(int=1))
 
 
 class Rig:
-    def __init__(self, server, folder, cap_bytes=2**20):
-        self.token, self.spool, self.clock = TOKEN, Spool(folder, cap_bytes), Clock()
+    def __init__(self, server, folder, cap_bytes=2**20, token=TOKEN):
+        self.token, self.spool, self.clock = token, Spool(folder, cap_bytes), Clock()
         self.sender = Sender(Server(server.url, lambda: self.token), self.spool, self.clock)
         self.sender.stream = STREAM
 
@@ -163,6 +163,17 @@ def test_one_devices_spool_is_not_sent_as_anothers(rig, server, tmp_path):
     with pytest.raises(SetupError, match="unsent data of device 1"):
         Rig(server, tmp_path).settle()
     assert server.chunks == []
+
+
+def test_an_empty_spool_passes_to_another_device_even_during_an_outage(rig, server, tmp_path):
+    rig.settle()
+    rig.spool.close()
+    server.token, server.device["id"] = "wwd_other", 2
+    offline = Rig(server, tmp_path, token="wwd_other")
+    offline.add(0)
+    offline.spool.close()
+    Rig(server, tmp_path, token="wwd_other").settle()
+    assert server.numbers() == [0]
 
 
 def test_each_chunk_is_sent_with_the_time_of_the_clock_that_stamped_it(rig, server, tmp_path):

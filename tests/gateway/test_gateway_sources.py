@@ -45,7 +45,7 @@ def plug_in(link):
     link.unlink(missing_ok=True)
     link.symlink_to(os.ttyname(near))
     os.close(near)
-    return open(far, "wb", buffering=0)
+    return os.fdopen(far, "wb", buffering=0)
 
 
 def test_an_esp32_is_read_through_noise_split_lines_and_unplugging(tmp_path, monkeypatch):

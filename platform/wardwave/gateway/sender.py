@@ -68,6 +68,7 @@ class Sender:
         self._refusal = ""
         self._notes = Notes(_log)
         self._version = version("wardwave")
+        spool.note_token(server.token_mark)
 
     @property
     def waiting(self) -> bool:

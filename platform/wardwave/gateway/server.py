@@ -1,5 +1,6 @@
 """The gateway's two requests, and what each kind of answer means."""
 
+import hashlib
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -68,6 +69,11 @@ class Server:
     def _sign(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
         request.headers["Authorization"] = f"Bearer {self._token}"
         return request
+
+    @property
+    def token_mark(self) -> str:
+        """Tells one token from another, and does not give it away."""
+        return hashlib.sha256(self._token.encode()).hexdigest()[:12]
 
     def reread_token(self) -> None:
         with suppress(SetupError):

@@ -70,13 +70,14 @@ class Spool:
         self._next_order = max((chunk.order for chunk in self._sizes), default=0) + 1
         self.inherited = len(self._sizes)
         self.device_id: int | None = None
+        self._token_mark = ""
         self._behind_s: dict[str, float] = {}
         with suppress(OSError, ValueError, KeyError, TypeError):
             state = json.loads((self.folder / "state.json").read_bytes())
             if state["version"] > _VERSION:
                 raise SetupError(f"{self.folder} was written by a newer Wardwave; upgrade this one")
             streams = {chunk.stream for chunk in self._sizes}
-            self.device_id = state["device"]
+            self.device_id, self._token_mark = state["device"], state["token_mark"]
             self._behind_s = {name: by_s for name, by_s in state["behind_s"].items() if name in streams}
 
     def close(self) -> None:
@@ -145,6 +146,12 @@ class Spool:
             self.remove(chunk)
             self.dropped += 1
 
+    def note_token(self, mark: str) -> None:
+        """Under a new token, an empty spool is nobody's until the server says whose the token is."""
+        if mark != self._token_mark and not self.inherited:
+            self.device_id, self._token_mark = None, mark
+            self._save_state()
+
     def claim(self, device_id: int) -> None:
         """One device's chunks under another's token would be credited to the wrong resident."""
         if self.device_id == device_id:
@@ -170,7 +177,12 @@ class Spool:
 
     def _save_state(self) -> None:
         with self._guard, suppress(OSError):
-            state = {"version": _VERSION, "device": self.device_id, "behind_s": self._behind_s}
+            state: dict[str, object] = {
+                "version": _VERSION,
+                "device": self.device_id,
+                "token_mark": self._token_mark,
+            }
+            state["behind_s"] = self._behind_s
             self._write("state.json", json.dumps(state).encode())
 
     def _write(self, name: str, content: bytes) -> None:
