@@ -20,7 +20,6 @@ NO_DATA = "no_data"
 _PREFERRED = ("moving", "asleep", "in_bed", "away", "still", "not_worn", "no_reading")
 _LABELS = {**dict(Activity.choices), NO_DATA: "No data", "shared": "Shared room"}
 _EXPLANATIONS = {
-    "asleep": "An estimate",
     "away": "No sign of anybody in the room",
     "still": "The worn sensor is still, or has been put down",
     "not_worn": "The sensor lies still",

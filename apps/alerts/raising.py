@@ -65,6 +65,10 @@ def holds(
         last.log("Came back", now)
         if last.closed_itself:
             handling.reopen(last, now)
+    if last.quiet and not quiet:
+        # A silent spare has been given to somebody.
+        last.quiet, last.room_id = False, source.room_id
+        handling.reopen(last, now)
     last.words = words
     last.save()
     return last

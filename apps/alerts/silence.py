@@ -5,12 +5,13 @@ from datetime import datetime, timedelta
 from django.db import transaction
 from django.db.models import Q, QuerySet
 
+from apps.accounts.models import Facility
 from apps.alerts import handling, raising
 from apps.alerts.kinds import Kind
-from apps.alerts.models import Alert, Watch
+from apps.alerts.models import Alert, Rule, Watch
 from apps.alerts.raising import Source
 from apps.alerts.rules import limits_for
-from apps.devices.models import Device
+from apps.devices.models import Assignment, Device
 
 # The least that a rule can be set to.
 SHORTEST_S = 60
@@ -18,15 +19,31 @@ SHORTEST_S = 60
 
 def sweep(now: datetime, *, raises: bool = True) -> None:
     holding = Alert.objects.filter(kind=Kind.DEVICE_SILENT, ended_at=None)
-    cutoff = now - timedelta(seconds=SHORTEST_S)
-    data_stopped = Q(watch__received_at__lte=cutoff, sensor__in=["csi", "vitals"])
-    suspects = Device.objects.filter(Q(last_seen_at__lte=cutoff) | data_stopped, token_digest__isnull=False)
-    alerted = set(holding.values_list("device_id", flat=True))
-    # Those that are as silent as when their alert was raised cost nothing more.
-    unchanged = suspects.filter(last_seen_at__lte=cutoff, pk__in=holding.values("device_id"))
-    candidates = alerted | set(suspects.values_list("pk", flat=True) if raises else ())
+    enrolled = Device.objects.filter(token_digest__isnull=False).order_by()
+    candidates = set(holding.values_list("device_id", flat=True))
+    for facility_id, minutes in _shortest_limits().items() if raises else ():
+        cutoff = now - timedelta(minutes=minutes)
+        data_stopped = Q(watch__received_at__lt=cutoff, sensor__in=["csi", "vitals"])
+        overdue = enrolled.filter(Q(last_seen_at__lt=cutoff) | data_stopped, facility_id=facility_id)
+        candidates |= set(overdue.values_list("pk", flat=True))
+    # Those that stay silent cost nothing more, unless a spare has since been given to somebody.
+    assigned = Assignment.objects.filter(end=None).values("device_id")
+    settled = holding.exclude(quiet=True, device__in=assigned).values("device_id")
+    unchanged = enrolled.filter(pk__in=settled, last_seen_at__lte=now - timedelta(seconds=SHORTEST_S))
     for pk in sorted(each for each in candidates - set(unchanged.values_list("pk", flat=True)) if each):
         check(pk, now)
+
+
+def _shortest_limits() -> dict[int, int]:
+    """For each facility in which the rule is on for anybody, the fewest minutes that it allows."""
+    rules = list(Rule.objects.filter(kind=Kind.DEVICE_SILENT))
+    shortest = {}
+    for pk in Facility.objects.values_list("pk", flat=True):
+        usual = limits_for(pk, None)[Kind.DEVICE_SILENT]
+        own = [each for each in rules if each.facility_id == pk]
+        if usual.enabled or any(each.enabled for each in own):
+            shortest[pk] = min([usual.minutes, *(each.minutes for each in own if each.minutes)])
+    return shortest
 
 
 @transaction.atomic

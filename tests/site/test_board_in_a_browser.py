@@ -17,7 +17,10 @@ pytestmark = [pytest.mark.site, pytest.mark.browser]
 
 _COUNT_TONES = """
 const start = OscillatorNode.prototype.start;
-OscillatorNode.prototype.start = function (at) { window.tones = (window.tones ?? 0) + 1; start.call(this, at); };
+OscillatorNode.prototype.start = function (at) {
+  window.tones = (window.tones ?? 0) + 1;
+  start.call(this, at);
+};
 """
 
 

@@ -295,3 +295,15 @@ def test_a_device_that_keeps_dropping_out_is_one_alert(phone, clock):
         phone.heartbeat()
         silence.sweep(clock.now)
         assert Alert.objects.get().state == "resolved"
+
+
+def test_a_silent_spare_is_quiet_until_it_is_given_to_somebody(phone, clock, home):
+    rule(home, "device_silent", minutes=1)
+    phone.device.assign()
+    phone.heartbeat()
+    clock.wait(seconds=61)
+    silence.sweep(clock.now)
+    assert not Alert.objects.get().rings
+    phone.device.assign(home.neighbour)
+    silence.sweep(clock.now)
+    assert (Alert.objects.get().rings, Alert.objects.get().room) == (True, home.neighbour.room)
