@@ -65,7 +65,7 @@ def _walks_of(page: Page, session: Session) -> dict[str, Any] | None:
 
 
 _WALKING: dict[str, Any] = {"roles": READERS, "topic": Topic.WALKING, "order": 20}
-layout.NAVIGATION.add(Link(label="Falls", url_name="fall-list", icon="person", roles=CARE_STAFF, order=25))
+layout.NAVIGATION.add(Link(label="Falls", url_name="fall-list", icon="fall", roles=CARE_STAFF, order=25))
 layout.RESIDENT_TABS.add(Link(label="Walking", url_name="gait-trends", **_WALKING))
 layout.RESIDENT_COLUMNS.add(Column(label="Walking", cells=_walking_cells, roles=CARE_STAFF, order=20))
 layout.OVERVIEW_CARDS.add(Card(template="gait/card.html", context=_walking_card, **_WALKING))

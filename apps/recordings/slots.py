@@ -33,14 +33,17 @@ def _latest_recording(page: Page, subjects: Sequence[Subject]) -> dict[int, str]
 
 
 def _latest_readings(page: Page, subject: Subject) -> dict[str, Any] | None:
-    """The newest breathing, motion and walking, whichever sessions they come from."""
+    """The newest breathing and motion; and walking too if it has no date, since the trend then lacks it."""
     recent = list(page.rows(Session).filter(subject=subject).values_list("pk", flat=True)[:200])
     found = page.rows(Result).filter(session__in=recent).order_by("-session__started_at", "-session_id")
     latest = [
         found.filter(analysis=name).select_related("session__facility").first()
         for name in ("breathing", "motion", "gait")
     ]
-    return {"latest": [Shown(result) for result in latest if result]} if any(latest) else None
+    shown = [
+        Shown(each) for each in latest if each and not (each.analysis == "gait" and each.session.start_known)
+    ]
+    return {"latest": shown} if shown else None
 
 
 NAVIGATION.add(Link(label="Recordings", url_name="session-list", icon="wave", roles=CARE_STAFF, order=50))
