@@ -38,11 +38,18 @@ def rebuild(subject: Subject, day: date) -> None:
             if _identity(tracks) != _identity(_tracks(subject, start, end)):
                 continue
             if summary.covered.any():
-                values = {"facility_id": subject.facility_id, **summary.row_values()}
+                values = {"facility_id": subject.facility_id, "stale": False, **summary.row_values()}
                 LocationDay.objects.update_or_create(subject=subject, day=day, defaults=values)
             else:
                 LocationDay.objects.filter(subject=subject, day=day).delete()
             return
+
+
+def sweep() -> None:
+    for row in (
+        LocationDay.objects.filter(stale=True).select_related("subject__facility").defer("heat", "visits")
+    ):
+        rebuild(row.subject, row.day)
 
 
 def _tracks(subject: Subject, start: datetime, end: datetime) -> list[Track]:

@@ -1,4 +1,3 @@
-from datetime import datetime
 from typing import Any
 
 from django.core.validators import MaxValueValidator, MinValueValidator
@@ -206,7 +205,8 @@ class LocationDay(Walled):
     zone_entries: "models.JSONField[list[dict[str, Any]]]" = models.JSONField()
     heat: "models.JSONField[list[dict[str, Any]]]" = models.JSONField()
     simulated = models.BooleanField()
-    built_at: "models.DateTimeField[datetime, datetime]" = models.DateTimeField(auto_now=True)
+    # A live stream has added to the day, and the sweeper has yet to count it.
+    stale = models.BooleanField(default=False, db_index=True)
 
     class Meta:
         ordering = ["-day", "pk"]

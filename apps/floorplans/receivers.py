@@ -1,4 +1,4 @@
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import partial
 from typing import Any
 
@@ -6,16 +6,12 @@ from django.core.files.storage import default_storage
 from django.db import transaction
 from django.db.models.signals import post_delete
 from django.dispatch import receiver
-from django.utils import timezone
 
 from apps.floorplans import days, placing
 from apps.floorplans.models import Revision, UsualStart
 from apps.recordings.models import Session, Status
 from apps.recordings.signals import collect_settings, results_changed
 from apps.subjects.models import Sensing, Subject, consent_withdrawn
-
-# The worker that follows a stream must stay free for alerts.
-_LIVE_REBUILD_EVERY = timedelta(minutes=5)
 
 
 @receiver(collect_settings)
@@ -31,12 +27,11 @@ def _update_days(
         return
     if session:
         placing.record(session)
-    changed = set(days.days_between(subject, start, end))
-    if session and session.status == Status.LIVE:
-        fresh = subject.location_days.filter(built_at__gt=timezone.now() - _LIVE_REBUILD_EVERY)
-        changed -= set(fresh.values_list("day", flat=True))
-    for day in sorted(changed):
-        days.rebuild(subject, day)
+    is_live = session is not None and session.status == Status.LIVE
+    for day in days.days_between(subject, start, end):
+        # The worker that follows a stream must stay free for alerts.
+        if not (is_live and subject.location_days.filter(day=day).update(stale=True)):
+            days.rebuild(subject, day)
 
 
 @receiver(consent_withdrawn)

@@ -158,6 +158,17 @@ def test_days_split_at_local_midnight_and_count_a_moment_once(home, plan, api):
     assert not LocationDay.objects.exists()
 
 
+def test_the_sweeper_counts_what_a_live_stream_has_added(home, plan, tasks):
+    session = stored_track(home.resident, plan, NOON).session
+    session.status = "live"
+    Session.objects.update(ended_at=NOON + timedelta(seconds=60))
+    lifecycle.announce(session, NOON, session.ended_at)
+    assert LocationDay.objects.get().tracked_s == 80
+    tasks.sent[:] = [("analysis.sweep_location_days", ())]
+    tasks.run()
+    assert LocationDay.objects.values_list("tracked_s", "stale").get() == (60, False)
+
+
 def test_a_week_shares_a_map_until_the_plan_is_turned(home, plan, browse):
     carer = browse("carer")
 

@@ -139,7 +139,9 @@ const undo = () => (corners.pop() ? sketch() : draft.undo());
 const redo = () => draft.redo();
 document.addEventListener("keydown", (event) => {
   const key = event.key?.toLowerCase();
-  const typing = event.target.matches("input:not([type=checkbox])");
+  // A new shape's name has the focus, but until it is typed in, undo means the shape.
+  const untouched = event.target === find("name") && event.target.value === draft.shape?.name;
+  const typing = event.target.matches("input:not([type=checkbox])") && !untouched;
   if (!(event.ctrlKey || event.metaKey) || find("scale").open) return;
   if (key === "s") {
     // A field hands its value over when it loses the focus.

@@ -58,6 +58,7 @@ export class Sheet {
 
   set north(degrees) {
     this.needle.setAttribute("transform", `rotate(${degrees})`);
+    this.needle.lastChild.setAttribute("transform", `rotate(${-degrees},0,-16)`);
   }
 
   get #size() {
