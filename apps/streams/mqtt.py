@@ -113,6 +113,6 @@ class Listener:
     def _take(self, message: MQTTMessage) -> None:
         if found := _TOPIC.fullmatch(message.topic):
             device_id, stream, number = found.groups()
-            answer = answer_to(int(device_id), stream, number, message.payload)
+            answer = answer_to(int(device_id), stream, number, bytes(message.payload))
             self._client.publish(f"wardwave/{device_id}/answers/{stream}/{number}", json.dumps(answer), qos=1)
         self._client.ack(message.mid, message.qos)

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from django.conf import settings as site_settings
 
 from apps.streams import packs
 from apps.streams.models import Chunk, Part
@@ -120,8 +119,7 @@ class _Spool:
     """Holds CSI values for as long as any link refers to it. A day of them does not fit in memory."""
 
     def __init__(self) -> None:
-        folder = site_settings.FILE_UPLOAD_TEMP_DIR
-        self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES, dir=folder)  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
     def keep(self, recording: Recording) -> Recording:

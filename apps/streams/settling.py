@@ -96,7 +96,7 @@ class _Settling:
         part.settled_id = part.last_chunk_id
         closing = self.now >= schedule.closes_at(part) and not part.chunks.filter(watched=False).exists()
         packs.pack(part, self.lease, everything=closing)
-        self._announce()
+        self._announce(closing)
         self._finish(closing)
 
     def _analyse(self, settings: Settings) -> None:
@@ -231,8 +231,12 @@ class _Settling:
         part.unannounced = [min(times), max(times)]
         Part.objects.filter(pk=part.pk).update(unannounced=part.unannounced, **also)
 
-    def _announce(self) -> None:
+    def _announce(self, closing: bool) -> None:
         part = self.part
+        if closing:
+            # Some receivers leave a live session alone, and wait for this.
+            self.session.status = Status.DONE
+            part.unannounced = [part.start_s + part.shift_s, part.end_s + part.shift_s]
         last = part.announced_at or self.session.created_at
         if part.unannounced and (self.now >= part.quiet_at or self.now - last >= _ANNOUNCE_EVERY):
             session = self.session

@@ -13,6 +13,7 @@ from django.core.files.storage import default_storage
 from django.db import OperationalError
 from django.urls import reverse
 
+from apps.alerts.models import Alert
 from apps.core import health
 from apps.core.storage import stored_keys
 from apps.recordings import lifecycle
@@ -136,6 +137,9 @@ def test_a_fall_across_two_chunks_is_seen_when_the_missing_one_comes(rig):
     (fall,) = rig.seen[-1].events
     assert (fall["kind"], fall["analysis"], fall["method"]) == ("fall", "falls", "impact")
     assert fall["impact_s"] == pytest.approx(NOW_S - 40 + truth.falls_s[0], abs=1)
+    rig.wait(2)
+    rig.wait(301)
+    assert (Session.objects.get().status, Alert.objects.filter(kind="fall").count()) == ("done", 1)
     assert (rig.seen[1].moving[3], rig.seen[1].worn[3], rig.seen[-2].moving[-2]) == (1, 1, 0)
 
 

@@ -142,14 +142,16 @@ def test_results_follow_a_stream_that_never_pauses_without_reading_it_all(
 def test_reports_hear_of_a_live_stream_every_few_minutes_and_at_its_end(rig):
     spans = []
 
-    def note(start, end, **_):
-        spans.append((start.timestamp() - NOW_S, end.timestamp() - NOW_S))
+    def note(start, end, session, **_):
+        spans.append((start.timestamp() - NOW_S, end.timestamp() - NOW_S, session.status))
 
     results_changed.connect(note)
     rig.live(rig.device("vitals"), chunks_of(vitals(NOW_S, 900), 90), 90)
     assert 3 <= len(spans) <= 6
     rig.wait(120)
-    assert (spans[0][0], spans[-1][1]) == (0, 899)
+    assert (spans[0][0], spans[-1][1:]) == (0, (899, "live"))
+    rig.wait(300)
+    assert spans[-1] == (0, 899, "done")
 
 
 def test_a_long_quiet_session_is_spliced_at_once_and_analysed_whole_later(rig, home, monkeypatch):
