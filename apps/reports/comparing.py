@@ -68,9 +68,16 @@ class Daily:
             against_usual=usual.place(median(now)) if usual and enough else None,
             value_text=UNKNOWN if value is None else self.show(value),
             previous_text=UNKNOWN if previous is None else self.show(previous),
-            usual_text=f"{self.show(usual.low)} to {self.show(usual.high)}" if usual else "Not known yet",
+            usual_text=_between(self.show(usual.low), self.show(usual.high)) if usual else "Not known yet",
         )
         return replace(row, words=_words(row, period, source))
+
+
+def _between(low: str, high: str) -> str:
+    """A unit that both ends share is said once; "6 h 00" stays whole."""
+    number, _, unit = low.partition(" ")
+    is_shared = unit == high.partition(" ")[2] and not any(map(str.isdigit, unit))
+    return f"{number if is_shared else low} to {high}"
 
 
 def _change(now: list[float], before: list[float], measure: Measure) -> str:

@@ -104,7 +104,7 @@ def build_handover(facility: Facility, shift: Shift) -> Handover:
     """For care staff, who may see everything in their facility that this reads."""
     here, evening = Q(facility=facility), last_evening(facility, shift.end)
     alerts, falls = _alerts(facility, shift), seen_falls(here, shift.span)
-    involved = {each.subject_id for each in (*alerts, *falls) if each.subject_id}
+    involved = ({each.subject_id for each in alerts} | {each.subject_id for each in falls}) - {None}
     living_here = Q(discharged_at=None) | Q(discharged_at__gt=shift.end) | Q(pk__in=involved)
     subjects = list(Subject.objects.filter(here, living_here).select_related("room"))
     residents = {each.pk: Line(each.name, each) for each in subjects}

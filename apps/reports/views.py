@@ -129,7 +129,7 @@ class HandoverPage(Page):
     def get(self, request: HttpRequest) -> HttpResponseBase:
         now, problem = timezone.now(), None
         try:
-            shift = shifts.chosen_shift(request.GET.dict(), self.facility.zone, now)  # type: ignore[arg-type]
+            shift = shifts.chosen_shift(request.GET.dict(), self.facility.zone, now)
         except InputError as error:
             shift, problem = shifts.last_hours(now), error
         handover = build_handover(self.facility, shift)

@@ -41,7 +41,7 @@ def draw(chart: Chart, width: float) -> Drawing:
         return _BOTTOM + (value - levels[0]) / (levels[-1] - levels[0]) * (_HEIGHT - _BOTTOM - _TOP)
 
     drawing = Drawing(width, _HEIGHT)
-    title = f"{measure.title}, {measure.unit}" if measure.unit else measure.title
+    title = measure.title if measure.unit in ("", "steps") else f"{measure.title}, {measure.unit}"
     drawing.add(String(0, _HEIGHT - 12, title, fontName=BOLD, fontSize=9, fillColor=INK))
     for index, point in enumerate(points):
         if usual := point.usual:
