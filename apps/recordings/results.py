@@ -106,4 +106,5 @@ def view_of(result: Result, from_s: float = -math.inf, to_s: float = math.inf) -
         table=lambda name: read_table(result, name, from_s, to_s),
         events=read_events(result, from_s, to_s),
         started_at=session.started_at.astimezone(session.facility.zone) if session.start_known else None,
+        plan=result.track.geojson if result.analysis == "track" and hasattr(result, "track") else None,
     )
