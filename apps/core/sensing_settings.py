@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from django import forms
+from django.apps import apps
 from django.core.exceptions import ValidationError
 
 from sensing import InputError, Settings
@@ -59,11 +60,23 @@ class SettingsForm(forms.Form):
     transmit_power_dbm = _number("Ankle radio power, dBm")
     environment = _choice("Surroundings", ENVIRONMENTS, "Not said (indoor)")
     activity = _choice("Activity", ACTIVITIES, "Not said (walking)")
+    floorplan = forms.ChoiceField(
+        required=False, help_text="For a track. You can also click its start later."
+    )
+    start = _text("Start on the plan", "In metres, as x,y.")
+    heading_deg = _number("First direction, degrees", "Clockwise from north.")
     channel = _text("Breathing channel", "Its label in an EDF file.")
     method = _text("Method", "Leave empty for the best one for these sensors.")
 
-    def __init__(self, data: Any, *, stored: Mapping[str, Any], names: list[str] | None = None) -> None:
-        super().__init__(data, initial=dict(stored))
+    def __init__(
+        self, data: Any, *, facility_id: int, stored: Mapping[str, Any], names: list[str] | None = None
+    ) -> None:
+        start = ",".join(map(str, stored.get("start", ())))
+        super().__init__(data, initial={**stored, "start": start})
+        # By name: floorplans build on this app.
+        plans = apps.get_model("floorplans", "Floorplan").objects.filter(facility_id=facility_id)
+        choice: Any = self.fields["floorplan"]
+        choice.choices = lambda: [("", "The usual one, or none"), *plans.values_list("pk", "name")]
         self._stored = stored
         self.fields = {name: field for name, field in self.fields.items() if names is None or name in names}
 
@@ -73,10 +86,11 @@ class SettingsForm(forms.Form):
         return self.cleaned_data
 
 
+_TRACK = ["floorplan", "start", "heading_deg"]
 NAMES_BY_SENSOR = {
     "csi": ["carrier_mhz", "receiver", "antenna_spacing_m"],
-    "imu": ["placement", "height_m", "walked_distance_m"],
-    "insole": ["shoe_length_m"],
+    "imu": ["placement", "height_m", "walked_distance_m", *_TRACK],
+    "insole": ["shoe_length_m", *_TRACK],
     "rssi": [
         "carrier_mhz",
         "rssi_correction_db",

@@ -161,7 +161,7 @@ class Edit(_DeviceForm):
 
     def form(self, data: Any, files: Any) -> SettingsForm:
         names = [name for name in NAMES_BY_SENSOR[self.object.sensor] if name != "walked_distance_m"]
-        form = SettingsForm(data, stored=self.object.settings, names=names)
+        form = SettingsForm(data, facility_id=self.facility.pk, stored=self.object.settings, names=names)
         form.fields = {**forms.fields_for_model(Device, self._OWN), **form.fields}
         for name, (least, most) in {"chunk_s": CHUNK_RANGE_S, "heartbeat_s": HEARTBEAT_RANGE_S}.items():
             field = form.fields[name]

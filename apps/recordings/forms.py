@@ -40,7 +40,7 @@ class UploadForm(SettingsForm):
     field_order = ["device", "started_at"]
 
     def __init__(self, data: Any, subject: Subject) -> None:
-        super().__init__(data, stored={})
+        super().__init__(data, facility_id=subject.facility_id, stored={})
         offer(self, "device", devices_of(subject))
 
 
@@ -57,5 +57,5 @@ class CorrectionForm(SettingsForm):
                 name for sensor in session.sensors or NAMES_BY_SENSOR for name in NAMES_BY_SENSOR[sensor]
             ]
             names += ["started_at", "rate_hz", "method", *relevant, *session.settings]
-        super().__init__(data, stored=session.settings, names=names)
+        super().__init__(data, facility_id=session.facility_id, stored=session.settings, names=names)
         self.initial["started_at"] = session.stated_start

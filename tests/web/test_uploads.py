@@ -10,6 +10,7 @@ from django.utils import timezone
 
 import sensing
 from apps.core.storage import DurableStorage
+from apps.floorplans.models import Floorplan
 from apps.recordings import lifecycle, pipeline, sweeper
 from apps.recordings.models import Session, SessionFile
 from benchmarks.common import DATA
@@ -241,3 +242,15 @@ def test_the_sweeper_finds_lost_work(send, tasks, monkeypatch, status, attempts,
     session = Session.objects.get()
     assert session.status == after
     assert ("worker stopped 3 times" in session.error) == (after == "failed")
+
+
+def test_the_forms_offer_this_facilitys_floorplans_and_keep_a_start(home, elsewhere, browse):
+    ours, theirs = (
+        Floorplan.objects.create(facility=each.facility, name="Ground") for each in (home, elsewhere)
+    )
+    carer, url = browse("carer"), f"/residents/{home.resident.pk}/upload/"
+    assert carer.post(url, {"file": ContentFile(UNTIMED, "a.csv"), "floorplan": theirs.pk}).status_code == 400
+    carer.post(url, {"file": ContentFile(UNTIMED, "a.csv"), "floorplan": ours.pk, "start": "1.5, 2"})
+    session = Session.objects.get()
+    assert session.settings == {"floorplan": ours.pk, "start": [1.5, 2]}
+    assert carer.get(f"/recordings/{session.pk}/analyse/").context["form"]["start"].value() == "1.5,2.0"
