@@ -1,4 +1,8 @@
 // Small behaviours that any page can ask for with a data attribute.
+const current = document.querySelector(".sidebar nav [aria-current]");
+// On a phone the navigation scrolls sideways.
+if (current) current.parentElement.scrollLeft = current.offsetLeft - 100;
+
 document.addEventListener("click", async (event) => {
   if (event.target.closest("[data-print]")) print();
 
