@@ -3,12 +3,14 @@
 import random
 from datetime import date
 from html import unescape
+from unittest import mock
 from urllib.parse import unquote
 
 import pypdfium2
 import pytest
 from django.urls import reverse
 
+from apps.gait.models import Decline
 from apps.presentation.trends import Measure
 from apps.reports.comparing import Daily
 from apps.reports.pdf.charts import ticks
@@ -161,6 +163,20 @@ def test_a_change_of_sensor_or_wear_is_no_change_in_the_resident(home, report, v
     store_walks(home.resident, MONDAY - 14 * DAY, [0.8] * 14)
     store_walks(home.resident, MONDAY, [0.6] * 7, **values)
     assert figure(section(report(), "walking"), name)["change"] == change
+
+
+def test_a_lasting_decline_is_never_called_usual(home, report):
+    store_nights(home.resident, MONDAY - 45 * DAY, [420] * 26 + [330] * 26)
+    store_walks(home.resident, MONDAY - 28 * DAY, [0.6] * 35)
+    days = {"since": MONDAY - 20 * DAY, "found_on": MONDAY - 9 * DAY, "last_day": MONDAY + 6 * DAY}
+    slowing = Decline(method="steps", usual_m_s=0.8, recent_m_s=0.6, **days)
+    with mock.patch("apps.reports.sections.walking.current_decline", return_value=slowing):
+        made = report()
+    assert [each.split(" since")[0] for each in made["changes"]] == [
+        "Sleeping less",
+        "Walking has been slower",
+    ]
+    assert "as usual" not in " ".join(made["summary"])
 
 
 def test_another_stager_is_no_change_in_the_resident(home, report):

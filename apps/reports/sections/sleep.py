@@ -8,7 +8,7 @@ from apps.presentation.words import count
 from apps.reports.comparing import Daily, history_of
 from apps.reports.content import Row, Section
 from apps.reports.periods import Period
-from apps.sleep.decline import current_decline
+from apps.sleep.decline import Decline, current_decline
 from apps.sleep.models import Night, Outcome
 from apps.sleep.usual import BED_EXITS, FIGURES, SLEEP, Figure, last_evening
 from apps.subjects.models import Subject
@@ -42,7 +42,7 @@ def sleep_section(subject: Subject, period: Period, today: date) -> Section:
     return Section(
         kind="sleep",
         title="Sleep",
-        sentence=_sentence({row.name: row for row in rows}, nights, expected),
+        sentence=_sentence({row.name: row for row in rows}, nights, expected, decline),
         basis=_basis(nights, other_stager, expected),
         days_with_data=sum(each.outcome != Outcome.NO_DATA for each in nights),
         method=slept[-1].method if dailies else "",
@@ -66,13 +66,16 @@ def _daily(figure: Figure, nights: Sequence[Night], doubtful: set[date]) -> Dail
     return Daily(figure.name, figure.measure, show, values, doubtful, figure.scale)
 
 
-def _sentence(rows: dict[str, Row], nights: Sequence[Night], expected: int) -> str:
+def _sentence(rows: dict[str, Row], nights: Sequence[Night], expected: int, decline: Decline | None) -> str:
     sleepless = sum(each.outcome == Outcome.NO_SLEEP for each in nights)
     awake = f" On {count(sleepless, 'night')} in the room, no sleep was seen." if sleepless else ""
     sleep = rows.get(SLEEP.name)
     if sleep is None or sleep.value is None:
         return f"No night of sleep was recorded whole.{awake}" if nights else "There is no data on sleep."
     usual = _AGAINST_USUAL.get(sleep.against_usual or "", "")
+    if decline and decline.figure == SLEEP.name and sleep.against_usual == "within":
+        # In time the usual range follows a decline down, and "as usual" would hide it.
+        usual = ""
     basis = "" if sleep.days == expected else f" ({sleep.days} of {count(expected, 'night')})"
     return f"Slept about {sleep.value_text} a night{usual}{basis}.{awake}"
 

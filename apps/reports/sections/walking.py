@@ -56,7 +56,7 @@ def _section(
         notes.append("Other methods may have seen the same walks: do not add or compare their figures.")
     if len({each.setup for each in history if each.walking_s}) > 1:
         notes.append("The sensor or its settings changed; days under other settings are not compared.")
-    sentence = _sentence({row.name: row for row in rows}, measured)
+    sentence = _sentence({row.name: row for row in rows}, measured, has_declined=bool(changes))
     return Section(
         kind="walking",
         title=f"Walking: {label}" if several else "Walking",
@@ -101,7 +101,7 @@ def _dailies(history: Sequence[GaitDay], today: date) -> list[Daily]:
     return [daily(each) for each in _FIGURES]
 
 
-def _sentence(rows: dict[str, Row], measured: Sequence[GaitDay]) -> str:
+def _sentence(rows: dict[str, Row], measured: Sequence[GaitDay], *, has_declined: bool) -> str:
     speed, steps = rows.get(SPEED.name), rows.get(STEPS.name)
     if not measured:
         return "There is no reading of walking"
@@ -109,7 +109,10 @@ def _sentence(rows: dict[str, Row], measured: Sequence[GaitDay]) -> str:
         return f"No walking was seen in the {duration(sum(each.worn_s for each in measured))} measured"
     parts = []
     if speed and speed.value is not None:
-        parts.append(f"walked at about {speed.value_text}{_AGAINST_USUAL.get(speed.against_usual or '', '')}")
+        # In time the usual range follows a decline down, and "as usual" would hide it.
+        hides_decline = has_declined and speed.against_usual == "within"
+        usual = "" if hides_decline else _AGAINST_USUAL.get(speed.against_usual or "", "")
+        parts.append(f"walked at about {speed.value_text}{usual}")
     if steps and steps.value is not None:
         parts.append(f"about {steps.value_text} steps a day were recorded")
     return "; ".join(parts).capitalize() or "Too little walking was recorded for a typical figure"
