@@ -51,6 +51,9 @@ class WalledViewSet(GenericViewSet[Row], Generic[Row]):
         for name, lookup in self.filters.items() if self.action == "list" else ():
             value = self.request.query_params.get(name)
             try:
+                # SQLite would overflow on it only when the query runs.
+                if value and lookup.endswith("id") and len(value) > 18:
+                    raise ValueError
                 queryset = queryset.filter(**{lookup: value}) if value else queryset
             except (ValueError, ModelValidationError):
                 raise exceptions.ValidationError({name: [f"{value!r} is not a valid value."]}) from None

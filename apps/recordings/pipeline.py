@@ -1,38 +1,27 @@
 """From stored bytes to stored results: read, analyse, store, announce. Safe to repeat at any point."""
 
-import errno
 import logging
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db import InterfaceError, OperationalError, transaction
+from django.db import transaction
 
-import sensing
 from apps.core.clock import from_unix
 from apps.core.storage import local_path
-from apps.recordings import consent, results
+from apps.recordings import analysing, consent, results
 from apps.recordings.lease import Lease, LeaseLostError
 from apps.recordings.lifecycle import announce
 from apps.recordings.models import Session, Status
 from apps.recordings.signals import collect_bundle, collect_settings
 from sensing import Bundle, InputError, Settings
-from sensing.analyses import methods_for
 from sensing.errors import MissingSettingError
 from sensing.formats import read_file
 from sensing.recording import Recording
 
 _log = logging.getLogger(__name__)
 _CLOCKS_DISAGREE_S = 120
-_OWN_FAULT = "Wardwave met a fault of its own ({}), and logged it. The recording is kept"
-
-
-@dataclass
-class _Findings:
-    results: list[sensing.Result] = field(default_factory=list)
-    skipped: dict[str, str] = field(default_factory=dict)
-    needs: list[str] = field(default_factory=list)
 
 
 def process(session_id: int) -> None:
@@ -48,18 +37,13 @@ def process(session_id: int) -> None:
         except consent.NoConsentError as error:
             _refuse(session, lease, str(error))
         except Exception as error:
-            if _is_passing(error):
+            if analysing.is_passing(error):
                 # Not this recording's fault, so it does not count against it; the sweeper sends it again.
                 lease.update(status=Status.QUEUED, claim=None, attempts=session.attempts - 1)
-            if _is_passing(error) or isinstance(error, LeaseLostError):
+            if analysing.is_passing(error) or isinstance(error, LeaseLostError):
                 raise
             _log.exception("Session %d could not be analysed", session_id)
-            _fail(lease, _OWN_FAULT.format(type(error).__name__), [])
-
-
-def _is_passing(error: Exception) -> bool:
-    full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-    return full or isinstance(error, OperationalError | InterfaceError)
+            _fail(lease, analysing.own_fault(error), [])
 
 
 def _fail(lease: Lease, message: str, needs: list[str]) -> None:
@@ -127,36 +111,18 @@ def _bundle(session: Session, open_files: ExitStack) -> Bundle:
     return Bundle.of(recordings, settings)
 
 
-def _analyse(session: Session, bundle: Bundle, lease: Lease) -> _Findings:
-    findings = _Findings()
-    names = [
-        name
-        for name in sensing.analyses_for(bundle)
-        if name != "track" or consent.may_locate(session.subject)
-    ]
-    wanted = bundle.settings.method
-    offering = [name for name in names if wanted in [row.name for row in methods_for(name, bundle)]]
-    if wanted and not offering:
-        known = dict.fromkeys(row.name for name in names for row in methods_for(name, bundle))
+def _analyse(session: Session, bundle: Bundle, lease: Lease) -> analysing.Findings:
+    names, wanted = analysing.allowed(session, bundle), bundle.settings.method
+    known = dict.fromkeys(method for name in names for method in analysing.method_names(name, bundle))
+    if wanted and wanted not in known:
         raise MissingSettingError(
             "method", f"no method '{wanted}' suits this recording; choose from {', '.join(known)}"
         )
-    bundle = bundle.with_settings(method=None)
-    for index, name in enumerate(names):
-        lease.update(stage=f"Analysing {name}", progress=0.15 + 0.75 * index / len(names))
-        try:
-            findings.results.append(sensing.analyze(name, bundle, wanted if name in offering else None))
-        except InputError as error:
-            findings.skipped[name] = error.cause
-            if isinstance(error, MissingSettingError) and error.setting not in findings.needs:
-                findings.needs.append(error.setting)
-        except Exception as error:
-            if _is_passing(error):
-                raise
-            # One estimator's fault must not hide what the others found.
-            _log.exception("The %s analysis of session %d failed", name, session.pk)
-            findings.skipped[name] = _OWN_FAULT.format(type(error).__name__)
-    return findings
+
+    def starting(name: str) -> None:
+        lease.update(stage=f"Analysing {name}", progress=0.15 + 0.75 * names.index(name) / len(names))
+
+    return analysing.run(session, bundle, names, starting)
 
 
 def _description(session: Session, bundle: Bundle) -> dict[str, Any]:

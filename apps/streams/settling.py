@@ -17,7 +17,7 @@ from django.utils import timezone
 import sensing
 from apps.core.clock import from_unix
 from apps.core.queue import enqueue
-from apps.recordings import consent, results
+from apps.recordings import analysing, results
 from apps.recordings.lease import LAPSES_AFTER, Lease, LeaseLostError
 from apps.recordings.lifecycle import announce
 from apps.recordings.models import Session, Status
@@ -26,7 +26,6 @@ from apps.recordings.sweeper import MAX_ATTEMPTS
 from apps.streams import glance, packs, queries, reading, schedule, splicing
 from apps.streams.models import Part
 from sensing import Bundle, InputError, Settings
-from sensing.analyses import methods_for
 from sensing.result import jsonable
 
 _log = logging.getLogger(__name__)
@@ -131,25 +130,13 @@ class _Settling:
             self._restage()
 
     def _results(self, bundle: Bundle, names: list[str]) -> tuple[list[sensing.Result], dict[str, str]]:
-        wanted, bundle = bundle.settings.method, bundle.with_settings(method=None)
-        found, skipped = [], {}
-        for name in names:
-            method = wanted if wanted in [row.name for row in methods_for(name, bundle)] else None
-            try:
-                found.append(sensing.analyze(name, bundle, method))
-            except InputError as error:
-                skipped[name] = error.cause
-            except Exception as error:
-                _log.exception("The %s analysis of session %d failed", name, self.session.pk)
-                skipped[name] = f"Wardwave met a fault of its own ({type(error).__name__})"
-        return found, skipped
+        findings = analysing.run(self.session, bundle, names)
+        return findings.results, findings.skipped
 
     def _whole(self, settings: Settings) -> None:
         part, session = self.part, self.session
         bundle, origin_s = reading.whole_bundle(part, settings)
-        offered = sensing.analyses_for(bundle)
-        names = [name for name in offered if name != "track" or consent.may_locate(session.subject)]
-        found, skipped = self._results(bundle, names)
+        found, skipped = self._results(bundle, analysing.allowed(session, bundle))
         packed = [(result, results.pack(result)) for result in found]
         recording = bundle.recordings[0]
         zones = self._new_zone_events(found, origin_s)
