@@ -9,7 +9,7 @@ COPY sensing sensing
 COPY templates templates
 RUN pip install --no-cache-dir --constraint constraints.txt '.[s3]'
 
-RUN useradd --system --create-home wardwave && install -d -o wardwave -m 700 /data
+RUN useradd --system --create-home wardwave && install -d -o wardwave -m 700 /data && install -d -o wardwave /logins
 USER wardwave
 WORKDIR /data
 ENV WARDWAVE_DATA_DIR=/data

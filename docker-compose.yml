@@ -4,7 +4,7 @@ x-wardwave: &wardwave
   restart: unless-stopped
   init: true
   env_file: .env
-  environment:
+  environment: &services
     DATABASE_URL: postgres://wardwave:${POSTGRES_PASSWORD:?put POSTGRES_PASSWORD in .env}@postgres/wardwave
     REDIS_URL: redis://redis:6379/0
   volumes:
@@ -42,6 +42,31 @@ services:
     <<: *wardwave
     command: [wardwave, scheduler]
 
+  # These two start with `--profile mqtt`, and need MQTT_PASSWORD in .env.
+  mqtt:
+    <<: *wardwave
+    profiles: [mqtt]
+    command: [wardwave, mqtt]
+    environment:
+      <<: *services
+      WARDWAVE_MQTT_URL: mqtt://wardwave:${MQTT_PASSWORD:-}@mosquitto
+      WARDWAVE_MQTT_PASSWORD_FILE: /logins/passwords
+    volumes:
+      - data:/data
+      - logins:/logins
+
+  mosquitto:
+    image: eclipse-mosquitto:2
+    profiles: [mqtt]
+    restart: unless-stopped
+    command: [sh, /mosquitto/config/run.sh]
+    ports:
+      - ${MQTT_LISTEN:-127.0.0.1:1883}:1883
+    volumes:
+      - ./deploy/mosquitto:/mosquitto/config:ro
+      - logins:/mosquitto/logins:ro
+      - mosquitto:/mosquitto/data
+
   postgres:
     image: postgres:17
     restart: unless-stopped
@@ -66,5 +91,7 @@ services:
 
 volumes:
   data:
+  logins:
+  mosquitto:
   postgres:
   redis:
