@@ -35,6 +35,7 @@ $(BIN)/pip:
 
 .venv/has-site: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	@$(BIN)/python -m compileall -q platform apps workers sensing
 	@touch $@
 
 .venv/has-test: pyproject.toml constraints.txt | $(BIN)/pip
