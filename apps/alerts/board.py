@@ -14,7 +14,8 @@ from apps.core import health
 from apps.devices.models import Assignment
 from apps.subjects.models import Subject
 
-STALE_AFTER = timedelta(seconds=30)
+# A gateway that sends vitals reports each second about 25 s late, and then waits for its chunk.
+STALE_AFTER = timedelta(seconds=45)
 NO_DATA = "no_data"
 # Of a resident's devices, the one that knows most is shown. A walk in the corridor beats "away".
 _PREFERRED = ("moving", "asleep", "in_bed", "away", "still", "not_worn", "no_reading")
