@@ -7,7 +7,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from apps.accounts.models import User
-from apps.core.access import FLEET_STAFF, STAFF, Access, Topic, Walled
+from apps.core.access import CARE_STAFF, FLEET_STAFF, STAFF, Access, Topic, Walled
 from apps.devices.models import Device
 from apps.recordings.models import Result, Session
 from apps.subjects.models import Subject
@@ -174,6 +174,9 @@ class Track(Walled):
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:
+        if not access.subjects(Topic.LOCATION):
+            # Django would keep the joins even for a condition that nothing can meet.
+            return access.having(*CARE_STAFF)
         return access.health_data(Topic.LOCATION, "result__session__subject_id")
 
     @property
@@ -211,6 +214,7 @@ class LocationDay(Walled):
     class Meta:
         ordering = ["-day", "pk"]
         constraints = [models.UniqueConstraint(fields=["subject", "day"], name="one_location_day")]
+        indexes = [models.Index(fields=["facility", "day"])]
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:

@@ -97,7 +97,11 @@ class Bout(_Walking):
 
     class Meta:
         ordering = ["-started_at", "pk"]
-        indexes = [models.Index(fields=["subject", "method", "day"]), models.Index(fields=["subject", "day"])]
+        indexes = [
+            models.Index(fields=["subject", "method", "day"]),
+            models.Index(fields=["subject", "day"]),
+            models.Index(fields=["facility", "-started_at"]),
+        ]
 
     def get_absolute_url(self) -> str:
         return reverse("gait-bout", args=[self.pk])

@@ -1,3 +1,4 @@
+from collections import defaultdict
 from typing import Any
 
 from django.contrib import messages
@@ -13,7 +14,7 @@ from apps.core.pages import FormPage
 from apps.privacy import audit, erasure, export, retention
 from apps.privacy.disk_use import disk_use, free_bytes
 from apps.privacy.forms import EraseForm, LogFilter, RetentionForm
-from apps.privacy.models import Action, AuditEntry
+from apps.privacy.models import Action, AuditEntry, Mention
 from apps.recordings.models import SessionFile
 from apps.subjects.models import Subject
 from apps.subjects.pages import SubjectPage
@@ -26,14 +27,15 @@ class AuditLog(AdminPage):
 
     def context(self) -> dict[str, Any]:
         form = LogFilter(self.request.GET, self.facility)
-        entries = form.narrow(self.rows(AuditEntry)).prefetch_related("actor", "person", "mentions")
+        entries = form.narrow(self.rows(AuditEntry)).prefetch_related("actor", "person")
         page = self.paged(entries)
         names = dict(self.rows(Subject).values_list("pk", "name"))
-        rows = [
-            (entry, [(pk, names.get(pk, f"Erased resident {pk}")) for pk in entry.subject_ids])
-            for entry in page
-        ]
-        return {"form": form, "page": page, "rows": rows}
+        # Plain values, because a look at the board mentions everybody.
+        mentions = Mention.objects.filter(entry__in=list(page)).order_by("subject_number")
+        about = defaultdict(list)
+        for entry_id, pk in mentions.values_list("entry_id", "subject_number"):
+            about[entry_id].append((pk, names.get(pk, f"Erased resident {pk}")))
+        return {"form": form, "page": page, "rows": [(entry, about[entry.pk]) for entry in page]}
 
 
 class Export(SubjectPage):

@@ -8,6 +8,7 @@ from django import forms
 
 from apps.accounts.models import time_zones
 from apps.recordings.column_tables import StoredTable
+from apps.recordings.widgets import LongSelect
 from sensing import Settings
 from sensing.formats.tables import TARGETS
 from sensing.formats.tables.cells import normalise_header
@@ -57,6 +58,7 @@ class ColumnsForm(forms.Form):
     )
     timezone = forms.ChoiceField(
         label="Dates are in the time of",
+        widget=LongSelect,
         required=False,
         choices=lambda: [("", "Not known"), *((name, name.replace("_", " ")) for name in time_zones())],
     )
@@ -78,8 +80,8 @@ class ColumnsForm(forms.Form):
         )
         for index, header in enumerate(self._headers):
             for name, field, words in (
-                ("target", forms.ChoiceField(choices=targets, required=False), "holds"),
-                ("unit", forms.ChoiceField(choices=units, required=False), "is in"),
+                ("target", forms.ChoiceField(choices=targets, widget=LongSelect, required=False), "holds"),
+                ("unit", forms.ChoiceField(choices=units, widget=LongSelect, required=False), "is in"),
                 ("factor", forms.FloatField(required=False), "is multiplied by"),
             ):
                 field.widget.attrs["aria-label"] = f"{header} {words}"

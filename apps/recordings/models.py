@@ -73,7 +73,7 @@ class Session(Walled):
         indexes = [
             models.Index(fields=["subject", "-started_at"]),
             models.Index(fields=["subject", "ended_at"]),
-            models.Index(fields=["facility", "-started_at"]),
+            models.Index(fields=["facility", "-started_at", "-id"]),
             models.Index(fields=["status", "touched_at"]),
         ]
 
@@ -126,6 +126,9 @@ class SessionFile(Walled):
 
 
 def _of_visible_session(access: Access) -> Q:
+    if not access.facilities(Role.CARER) and not access.own_subjects:
+        # Django would keep the join to sessions even for conditions that nothing can meet.
+        return access.having(Role.ADMIN)
     somebodys = Q(session__subject__isnull=False) | Q(session__room__isnull=False)
     return (
         access.having(Role.ADMIN)

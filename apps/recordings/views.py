@@ -28,7 +28,8 @@ from apps.subjects.pages import SubjectPage
 def _listing(page: Page, sessions: QuerySet[Session]) -> dict[str, Any]:
     status = page.request.GET.get("status", "")
     sessions = sessions.filter(status=status) if status in Status.values else sessions
-    paged = page.paged(sessions.select_related("subject", "room", "device").prefetch_related("results"), 25)
+    # Fetched apart: a join would also be made for every row of the earlier pages.
+    paged = page.paged(sessions.prefetch_related("subject", "room", "device", "results"), 25)
     rows = [(session, in_reading_order(session)) for session in paged]
     return {"page": paged, "rows": rows, "status": status, "statuses": Status.choices}
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from apps.alerts.kinds import FALLS, Kind
 from apps.alerts.models import Alert, Outcome
@@ -50,13 +50,18 @@ class SeenFall:
         return f"{self.title}. {self.evidence} {_VERDICTS.get(self.outcome, '')}".strip()
 
 
+def newest_first(alerts: QuerySet[Alert]) -> list[Alert]:
+    """Sorted here, because SQLite would rather walk through all alerts in order than sort a few."""
+    return sorted(alerts.order_by(), key=lambda each: (each.raised_at, each.pk), reverse=True)
+
+
 def seen_falls(whose: Q, span: Span) -> list[SeenFall]:
     """Oldest first, in two queries. A live alert counts even if the stored recording shows no fall."""
     start, end = span
     # A little beyond the ends, so that a fall and its alert find each other across midnight.
     rows = Fall.objects.filter(whose, counted=True, at__range=(start - 2 * SAME_EVENT, end + 2 * SAME_EVENT))
     near = (start - 4 * SAME_EVENT, end + 4 * SAME_EVENT)
-    alerts = list(
+    alerts = newest_first(
         Alert.objects.filter(whose, kind__in=FALLS, began_at__range=near).exclude(session__start_known=False)
     )
     found = []

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
-from django.db.models import Prefetch, Q
+from django.db.models import Q
 
 from apps.accounts.models import Facility
 from apps.alerts.kinds import DECLINES, URGENCY, Kind
@@ -12,7 +12,7 @@ from apps.alerts.models import UNRESOLVED, Alert, Entry, State
 from apps.gait.decline import current_declines
 from apps.presentation.words import duration
 from apps.recordings.models import Session, Status
-from apps.reports.falls import SeenFall, seen_falls, without_overlap
+from apps.reports.falls import SeenFall, newest_first, seen_falls, without_overlap
 from apps.reports.shifts import Shift
 from apps.sleep.models import Night
 from apps.sleep.usual import Standing, last_evening, standings
@@ -131,14 +131,23 @@ def _alerts(facility: Facility, shift: Shift) -> list[Alert]:
     """Whatever is unresolved now, however old, and whatever stood at some time in the shift."""
     during = Q(raised_at__lte=shift.end, resolved_at__gte=shift.start)
     found = Alert.objects.filter(UNRESOLVED | during, facility=facility)
-    notes = Prefetch("history", Entry.objects.exclude(note="").select_related("by"), to_attr="notes")
-    related = found.select_related("subject", "room", "device", "acknowledged_by", "resolved_by")
-    return sorted(related.prefetch_related(notes), key=lambda each: (each.state == State.RESOLVED, each.rank))
+    alerts = newest_first(found.select_related("subject", "room", "device", "acknowledged_by", "resolved_by"))
+    # Not a prefetch, which builds a query set for each alert.
+    notes = defaultdict(list)
+    for entry in (
+        Entry.objects.filter(alert_id__in=[each.pk for each in alerts])
+        .exclude(note="")
+        .prefetch_related("by")
+    ):
+        notes[entry.alert_id].append(entry)
+    for alert in alerts:
+        vars(alert)["notes"] = notes[alert.pk]
+    return sorted(alerts, key=lambda each: (each.state == State.RESOLVED, each.rank))
 
 
 def _add_declines(facility: Facility, residents: dict[int, Line]) -> None:
     """A decline in sleep is stored only as its alert, which holds until it ends, resolved or not."""
-    sleep = Alert.objects.filter(facility=facility, kind=Kind.SLEEP_DECLINE, ended_at=None)
+    sleep = Alert.objects.filter(facility=facility, kind=Kind.SLEEP_DECLINE, ended_at=None).order_by()
     found: list[tuple[str, int | None, Decline]] = [
         *(
             (Kind.GAIT_DECLINE, each.subject_id, Decline(each.words, each.simulated))

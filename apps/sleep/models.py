@@ -135,6 +135,7 @@ class ActivityDay(Walled):
     class Meta:
         ordering = ["-day", "pk"]
         constraints = [models.UniqueConstraint(fields=["subject", "day"], name="one_activity_row_per_day")]
+        indexes = [models.Index(fields=["facility", "day"])]
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:

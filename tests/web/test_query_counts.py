@@ -1,0 +1,30 @@
+"""No page or API route asks the database more often for more residents. A new route is covered unlisted."""
+
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+
+from tests.web.test_every_route import OPEN, build, routes
+
+
+def query_counts(client, rows):
+    counts = {}
+    for route in routes():
+        if "get" in route.methods and route.name not in OPEN:
+            with CaptureQueriesContext(connection) as queries:
+                response = client.get(route.url(rows))
+                if response.streaming:
+                    b"".join(response.streaming_content)
+            if response.status_code == 200:
+                counts[route.name] = len(queries)
+    return counts
+
+
+def test_queries_do_not_grow_with_residents(home, browse):
+    client, rows = browse("admin"), build(home, home.resident)
+    few = query_counts(client, rows)
+    for subject in (home.neighbour, home.admit("Newcomer")):
+        build(home, subject)
+    many = query_counts(client, rows)
+    assert {"board-poll", "subject-list", "handover", "last-night", "api-subject-list"} <= set(few)
+    assert set(many) == set(few)
+    assert {name: (few[name], count) for name, count in many.items() if count > few[name]} == {}
