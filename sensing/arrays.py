@@ -1,5 +1,6 @@
 """Array types and the few array helpers that every estimator needs."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ Bools = NDArray[np.bool_]
 
 GRAVITY_M_S2 = 9.80665
 LIGHT_SPEED_M_S = 299_792_458.0
+_BLOCK_SAMPLES = 2**17
 
 
 def runs(mask: Bools) -> list[tuple[int, int]]:
@@ -21,19 +23,34 @@ def runs(mask: Bools) -> list[tuple[int, int]]:
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
+def _intervals(time_s: Floats) -> Iterator[tuple[int, Floats]]:
+    """From each sample to the next, a block at a time, with the index of the block's first."""
+    for start in range(0, len(time_s) - 1, _BLOCK_SAMPLES):
+        yield start, np.diff(time_s[start : start + _BLOCK_SAMPLES + 1])
+
+
+def usual_interval_s(time_s: Floats, at_least_s: float) -> float:
+    """The median interval, or `at_least_s` if that is more. Fast sampling then needs no copy of its clock."""
+    longer = sum(np.count_nonzero(each > at_least_s) for _, each in _intervals(time_s))
+    if longer == 0 or 2 * longer < len(time_s) - 1:
+        return at_least_s
+    return max(at_least_s, float(np.median(np.diff(time_s), overwrite_input=True)))
+
+
 def unbroken_spans(time_s: Floats, max_gap_s: float) -> list[tuple[int, int]]:
     """The half-open index ranges inside which no two samples lie more than `max_gap_s` apart."""
     if len(time_s) == 0:
         return []
-    cuts = [0, *(np.flatnonzero(np.diff(time_s) > max_gap_s) + 1).tolist(), len(time_s)]
+    gaps = (start + 1 + np.flatnonzero(each > max_gap_s) for start, each in _intervals(time_s))
+    cuts = [0, *(index for block in gaps for index in block.tolist()), len(time_s)]
     return [(cuts[index], cuts[index + 1]) for index in range(len(cuts) - 1)]
 
 
 def mean_rate_hz(time_s: Floats) -> float | None:
     """Samples a second while the sensor ran: outages over 5 s are left out, lost packets are not."""
-    intervals = np.diff(time_s)
-    if len(intervals) == 0:
-        return None
-    running = intervals[intervals <= max(5.0, 3 * float(np.median(intervals)))]
-    total_s = float(running.sum())
-    return len(running) / total_s if total_s > 0 else None
+    longest_s = max(5.0, 3 * usual_interval_s(time_s, 1.5))
+    count, total_s = 0, 0.0
+    for _, intervals in _intervals(time_s):
+        running = intervals[intervals <= longest_s]
+        count, total_s = count + len(running), total_s + float(running.sum())
+    return count / total_s if total_s > 0 else None

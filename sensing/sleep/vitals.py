@@ -1,10 +1,11 @@
 """Motion and breathing, second by second, from a device that reports vitals or a breathing waveform."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from sensing.arrays import Bools, Floats
+from sensing.arrays import Bools, Floats, usual_interval_s
 from sensing.bundle import Bundle, once_per_bundle
 from sensing.errors import InputError
 from sensing.recording import VitalsRecording
@@ -18,6 +19,7 @@ _PLAUSIBLE_BPM = (3.0, 70.0)
 _SLOWEST_WAVEFORM_HZ = 0.9
 # A device that reports less often than once a second is believed until its next report is due.
 _LONGEST_REPORT_INTERVAL_S = 65.0
+_BLOCK_S = 3600
 
 
 @once_per_bundle
@@ -162,27 +164,31 @@ def _moving_seconds(bundle: Bundle) -> Floats:
 
 def _per_second(bundle: Bundle, column: Callable[[VitalsRecording], Floats | None]) -> Floats:
     """One column's mean in each second. Where two files overlap, the first one stands."""
-    size = len(bundle.seconds)
-    merged = np.full(size, np.nan)
+    seconds = bundle.seconds
+    merged = np.full(len(seconds), np.nan)
     for vitals in bundle.vitals:
         values = column(vitals)
         if values is None:
             continue
-        second = np.floor(vitals.time_s).astype(np.int64) - bundle.seconds.start
-        known = np.isfinite(values)
-        count = np.bincount(second[known], minlength=size)
-        means = np.bincount(second[known], values[known], size) / np.where(count > 0, count, np.nan)
-        merged = np.where(np.isnan(merged), _held(means, second, vitals.time_s), merged)
+        usual_s = usual_interval_s(vitals.time_s, 0.5)
+        for start in range(0, len(seconds), _BLOCK_S):
+            block = merged[start : start + _BLOCK_S]
+            means = _means(vitals.time_s, values, seconds[start : start + _BLOCK_S], usual_s)
+            np.copyto(block, means, where=np.isnan(block))
     return merged
 
 
-def _held(means: Floats, second: np.ndarray, time_s: Floats) -> Floats:
-    """Carry each report on to the next, if that came on time."""
-    intervals = np.diff(time_s)
-    usual_s = float(np.median(intervals)) if len(intervals) else 0.0
-    if not 0.5 < usual_s <= _LONGEST_REPORT_INTERVAL_S:
-        return means
-    every = np.arange(len(means))
-    latest = np.searchsorted(second, every, side="right") - 1
-    on_time = np.append(intervals < 1.5 * usual_s, False)[latest]
-    return np.where(on_time, means[second[latest]], means)
+def _means(time_s: Floats, values: Floats, own: range, usual_s: float) -> Floats:
+    """For the seconds `own`. Each report is carried on to the next, if that came on time."""
+    first = own.start - math.ceil(1.5 * _LONGEST_REPORT_INTERVAL_S)
+    size = own.stop - first
+    left, right = np.searchsorted(time_s, (first, own.stop))
+    second = np.floor(time_s[left:right]).astype(np.int64) - first
+    known = np.isfinite(values[left:right])
+    count = np.bincount(second[known], minlength=size)
+    means = np.bincount(second[known], values[left:right][known], size) / np.where(count > 0, count, np.nan)
+    if right > left and 0.5 < usual_s <= _LONGEST_REPORT_INTERVAL_S:
+        latest = np.searchsorted(second, np.arange(size), side="right") - 1
+        on_time = np.append(np.diff(time_s[left : right + 1]) < 1.5 * usual_s, False)[latest]
+        means = np.where(on_time & (latest >= 0), means[second[latest]], means)
+    return means[own.start - first :]
