@@ -4,14 +4,12 @@ It uses the embedded stack, or PostgreSQL and Redis if their URLs are set. It ne
 """
 
 import argparse
-import io
 import json
 import os
 import tempfile
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,40 +18,12 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.beds import CHUNK_S, FALLER_CHUNKS, Source, bed, enrol, faller, vitals
 from benchmarks.common import Table
 from benchmarks.site import Site, services
-from sensing.formats.pieces import cut
-from sensing.formats.plain_writer import plain_bytes
-from sensing.recording import VitalsRecording
-from sensing.simulate.bedroom import simulate_bedroom
-from sensing.simulate.phone import Act, simulate_phone
 
-_CHUNK_S = 5
-# A whole number of breaths, so that the loop does not look like a movement.
-_LOOP_S = 120
 _FALL_EVERY_S = 15
-_FALLER_CHUNKS = 4
 
-_ENROL = """
-import json
-from datetime import timedelta
-from django.db import transaction
-from django.utils import timezone
-from apps.accounts.models import Facility
-from apps.devices.models import Device
-from apps.subjects.models import Room, Sensing, Subject
-since, tokens = timezone.now() - timedelta(days=1), []
-with transaction.atomic():
-    facility = Facility.objects.create(name="Simulated House", time_zone="UTC")
-    for index, sensor in enumerate({sensors!r}):
-        subject = Subject.objects.create(facility=facility, name=f"Simulated {{index}}", admitted_at=since)
-        subject.set_consent(Sensing.values, by=None)
-        subject.move_to(Room.objects.create(facility=facility, name=str(index)), since)
-        device = Device.objects.create(facility=facility, name=str(index), sensor=sensor)
-        device.assign(subject, at=since)
-        tokens.append(device.issue_token())
-print(json.dumps(tokens))
-"""
 _OUTCOME = """
 import json
 from apps.alerts.models import Alert
@@ -64,48 +34,11 @@ waiting = Chunk.objects.filter(watched=False).count()
 print(json.dumps({"delays_s": delays_s, "waiting": waiting}))
 """
 
-# From a chunk's number and the stream's start to its bytes.
-_Source = Callable[[int, float], bytes]
-
-
-def _bed() -> _Source:
-    link = simulate_bedroom(_LOOP_S, seed=1).links[0]
-    csi = link.read(0, len(link.time_s))
-
-    def chunk(number: int, start_s: float) -> bytes:
-        loops, at_s = divmod(number * _CHUNK_S, _LOOP_S)
-        rows = slice(*np.searchsorted(link.time_s, (at_s, at_s + _CHUNK_S)))
-        file, time_s = io.BytesIO(), link.time_s[rows] + start_s + loops * _LOOP_S
-        np.savez(file, time_s=time_s, csi=csi[rows], carrier_mhz=5200.0, simulated=True)
-        return file.getvalue()
-
-    return chunk
-
-
-def _vitals(number: int, start_s: float) -> bytes:
-    time_s, ones = start_s + number * _CHUNK_S + np.arange(_CHUNK_S), np.ones(_CHUNK_S)
-    return plain_bytes(
-        VitalsRecording(
-            format="", time_s=time_s, breaths_per_min=15 * ones, motion=0.05 * ones, simulated=True
-        )
-    )
-
-
-def _faller() -> _Source:
-    phone, _ = simulate_phone([Act("stand", 8), Act("fall", 14)])
-
-    def chunk(number: int, start_s: float) -> bytes:
-        piece = cut(phone, number * _CHUNK_S, (number + 1) * _CHUNK_S)
-        assert piece
-        return plain_bytes(piece.shifted(start_s))
-
-    return chunk
-
 
 @dataclass(frozen=True)
 class _Gateway:
     token: str
-    source: _Source
+    source: Source
     start_s: float
     chunks: int
 
@@ -113,7 +46,7 @@ class _Gateway:
         """Each chunk's status, and how long after its last sample it was answered."""
         connection, stream, answers = HTTPConnection("127.0.0.1", port, timeout=60), uuid.uuid4(), []
         for number in range(self.chunks):
-            due_s = self.start_s + (number + 1) * _CHUNK_S
+            due_s = self.start_s + (number + 1) * CHUNK_S
             time.sleep(max(0, due_s - time.time()))
             body, status = self.source(number, self.start_s), 0
             try:
@@ -146,15 +79,15 @@ def measure(beds: int, seconds: int, sensor: str) -> Table:
         services() as urls,
         Site(Path(folder) / "data", env=urls) as site,
     ):
-        tokens = json.loads(site.python(_ENROL.format(sensors=[sensor] * beds + ["imu"] * fallers)))
-        bed, faller = _bed() if sensor == "csi" else _vitals, _faller()
+        tokens = enrol(site, [sensor] * beds + ["imu"] * fallers)
+        sleeper, falling = bed() if sensor == "csi" else vitals, faller()
         before, start_s = _cpu_s(site), time.time()
         gateways = [
-            _Gateway(token, bed, start_s + _CHUNK_S * index / beds, seconds // _CHUNK_S)
+            _Gateway(token, sleeper, start_s + CHUNK_S * index / beds, seconds // CHUNK_S)
             for index, token in enumerate(tokens[:beds])
         ]
         gateways += [
-            _Gateway(token, faller, start_s + _FALL_EVERY_S * index + _CHUNK_S, _FALLER_CHUNKS)
+            _Gateway(token, falling, start_s + _FALL_EVERY_S * index + CHUNK_S, FALLER_CHUNKS)
             for index, token in enumerate(tokens[beds:], 1)
         ]
         with ThreadPoolExecutor(len(gateways)) as pool:

@@ -131,7 +131,7 @@ def _plan_traces(plan: Plan) -> list[Trace]:
     names = {
         "mode": "text",
         "text": [label(name).replace(" ", "<br>", 1) for name in rooms],
-        "textfont": {"size": 11},
+        "textfont": {"size": 11, "color": "var(--text)"},
         "showlegend": False,
     }
     return [*traces, _line("Rooms", middles[:, 0], middles[:, 1], "muted") | names]

@@ -1,0 +1,83 @@
+"""Simulated beds and wearers, as the chunks that their gateways would send."""
+
+import io
+import json
+from collections.abc import Callable
+
+import numpy as np
+
+from benchmarks.site import Site
+from sensing.formats.pieces import cut
+from sensing.formats.plain_writer import plain_bytes
+from sensing.recording import VitalsRecording
+from sensing.simulate.bedroom import simulate_bedroom
+from sensing.simulate.phone import Act, simulate_phone
+
+CHUNK_S = 5
+FALLER_CHUNKS = 4
+# A whole number of breaths, so that the loop does not look like a movement.
+_LOOP_S = 120
+
+_ENROL = """
+import json
+from datetime import timedelta
+from django.db import transaction
+from django.utils import timezone
+from apps.accounts.models import Facility
+from apps.devices.models import Device
+from apps.subjects.models import Room, Sensing, Subject
+since, tokens = timezone.now() - timedelta(days=1), []
+with transaction.atomic():
+    facility = Facility.objects.create(name="Simulated House", time_zone="UTC")
+    for index, sensor in enumerate({sensors!r}):
+        subject = Subject.objects.create(facility=facility, name=f"Simulated {{index}}", admitted_at=since)
+        subject.set_consent(Sensing.values, by=None)
+        subject.move_to(Room.objects.create(facility=facility, name=str(index)), since)
+        device = Device.objects.create(facility=facility, name=str(index), sensor=sensor)
+        device.assign(subject, at=since)
+        tokens.append(device.issue_token())
+print(json.dumps(tokens))
+"""
+
+# From a chunk's number and the stream's start to its bytes.
+Source = Callable[[int, float], bytes]
+
+
+def bed() -> Source:
+    link = simulate_bedroom(_LOOP_S, seed=1).links[0]
+    csi = link.read(0, len(link.time_s))
+
+    def chunk(number: int, start_s: float) -> bytes:
+        loops, at_s = divmod(number * CHUNK_S, _LOOP_S)
+        rows = slice(*np.searchsorted(link.time_s, (at_s, at_s + CHUNK_S)))
+        file, time_s = io.BytesIO(), link.time_s[rows] + start_s + loops * _LOOP_S
+        np.savez(file, time_s=time_s, csi=csi[rows], carrier_mhz=5200.0, simulated=True)
+        return file.getvalue()
+
+    return chunk
+
+
+def vitals(number: int, start_s: float) -> bytes:
+    time_s, ones = start_s + number * CHUNK_S + np.arange(CHUNK_S), np.ones(CHUNK_S)
+    return plain_bytes(
+        VitalsRecording(
+            format="", time_s=time_s, breaths_per_min=15 * ones, motion=0.05 * ones, simulated=True
+        )
+    )
+
+
+def faller() -> Source:
+    phone, _ = simulate_phone([Act("stand", 8), Act("fall", 14)])
+
+    def chunk(number: int, start_s: float) -> bytes:
+        piece = cut(phone, number * CHUNK_S, (number + 1) * CHUNK_S)
+        assert piece
+        return plain_bytes(piece.shifted(start_s))
+
+    return chunk
+
+
+def enrol(site: Site, sensors: list[str]) -> list[str]:
+    """A resident, a room and a device for each sensor. Gives the devices' tokens."""
+    tokens: list[str] = json.loads(site.python(_ENROL.format(sensors=sensors)))
+    return tokens
