@@ -1,7 +1,6 @@
 """`demo`: the same site as `serve`, on simulated facilities."""
 
 import argparse
-import os
 from pathlib import Path
 
 from wardwave import environment, startup
@@ -53,7 +52,6 @@ def _logins(address: str) -> list[str]:
 
 
 def _fill(arguments: argparse.Namespace) -> None:
-    os.nice(19)
     folder = startup.load_site(None)
     from wardwave.demo.fill import fill
 

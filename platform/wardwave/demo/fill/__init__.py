@@ -1,6 +1,7 @@
 """Fills the demo in, newest first. Each module here has `jobs(cast)`."""
 
 import logging
+import os
 import pkgutil
 import time
 from collections.abc import Callable
@@ -31,6 +32,9 @@ def fill(folder: Path) -> None:
     modules = [import_module(f"{__name__}.{each.name}") for each in pkgutil.iter_modules(__path__)]
     jobs: list[Job] = [job for module in modules for job in module.jobs(cast) if job.key not in done]
     for job in sorted(jobs, key=lambda job: job.days_ago):
+        if job.days_ago >= 0:
+            # The first few give the demo something to show. History takes only the time that is left over.
+            os.nice(19)
         _yield_to_uploads()
         try:
             job.run()
