@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import threading
+import weakref
 from collections import OrderedDict
 from collections.abc import Container
 from contextlib import suppress
@@ -54,6 +55,7 @@ class Spool:
             self._lock = (folder / "lock").open("w")
         except OSError as error:
             raise SetupError(f"cannot use {folder} as the spool: {error.strerror}; see --spool") from None
+        weakref.finalize(self, self._lock.close)
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
