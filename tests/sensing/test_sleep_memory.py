@@ -10,7 +10,7 @@ def test_memory_stays_level_as_a_file_of_csi_grows(tmp_path):
     for minutes in (10, 40):
         path = tmp_path / f"{minutes}.npz"
         with path.open("wb") as file:
-            write_plain(simulate_bedroom(60 * minutes, seed=1, shape=(1, 1, 114)), file)
+            write_plain(simulate_bedroom(60 * minutes, seed=1, shape=(1, 2, 114)), file)
         tracemalloc.start()
         try:
             result = sensing.analyze("sleep", sensing.load([path]))

@@ -53,6 +53,7 @@ def at(folder, urls=None):
     return clean_environment({**(urls or {}), "WARDWAVE_DATA_DIR": str(folder)})
 
 
+@pytest.mark.thorough
 def test_a_round_trip_keeps_every_row_and_file_even_into_another_database(tmp_path):
     before, backup = at(tmp_path / "before"), tmp_path / "site.tar"
     python(before, f"from wardwave.startup import migrate; migrate()\n{_BUILD}")

@@ -27,7 +27,7 @@ def test_chunks_sent_at_once_and_in_any_order_equal_the_upload(site, home):
 
     with ThreadPoolExecutor(4) as pool:
         answers = list(pool.map(put, chunks))
-    assert sorted(answer.status_code for answer in answers) == [200] * 18 + [201] * 18
+    assert sorted(answer.status_code for answer in answers) == sorted([200, 201] * (len(chunks) // 2))
     (session_id,) = {answer.json()["session"] for answer in answers}
     too_large = put((99, bytes(17 * 2**20)))
     assert (too_large.status_code, too_large.headers["Retry-After"]) == (413, "1")

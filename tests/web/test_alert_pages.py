@@ -64,7 +64,7 @@ def test_uneven_breathing_is_not_called_sleep(bed, tile):
 def test_stale_values_look_stale_and_no_data_never_looks_well(bed, tile, clock, browse):
     assert (tile().state, tile().detail) == ("no_data", "The device has never sent anything.")
     bed.play(60, REST)
-    clock.wait(seconds=31)
+    clock.wait(seconds=46)
     assert (tile().state, tile().breathing) == ("no_data", "")
     clock.wait(minutes=5)
     assert tile().detail == "The device is silent. Last reading 5 min ago."

@@ -27,6 +27,7 @@ def application():
         signal.connect(close_old_connections)
 
 
+@pytest.mark.thorough
 def test_no_request_gives_a_server_error(home, application, monkeypatch):
     rows = build(home, home.resident)
     monkeypatch.setattr(transaction, "on_commit", lambda *_, **__: None)
