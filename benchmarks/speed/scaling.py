@@ -94,7 +94,7 @@ def _recordings() -> Iterator[tuple[str, tuple[Bundle, Bundle]]]:
     walk = plan_walk(_SPEED_M_S, (28, 28), seed=1, curve_deg_m=35)
     radio = Radio(rate_hz=400, antennas=2, subcarriers=15, bandwidth_mhz=20)
     yield "Room WiFi", _repeated(Bundle.of([fixed_link(moving_body(walk, seed=1), seed=1, radio=radio)]))
-    walk = plan_walk(_SPEED_M_S, (24,), seed=1)
+    walk = plan_walk(_SPEED_M_S, (40, 40), seed=1)
     yield "Carried WiFi", _repeated(carried_session(walk, seed=1, radio=Radio(antennas=1)))
     array = carried_session(walk, seed=1, radio=Radio(antennas=2), imu=True)
     yield "Carried antennas", _repeated(array)
