@@ -21,7 +21,7 @@ pytestmark = [pytest.mark.site, pytest.mark.embedded]
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
-    """The command of a new environment that has the wheel, and borrows only its dependencies from this one."""
+    """The command of a new environment that has the wheel, and borrows its dependencies from this one."""
     folder = tmp_path_factory.mktemp("installed")
     source, venv = folder / "source", folder / "venv"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "wardwave-d*"))
