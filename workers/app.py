@@ -74,6 +74,8 @@ def run_worker(queue: str) -> None:
     app.steps["consumer"].add(Heartbeat)
     signals.task_prerun.connect(_drop_broken_connections)
     signals.setup_logging.connect(_keep_django_logging)
+    if queue == "analysis":
+        signals.worker_process_init.connect(_give_way)
     connections.close_all()
     # Celery warns about root at every start; how the site is run is the operator's choice.
     import_module("celery.platforms").check_privileges = lambda accept: None  # type: ignore[attr-defined]
@@ -98,6 +100,11 @@ def run_scheduler() -> None:
     signals.setup_logging.connect(_keep_django_logging)
     connections.close_all()
     app.Beat(scheduler="celery.beat:Scheduler", quiet=True, max_interval=1).run()
+
+
+def _give_way(**_: Any) -> None:
+    """A night's analysis must not take the processor from an alert. Only the pool's processes give way."""
+    os.nice(10)
 
 
 def _drop_broken_connections(**_: Any) -> None:

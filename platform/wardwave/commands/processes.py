@@ -65,9 +65,6 @@ def _worker(arguments: argparse.Namespace) -> None:
     _start(arguments)
     from workers.app import run_worker
 
-    if arguments.queue == "analysis":
-        # A night's analysis must not take the processor from an alert.
-        os.nice(10)
     run_worker(arguments.queue)
 
 
