@@ -39,6 +39,13 @@ with transaction.atomic():
 print(json.dumps(tokens))
 """
 
+_ADMIN = """
+from apps.accounts.models import Facility, Membership, PersonalToken, User
+user = User.objects.create_user("admin")
+Membership.objects.create(user=user, facility=Facility.objects.get(), role="admin")
+print(PersonalToken.issue(user, "Benchmark")[1])
+"""
+
 # From a chunk's number and the stream's start to its bytes.
 Source = Callable[[int, float], bytes]
 
@@ -81,3 +88,8 @@ def enrol(site: Site, sensors: list[str]) -> list[str]:
     """A resident, a room and a device for each sensor. Gives the devices' tokens."""
     tokens: list[str] = json.loads(site.python(_ENROL.format(sensors=sensors)))
     return tokens
+
+
+def admin_token(site: Site, first: str = "") -> str:
+    """For the facility that `enrol` made. `first` is more code to run, which saves loading Django twice."""
+    return site.python(first + _ADMIN).strip()

@@ -24,7 +24,7 @@ import numpy as np
 import requests
 
 from benchmarks import servers
-from benchmarks.beds import CHUNK_S, FALLER_CHUNKS, Source, bed, enrol, faller
+from benchmarks.beds import CHUNK_S, FALLER_CHUNKS, Source, admin_token, bed, enrol, faller
 from benchmarks.common import Table
 from benchmarks.site import Site, wait_for
 from sensing.formats.plain_writer import plain_bytes
@@ -34,14 +34,11 @@ FAULTS = ("web", "workers", "broker", "database", "disk")
 _OUTAGE_S = 3
 _GIVE_UP_S = 180
 
-_PREPARE = """
-import json
-from apps.accounts.models import Facility, Membership, PersonalToken, User
+_ADD_WEBHOOK = """
+from apps.accounts.models import Facility
 from apps.alerts.models import Destination
-facility, user = Facility.objects.get(), User.objects.create_user("admin")
-Membership.objects.create(user=user, facility=facility, role="admin")
+facility = Facility.objects.get()
 Destination.objects.create(facility=facility, channel="webhook", address={url!r}, takes_quiet=True)
-print(PersonalToken.issue(user, "Faults")[1])
 """
 
 
@@ -155,7 +152,7 @@ def run(beds: int, faults: Sequence[str], apart_s: float) -> Outcome:
         }
         site = stack.enter_context(Site(folder, env=env))
         tokens = enrol(site, ["csi"] * beds + ["imu"] * len(faults))
-        trial = _Trial(site, site.python(_PREPARE.format(url=url)).strip(), database)
+        trial = _Trial(site, admin_token(site, _ADD_WEBHOOK.format(url=url)), database)
         streamed, uploads = _load(
             trial, tokens[:beds], dict(zip(faults, tokens[beds:], strict=True)), apart_s
         )

@@ -7,6 +7,7 @@ import argparse
 import json
 import os
 import tempfile
+import threading
 import time
 import uuid
 from collections import Counter
@@ -18,11 +19,13 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.beds import CHUNK_S, FALLER_CHUNKS, Source, bed, enrol, faller, vitals
+from benchmarks.beds import CHUNK_S, FALLER_CHUNKS, Source, admin_token, bed, enrol, faller, vitals
 from benchmarks.common import Table
 from benchmarks.site import Site, services
+from sensing.formats.plain_writer import plain_bytes
+from sensing.simulate.bedroom import simulate_bedroom
 
-_FALL_EVERY_S = 15
+_FALL_EVERY_S = 5
 
 _OUTCOME = """
 import json
@@ -72,8 +75,24 @@ def _cpu_s(site: Site) -> Counter[str]:
     return spent
 
 
-def measure(beds: int, seconds: int, sensor: str) -> Table:
-    fallers = max(1, seconds // _FALL_EVERY_S - 2)
+def _analyse_nights(site: Site, until: threading.Event) -> None:
+    """Upload eight hours of CSI, and have it analysed over and over."""
+    token = admin_token(site)
+    subject = site.api(token, "GET", "subjects/").json()["results"][0]["id"]
+    files = {"file": plain_bytes(simulate_bedroom(8 * 3600, seed=2))}
+    session = site.api(token, "POST", "sessions/", data={"subject": subject}, files=files).json()["id"]
+
+    def again_and_again() -> None:
+        while not until.wait(0.5):
+            with suppress(OSError):
+                if site.api(token, "GET", f"sessions/{session}/").json()["status"] == "done":
+                    site.api(token, "POST", f"sessions/{session}/reanalyze/")
+
+    threading.Thread(target=again_and_again, daemon=True).start()
+
+
+def measure(beds: int, seconds: int, sensor: str, *, night: bool = False) -> Table:
+    fallers = max(1, seconds // _FALL_EVERY_S - FALLER_CHUNKS - 2)
     with (
         tempfile.TemporaryDirectory() as folder,
         services() as urls,
@@ -81,6 +100,9 @@ def measure(beds: int, seconds: int, sensor: str) -> Table:
     ):
         tokens = enrol(site, [sensor] * beds + ["imu"] * fallers)
         sleeper, falling = bed() if sensor == "csi" else vitals, faller()
+        finished = threading.Event()
+        if night:
+            _analyse_nights(site, finished)
         before, start_s = _cpu_s(site), time.time()
         gateways = [
             _Gateway(token, sleeper, start_s + CHUNK_S * index / beds, seconds // CHUNK_S)
@@ -95,6 +117,7 @@ def measure(beds: int, seconds: int, sensor: str) -> Table:
                 each for its in pool.map(lambda gateway: gateway.run(site.port), gateways) for each in its
             ]
         spent = _cpu_s(site) - before
+        finished.set()
         outcome = json.loads(site.python(_OUTCOME))
     tick_ms = 1000 / os.sysconf("SC_CLK_TCK") / len(answers)
     delays_s = outcome["delays_s"]
@@ -110,9 +133,10 @@ def measure(beds: int, seconds: int, sensor: str) -> Table:
         *([f"CPU a chunk: {name}", f"{ticks * tick_ms:.1f} ms"] for name, ticks in sorted(spent.items())),
         ["CPU a chunk: all", f"{spent.total() * tick_ms:.1f} ms"],
     ]
+    beside = ", while a whole night is being analysed" if night else ""
     stack = "PostgreSQL and Redis, whose own CPU is not counted" if urls else "the embedded stack"
     note = f"Simulated, for {seconds} s on {stack}. The senders ran on the same machine."
-    return Table(f"{beds} live beds sending {sensor}", ["Figure", "Measured"], rows, note)
+    return Table(f"{beds} live beds sending {sensor}{beside}", ["Figure", "Measured"], rows, note)
 
 
 if __name__ == "__main__":
@@ -120,5 +144,6 @@ if __name__ == "__main__":
     parser.add_argument("--beds", type=int, default=200)
     parser.add_argument("--seconds", type=int, default=600)
     parser.add_argument("--sensor", choices=("csi", "vitals"), default="csi")
+    parser.add_argument("--night", action="store_true", help="keep an uploaded night under analysis")
     arguments = parser.parse_args()
-    print(measure(arguments.beds, arguments.seconds, arguments.sensor).markdown())
+    print(measure(arguments.beds, arguments.seconds, arguments.sensor, night=arguments.night).markdown())

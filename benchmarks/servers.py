@@ -27,7 +27,7 @@ class Postgres:
         self._as: dict[str, Any] = {"user": "postgres", "cwd": folder} if os.geteuid() == 0 else {}
         if self._as:
             shutil.chown(folder, "postgres")
-        create = [
+        create: list[str | Path] = [
             self._programs / "initdb",
             "--no-sync",
             "-A",
