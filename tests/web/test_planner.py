@@ -5,7 +5,10 @@ from apps.core.planner import refresh_statistics
 from apps.privacy.models import AuditEntry
 from workers.app import app
 
-pytestmark = pytest.mark.skipif(connection.vendor != "sqlite", reason="PostgreSQL keeps its own statistics")
+pytestmark = [
+    pytest.mark.embedded,
+    pytest.mark.skipif(connection.vendor != "sqlite", reason="PostgreSQL keeps its own statistics"),
+]
 TABLE = AuditEntry._meta.db_table
 
 
