@@ -3,12 +3,13 @@
 import math
 
 import pytest
-from playwright.sync_api import expect
 
 from sensing.formats.plain_writer import plain_bytes
 from sensing.simulate.phone import Act, simulate_phone
 from tests.support.browser import PHONE, wait_for_charts
 from tests.support.floorplans import TWO_ROOMS, picture_bytes
+
+expect = pytest.importorskip("playwright.sync_api").expect
 
 pytestmark = [pytest.mark.site, pytest.mark.browser]
 
