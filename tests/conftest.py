@@ -20,6 +20,11 @@ settings.load_profile("quick")
 IN_CI = os.environ.get("WARDWAVE_NO_SKIPS") == "1"
 
 
+def pytest_make_parametrize_id(val, argname):
+    # A zip's bytes hold the time, and workers that collect different ids refuse to run.
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     # Tests of a running site share one process, and so one site.

@@ -276,7 +276,7 @@ def test_a_bad_mapping_is_refused(columns):
         ("MAX_LINE_CHARS", CLEAN),
         ("MAX_WORKBOOK_UNPACKED_BYTES", SAVED["workbook"]),
     ],
-    ids=lambda value: str(value[:12]),
+    ids=lambda value: value[:12] if isinstance(value, str) else None,
 )
 def test_limits_are_enforced(monkeypatch, limit, data):
     monkeypatch.setattr(limits, limit, 5)
