@@ -30,6 +30,19 @@ class Status(models.TextChoices):
     FAILED = "failed"
 
 
+def _visible_session(access: Access, through: str = "") -> Q:
+    """Who sees a session. `through` leads to it from a row that belongs to one."""
+    if not access.facilities(Role.CARER) and not access.own_subjects:
+        # Django would keep the join to sessions even for conditions that nothing can meet.
+        return access.having(Role.ADMIN)
+    somebodys = Q((f"{through}subject__isnull", False)) | Q((f"{through}room__isnull", False))
+    return (
+        access.having(Role.ADMIN)
+        | (access.having(Role.CARER) & somebodys)
+        | Q((f"{through}subject_id__in", access.own_subjects))
+    )
+
+
 class Session(Walled):
     """One stretch of recording: an upload, or part of a stream.
 
@@ -82,12 +95,7 @@ class Session(Walled):
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:
-        somebodys = Q(subject__isnull=False) | Q(room__isnull=False)
-        return (
-            access.having(Role.ADMIN)
-            | (access.having(Role.CARER) & somebodys)
-            | Q(subject_id__in=access.own_subjects)
-        )
+        return _visible_session(access)
 
     @property
     def duration_s(self) -> float:
@@ -118,23 +126,11 @@ class SessionFile(Walled):
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:
-        return _of_visible_session(access)
+        return _visible_session(access, "session__")
 
     @property
     def about_subject_id(self) -> int | None:
         return self.session.subject_id
-
-
-def _of_visible_session(access: Access) -> Q:
-    if not access.facilities(Role.CARER) and not access.own_subjects:
-        # Django would keep the join to sessions even for conditions that nothing can meet.
-        return access.having(Role.ADMIN)
-    somebodys = Q(session__subject__isnull=False) | Q(session__room__isnull=False)
-    return (
-        access.having(Role.ADMIN)
-        | (access.having(Role.CARER) & somebodys)
-        | Q(session__subject_id__in=access.own_subjects)
-    )
 
 
 class Result(Walled):
@@ -159,7 +155,7 @@ class Result(Walled):
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:
-        visible = _of_visible_session(access)
+        visible = _visible_session(access, "session__")
         for topic in Topic if access.shared_topics else ():
             analyses = [name for name, its_topic in TOPIC_OF.items() if its_topic == topic]
             visible |= Q(analysis__in=analyses, session__subject_id__in=access.subjects(topic))
