@@ -23,12 +23,8 @@ def detect_steps(imu: ImuRecording, settings: Settings, gate: bool = True) -> li
     """
     require_rate(imu)
     return calibrated(
-        [step for block in blocks(imu) for step in block_steps(block, settings, gate)], settings
+        [step for block in blocks(imu) for step in gated_steps(block, settings, gate)[0]], settings
     )[0]
-
-
-def block_steps(block: Block, settings: Settings, gate: bool = True) -> list[Footfall]:
-    return gated_steps(block, settings, gate)[0]
 
 
 def gated_steps(block: Block, settings: Settings, gate: bool = True) -> tuple[list[Footfall], int]:
