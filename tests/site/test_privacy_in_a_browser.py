@@ -74,5 +74,10 @@ def test_an_unattended_page_warns_and_then_leaves_the_screen(page_as, home):
     assert kept.value.ok
     carer.get_by_text("Are you still there?").wait_for(state="hidden")
     carer.route("**/account/idle/", lambda route: route.abort())
+    # While the login page is slow to come, nothing shows, and the page's other scripts do not fail.
+    carer.route("**/login/*", lambda route: route.fulfill(status=204), times=1)
     carer.clock.fast_forward("31:00")
+    carer.locator(".sidebar").wait_for(state="hidden")
+    carer.clock.run_for(3000)
+    carer.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
     carer.get_by_text("closed because nobody was using it").wait_for()

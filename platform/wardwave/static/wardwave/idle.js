@@ -11,9 +11,9 @@
 
   function leave() {
     clearInterval(timer);
-    // Emptied first: with the server out of reach, the browser could stay on this page.
+    // With the server out of reach, the browser could stay here. Not emptied, as other scripts still run.
     document.title = "Wardwave";
-    document.body.replaceChildren();
+    document.body.hidden = true;
     location.replace(`${login}?idle&next=${encodeURIComponent(location.pathname + location.search)}`);
   }
 
