@@ -107,10 +107,11 @@ METHODS = (
     Method("track", "particles", _ANY_WORN, "tracking.analysis:particles", "Dead reckoning on the plan"),
     Method("track", "dead-reckoning", _ANY_WORN, "tracking.analysis:dead_reckoning", "Dead reckoning"),
 )
+_BY_ANALYSIS = {name: [row for row in METHODS if row.analysis == name] for name in ANALYSES}
 
 
 def methods_for(analysis: str, bundle: Bundle) -> list[Method]:
-    return [row for row in METHODS if row.analysis == analysis and row.need.met_by(bundle)]
+    return [row for row in _BY_ANALYSIS.get(analysis, ()) if row.need.met_by(bundle)]
 
 
 def method_label(analysis: str, name: str) -> str:
@@ -160,7 +161,7 @@ def analyze(analysis: str, bundle: Bundle, method: str | None = None) -> Result:
 def _choose(analysis: str, bundle: Bundle, name: str | None) -> Method:
     if analysis not in ANALYSES:
         raise InputError(f"there is no analysis '{analysis}'; choose from {', '.join(ANALYSES)}")
-    rows = [row for row in METHODS if row.analysis == analysis]
+    rows = _BY_ANALYSIS[analysis]
     if name:
         if name not in [row.name for row in rows]:
             known = ", ".join(row.name for row in rows)

@@ -1,7 +1,7 @@
 """Array types and the few array helpers that every estimator needs."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,22 +11,61 @@ Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+_Number = TypeVar("_Number", bound=np.generic)
 
 GRAVITY_M_S2 = 9.80665
 LIGHT_SPEED_M_S = 299_792_458.0
 _BLOCK_SAMPLES = 2**17
 
 
+# On the few numbers of a live chunk, NumPy's pad, percentile, median and sliding_window_view spend most of
+# their time on their options. These four do the same work in a tenth of it.
+
+
+def padded(values: NDArray[_Number]) -> NDArray[_Number]:
+    """With a row of zeros before and after."""
+    wider = np.zeros((len(values) + 2, *values.shape[1:]), values.dtype)
+    wider[1:-1] = values
+    return wider
+
+
+def quantiles(values: Floats, *shares: float) -> list[float]:
+    """Of one or more finite numbers, interpolated between the two nearest."""
+    ordered, last = np.sort(values), len(values) - 1
+    found = []
+    for share in shares:
+        below, part = divmod(share * last, 1)
+        low, high = float(ordered[int(below)]), float(ordered[min(int(below) + 1, last)])
+        found.append(low + part * (high - low))
+    return found
+
+
+def median(values: Floats) -> float | None:
+    """Of the finite numbers; None if there are none."""
+    known = values[np.isfinite(values)]
+    known.sort()
+    return (float(known[(len(known) - 1) // 2]) + float(known[len(known) // 2])) / 2 if len(known) else None
+
+
+def windows(values: NDArray[_Number], length: int, hop: int) -> NDArray[_Number]:
+    """Overlapping views along the last axis, counted by a new first axis."""
+    values = np.ascontiguousarray(values)
+    shape = ((values.shape[-1] - length) // hop + 1, *values.shape[:-1], length)
+    return np.ndarray(shape, values.dtype, values, strides=(hop * values.itemsize, *values.strides))
+
+
 def runs(mask: Bools) -> list[tuple[int, int]]:
     """The half-open index ranges over which `mask` is true."""
-    edges = np.flatnonzero(np.diff(np.concatenate(([0], mask.astype(np.int8), [0]))))
+    marks = padded(mask)
+    edges = (marks[1:] != marks[:-1]).nonzero()[0]
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
 def _intervals(time_s: Floats) -> Iterator[tuple[int, Floats]]:
     """From each sample to the next, a block at a time, with the index of the block's first."""
     for start in range(0, len(time_s) - 1, _BLOCK_SAMPLES):
-        yield start, np.diff(time_s[start : start + _BLOCK_SAMPLES + 1])
+        block = time_s[start : start + _BLOCK_SAMPLES + 1]
+        yield start, block[1:] - block[:-1]
 
 
 def usual_interval_s(time_s: Floats, at_least_s: float) -> float:
@@ -34,7 +73,7 @@ def usual_interval_s(time_s: Floats, at_least_s: float) -> float:
     longer = sum(np.count_nonzero(each > at_least_s) for _, each in _intervals(time_s))
     if longer == 0 or 2 * longer < len(time_s) - 1:
         return at_least_s
-    return max(at_least_s, float(np.median(np.diff(time_s), overwrite_input=True)))
+    return max(at_least_s, median(time_s[1:] - time_s[:-1]) or 0)
 
 
 def unbroken_spans(time_s: Floats, max_gap_s: float) -> list[tuple[int, int]]:

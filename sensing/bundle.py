@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import wraps
+from functools import cached_property, wraps
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -71,36 +71,36 @@ class Bundle:
     def _only(self, kind: type[_Kind]) -> list[_Kind]:
         return [each for each in self.recordings if isinstance(each, kind)]
 
-    @property
+    @cached_property
     def csi(self) -> list[CsiRecording]:
         return self._only(CsiRecording)
 
-    @property
+    @cached_property
     def imu(self) -> list[ImuRecording]:
         return self._only(ImuRecording)
 
-    @property
+    @cached_property
     def feet(self) -> list[FeetRecording]:
         return self._only(FeetRecording)
 
-    @property
+    @cached_property
     def rssi(self) -> list[RssiRecording]:
         return self._only(RssiRecording)
 
-    @property
+    @cached_property
     def vitals(self) -> list[VitalsRecording]:
         return self._only(VitalsRecording)
 
-    @property
+    @cached_property
     def links(self) -> list[CsiLink]:
         return [link for each in self.csi for link in each.links]
 
-    @property
+    @cached_property
     def start_s(self) -> float:
         """Zero, except in the tail of a stream."""
         return min(float(each.time_s[0]) for each in self.recordings)
 
-    @property
+    @cached_property
     def end_s(self) -> float:
         return max(float(each.time_s[-1]) for each in self.recordings)
 

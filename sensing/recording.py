@@ -4,8 +4,10 @@
 file gives one. Inside a `Bundle` it counts from the session's first sample. Units are SI.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -38,7 +40,7 @@ class Recording:
     def duration_s(self) -> float:
         return float(self.time_s[-1] - self.time_s[0])
 
-    @property
+    @cached_property
     def rate_hz(self) -> float | None:
         return mean_rate_hz(self.time_s)
 
@@ -81,7 +83,7 @@ class CsiLink:
 
     def blocks(self) -> Iterator[tuple[Floats, Complexes]]:
         """Times and values in order, a few megabytes at a time."""
-        size = max(1, _BLOCK_BYTES // (8 * int(np.prod(self.shape))))
+        size = max(1, _BLOCK_BYTES // (8 * math.prod(self.shape)))
         for start in range(0, len(self.time_s), size):
             stop = min(start + size, len(self.time_s))
             yield self.time_s[start:stop], self.read(start, stop)

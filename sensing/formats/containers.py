@@ -64,7 +64,7 @@ class Unpacker:
     def _from_tar(self, source: Source) -> list[Content]:
         store, listed, end = Store.of(source), [], 0
         try:
-            with tarfile.open(source.path, "r:") as archive:
+            with source.open() as file, tarfile.open(fileobj=file, mode="r:") as archive:
                 for each in archive:
                     listed.append(each)
                     limits.check_members(len(listed))
@@ -99,7 +99,7 @@ class Unpacker:
 
 
 def _decompressed(source: Source, opener: Callable[[BinaryIO], io.BufferedIOBase]) -> Iterator[bytes]:
-    with source.path.open("rb") as packed, opener(packed) as file:
+    with source.open() as packed, opener(packed) as file:
         try:
             # Unlike read, read1 hands over what it has before it meets the damage.
             while piece := file.read1(WINDOW_BYTES):

@@ -7,6 +7,7 @@ that it is UTC.
 import re
 import warnings
 from datetime import UTC
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -50,7 +51,7 @@ def read(source: Source, settings: Settings) -> VitalsRecording:
 def _read(source: Source, settings: Settings, caught: list[warnings.WarningMessage]) -> VitalsRecording:
     from edfio import read_edf
 
-    edf = read_edf(source.path, lazy_load_data=True, header_encoding="latin-1")
+    edf = read_edf(source.content, lazy_load_data=isinstance(source.content, Path), header_encoding="latin-1")
     notes = ["The file's length does not match its header; its whole records were read."] if caught else []
     signal = _choose(edf, settings.channel, notes)
     per_record, label = signal.samples_per_data_record, signal.label.strip()
@@ -123,7 +124,7 @@ def _record_starts_s(source: Source, edf: "Edf") -> Floats:
     """A discontinuous file gives each record's start in its first annotation, which edfio does not expose."""
     if not edf.reserved.startswith("EDF+D"):
         return np.arange(edf.num_data_records) * float(edf.data_record_duration)
-    with source.path.open("rb") as file:
+    with source.open() as file:
         count = int(file.read(256)[252:])
         header = file.read(256 * count)
         labels = [header[16 * index : 16 * index + 16].strip() for index in range(count)]

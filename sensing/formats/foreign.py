@@ -28,11 +28,12 @@ _KINDS = (
     ),
     (rb"PK\x03\x04.*(word/document|ppt/presentation|ppt/slides/slide1)\.xml", "an Office document", ""),
 )
+_COMPILED = [(re.compile(magic, re.DOTALL), kind, advice) for magic, kind, advice in _KINDS]
 
 
 def refusal(head: bytes) -> str | None:
-    for magic, kind, advice in _KINDS:
-        if re.match(magic, head, re.DOTALL):
+    for magic, kind, advice in _COMPILED:
+        if magic.match(head):
             return f"this is {kind}, which cannot be read as a recording" + (f"; {advice}" if advice else "")
     return None
 

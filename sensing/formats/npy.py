@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from sensing.arrays import Ints
 from sensing.errors import InputError
 from sensing.formats import zips
-from sensing.formats.store import WINDOW_BYTES, Spool, Store
+from sensing.formats.store import WINDOW_BYTES, Bytes, Spool, Store
 
 _DESCR = re.compile(rb"'descr':\s*'([<>|=]?[biufcSUM]\d{1,3}(?:\[[mun]?s\])?)'")
 _SHAPE = re.compile(rb"'shape':\s*\(((?:\s*\d{1,12}\s*,?){0,8})\)")
@@ -44,29 +44,41 @@ class Array:
         store, size, rows = self.store(), self.dtype.itemsize, rows.astype(np.int64)
         if not self.fortran or len(rows) == 0:
             data = store.rows(self.offset + rows * self._row_bytes, self._row_bytes)
-            return np.require(data.view(self.dtype), requirements="A").reshape(len(rows), *self.shape[1:])
+            return self._typed(data, len(rows))
         columns = self.offset + np.arange(math.prod(self.shape[1:])) * self.shape[0] * size
         strips = [store.rows(column + rows * size, size).view(self.dtype) for column in columns]
         return np.stack(strips).reshape(*self.shape[:0:-1], len(rows)).T
 
     def blocks(self) -> Iterator[NDArray[Any]]:
         """All whole rows in order. Raises `InputError` at the end if they fail the zip's checksum."""
-        size = max(1, (16 if self.fortran else 1) * WINDOW_BYTES // self._row_bytes)
-        store = self.store()
+        store, row_bytes = self.store(), self._row_bytes
+        size = max(1, (16 if self.fortran else 1) * WINDOW_BYTES // row_bytes)
         crc = zlib.crc32(store.read(self.start, self.offset - self.start).data)
         for start in range(0, self.whole_rows, size):
-            block = self.take(np.arange(start, min(start + size, self.whole_rows)))
-            if self.crc is not None and not self.fortran:
-                crc = zlib.crc32(block.view(np.uint8).data, crc)
-            yield block
+            stop = min(start + size, self.whole_rows)
+            if self.fortran:
+                yield self.take(np.arange(start, stop))
+                continue
+            data = store.read(self.offset + start * row_bytes, (stop - start) * row_bytes)
+            if self.crc is not None:
+                crc = zlib.crc32(data.data, crc)
+            yield self._typed(data, stop - start)
         if self.crc is not None and self.fortran:
-            for piece in store.pieces(self.offset, self.whole_rows * self._row_bytes):
+            for piece in store.pieces(self.offset, self.whole_rows * row_bytes):
                 crc = zlib.crc32(piece.data, crc)
         if self.crc not in (None, crc):
             raise _damaged()
 
     def load(self) -> NDArray[Any]:
-        return np.concatenate([np.empty((0, *self.shape[1:]), self.dtype), *self.blocks()])
+        values, filled = np.empty((self.whole_rows, *self.shape[1:]), self.dtype), 0
+        for block in self.blocks():
+            values[filled : filled + len(block)] = block
+            filled += len(block)
+        return values
+
+    def _typed(self, data: Bytes, rows: int) -> NDArray[Any]:
+        values = data.view(self.dtype).reshape(rows, *self.shape[1:])
+        return values if values.flags.aligned else values.copy()
 
 
 def _damaged() -> InputError:

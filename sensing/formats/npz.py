@@ -128,7 +128,7 @@ def _per_packet(arrays: dict[str, Array], name: str, kinds: str, count: int) -> 
     values = array.load().ravel()
     if len(values) < size:
         raise InputError(f"the .npz is cut off in its array '{name}'")
-    return np.broadcast_to(values, count) if size == 1 else values[:count]
+    return np.ndarray(count, values.dtype, values, strides=(0,)) if size == 1 else values[:count]
 
 
 def _link_shapes(arrays: dict[str, Array], link: Ints | None, shape: tuple[int, int, int]) -> Ints | None:
@@ -160,7 +160,8 @@ def _carrier_mhz(value: float, settings: Settings) -> float | None:
 def _values(block: NDArray[Any], shape: tuple[int, ...]) -> Complexes:
     """A smaller link's packets are padded in the file."""
     with np.errstate(all="ignore"):
-        return np.require(block[:, : shape[0], : shape[1], : shape[2]], np.complex64, ["C", "W"])
+        own = np.ascontiguousarray(block[:, : shape[0], : shape[1], : shape[2]], np.complex64)
+    return own if own.flags.writeable else own.copy()
 
 
 def _finite_packets(csi: Array) -> Bools:

@@ -74,7 +74,7 @@ def read(source: Source, settings: Settings) -> CsiRecording:
     numbers: dict[_PacketType, int] = {}
     table = array("d")
     unsupported = ""
-    with store.open() as file:
+    with source.open() as file:
         for offset, length in zip(found.offsets, found.fields["length"], strict=True):
             file.seek(int(offset))
             try:

@@ -1,8 +1,10 @@
 """Cuts a recording by time, and joins the parts of a stream. CSI values stay where they are."""
 
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from itertools import accumulate
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -74,11 +76,11 @@ def join(recordings: Sequence[_Kind]) -> _Kind:
     return replace(parts[0], rows_read=None, warnings=tuple(warnings), simulated=simulated, **changes)
 
 
-def _merge(times: list[Floats]) -> tuple[Floats, Ints]:
-    """The merged times, and where each stands in the parts laid end to end."""
+def _merge(times: list[Floats]) -> tuple[Floats, Ints | None]:
+    """The merged times, and where each stands in the parts laid end to end; None if nothing moved."""
     time_s = np.concatenate(times)
     if (time_s[1:] > time_s[:-1]).all():
-        return time_s, np.arange(len(time_s))
+        return time_s, None
     order = np.argsort(time_s, kind="stable")
     time_s, part = time_s[order], np.repeat(np.arange(len(times)), [len(each) for each in times])[order]
     is_new = np.concatenate(([True], time_s[1:] > time_s[:-1]))
@@ -100,7 +102,8 @@ def _joined_csi(parts: list[CsiRecording]) -> dict[str, Any]:
         for link in part.links:
             carrier_mhz = link.carrier_mhz or carriers.get((link.transmitter, link.shape))
             key = (link.transmitter, link.shape, carrier_mhz)
-            groups.setdefault((*key, seen[key]), []).append(replace(link, carrier_mhz=carrier_mhz))
+            tuned = link if carrier_mhz == link.carrier_mhz else replace(link, carrier_mhz=carrier_mhz)
+            groups.setdefault((*key, seen[key]), []).append(tuned)
             seen[key] += 1
     joined = CsiRecording.from_links([_joined_link(each) for each in groups.values()], format="")
     return {"time_s": joined.time_s, "links": joined.links}
@@ -108,8 +111,20 @@ def _joined_csi(parts: list[CsiRecording]) -> dict[str, Any]:
 
 def _joined_link(links: list[CsiLink]) -> CsiLink:
     time_s, places = _merge([link.time_s for link in links])
-    firsts = np.cumsum([0, *(len(link.time_s) for link in links)])
+    firsts = [0, *accumulate(len(link.time_s) for link in links)]
     readers, shape = [link.read for link in links], links[0].shape
+
+    def read_in_turn(start: int, stop: int) -> Complexes:
+        stop = min(stop, firsts[-1])
+        values = np.empty((max(0, stop - start), *shape), np.complex64)
+        for owner in range(bisect_right(firsts, start) - 1, bisect_left(firsts, stop)):
+            first = firsts[owner]
+            low, high = max(start, first), min(stop, firsts[owner + 1])
+            values[low - start : high - start] = readers[owner](low - first, high - first)
+        return values
+
+    if places is None:
+        return replace(links[0], time_s=time_s, read=read_in_turn)
 
     def read(start: int, stop: int) -> Complexes:
         wanted = places[start:stop]
@@ -155,7 +170,7 @@ def _channels(
     holders: Sequence[Recording | Foot | None],
     times: list[Floats],
     time_s: Floats,
-    places: Ints,
+    places: Ints | None,
     warnings: list[str],
 ) -> dict[str, Any]:
     changes: dict[str, Any] = {}
@@ -178,10 +193,14 @@ def _channels(
 
 
 def _channel(
-    values: list[Floats | None], shape: tuple[int, ...], times: list[Floats], time_s: Floats, places: Ints
+    values: list[Floats | None],
+    shape: tuple[int, ...],
+    times: list[Floats],
+    time_s: Floats,
+    places: Ints | None,
 ) -> Floats:
     """NaN where no part has it. Each foot may send parts of its own, so a repeat fills in what is unknown."""
-    laid_out = np.concatenate(
+    laid_out: Floats = np.concatenate(
         [
             each
             if each is not None and each.shape[1:] == shape
@@ -189,6 +208,8 @@ def _channel(
             for each, own in zip(values, times, strict=True)
         ]
     )
+    if places is None:
+        return laid_out
     joined: Floats = laid_out[places]
     if len(places) < len(laid_out):
         repeats = np.delete(np.arange(len(laid_out)), places)

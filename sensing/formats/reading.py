@@ -1,9 +1,11 @@
 """The front door: finds a file's format from its content, and hands it to that reader."""
 
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -11,23 +13,18 @@ from types import ModuleType
 from sensing.errors import InputError, MissingSettingError
 from sensing.formats import foreign, limits, npz, zips
 from sensing.formats.containers import Content, Unpacker
-from sensing.formats.source import HEAD_BYTES, Source
-from sensing.formats.store import Spool, Store
+from sensing.formats.source import Source
+from sensing.formats.store import Store
 from sensing.recording import Recording
 from sensing.settings import Settings
 
 # Modules of this package, each with `matches(source)` and `read(source, settings)`, imported on use.
 # The first that matches reads the file. Text that none of them claims is read as a table.
-FORMATS = (
-    "nexmon",
-    "edf",
-    "esp32",
-    "ruview",
-    "intel5300",
-    "picoscenes",
-    "feitcsi",
-    "atheros",
-)
+FORMATS = ("nexmon", "edf", "esp32", "ruview")
+# These have no mark at their start, and must be searched for. Each header counts antennas or the like in a
+# byte, so a file with no byte below a tab is none of them.
+SEARCHED_FORMATS = ("intel5300", "picoscenes", "feitcsi", "atheros")
+_SMALL_BYTE = re.compile(rb"[\x00-\x08]")
 
 _DAMAGED = "the archive is cut off or damaged, so data may be missing or wrong"
 
@@ -39,20 +36,15 @@ def read_file(path: Path, settings: Settings | None = None, name: str | None = N
     """
     source = Source(path.absolute(), name or path.name or str(path))
     with _naming(source.name):
-        size = _readable_size(source)
+        size = _readable_size(path, source)
         limits.check_size(size)
         return _read(source, settings or Settings(), Unpacker(size), depth=0)
 
 
 def read_bytes(data: bytes, settings: Settings | None = None, name: str = "") -> list[Recording]:
-    """As `read_file`. A plain CSI chunk never touches the disk."""
-    settings = settings or Settings()
+    """As `read_file`. Only what is unpacked from an archive touches the disk."""
     with _naming(name):
-        if npz.is_npz(data[:HEAD_BYTES]):
-            return [replace(npz.read(Store.of(bytes(data)), settings), name=name)]
-        spool = Spool()
-        spool.write(data)
-        return _read(spool.source(name), settings, Unpacker(len(data)), depth=0)
+        return _read(Source(bytes(data), name), settings or Settings(), Unpacker(len(data)), depth=0)
 
 
 @contextmanager
@@ -64,9 +56,9 @@ def _naming(name: str) -> Iterator[None]:
         raise
 
 
-def _readable_size(source: Source) -> int:
+def _readable_size(path: Path, source: Source) -> int:
     try:
-        status = source.path.stat()
+        status = path.stat()
         if stat.S_ISDIR(status.st_mode):
             raise InputError("this is a folder; name the files in it, or zip it")
         if not stat.S_ISREG(status.st_mode):
@@ -80,6 +72,7 @@ def _readable_size(source: Source) -> int:
         ) from None
 
 
+@cache
 def _reader(name: str) -> ModuleType:
     return import_module(f"sensing.formats.{name}")
 
@@ -104,7 +97,7 @@ def _read(source: Source, settings: Settings, unpacker: Unpacker, depth: int) ->
 
 
 def _reader_for(source: Source) -> ModuleType:
-    for name in FORMATS:
+    for name in FORMATS + (SEARCHED_FORMATS if _SMALL_BYTE.search(source.head) else ()):
         if _reader(name).matches(source):
             return _reader(name)
     if foreign.is_text(source.head):
@@ -142,7 +135,7 @@ def _read_contents(
 def _main_failure(failures: list[tuple[Content, InputError]]) -> InputError:
     if not failures:
         return InputError("the archive is empty, or cut off before its first file")
-    content, error = max(failures, key=lambda failure: failure[0].source.path.stat().st_size)
+    content, error = max(failures, key=lambda failure: failure[0].source.size)
     if content.damaged:
         return InputError("the archive is cut off or damaged, and no recording could be saved from it")
     return error

@@ -3,14 +3,12 @@
 Reads go into short-lived buffers. A memory map would be simpler, but its pages count as resident memory.
 """
 
-import io
 import os
 import tempfile
 import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,28 +44,27 @@ def _remove(path: Path, creator: int) -> None:
 class Store:
     """A file or some bytes. No descriptor stays open, for a night may come as thousands of files."""
 
-    content: Source | bytes
+    source: Source
     size: int
 
     @classmethod
     def of(cls, content: Source | bytes) -> "Store":
-        return cls(content, len(content) if isinstance(content, bytes) else content.path.stat().st_size)
-
-    def open(self) -> BinaryIO:
-        return io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.path.open("rb")
+        source = Source(content, "") if isinstance(content, bytes) else content
+        return cls(source, source.size)
 
     def read(self, offset: int, count: int) -> Bytes:
         """Up to `count` bytes: fewer only at the end."""
         count = min(count, self.size - offset)
         if count <= 0 or offset < 0:
             return np.empty(0, np.uint8)
-        if isinstance(self.content, bytes):
-            return np.frombuffer(self.content, np.uint8, count, offset)
+        content = self.source.content
+        if isinstance(content, bytes):
+            return np.frombuffer(content, np.uint8, count, offset)
         buffer = np.empty(count, np.uint8)
-        with self.content.path.open("rb") as file:
+        with content.open("rb") as file:
             file.seek(offset)
             if file.readinto(buffer.data) != count:
-                raise InputError("the file became shorter while it was being read", self.content.name)
+                raise InputError("the file became shorter while it was being read", self.source.name)
         return buffer
 
     def pieces(self, offset: int, count: int) -> Iterator[Bytes]:

@@ -25,7 +25,7 @@ def batches(source: Source) -> Iterator[list[bytes]]:
     encoding = _encoding(source.head)
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
     rest = b""
-    with source.path.open("rb") as file:
+    with source.open() as file:
         while data := file.read(_BATCH_BYTES):
             text = rest + (decoder.decode(data).encode() if decoder else data)
             end = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1

@@ -35,7 +35,7 @@ class Member:
 def members(store: Store) -> tuple[list[Member], bool]:
     """The files in the zip, and whether its directory was whole."""
     try:
-        with store.open() as file, zipfile.ZipFile(file) as archive:
+        with store.source.open() as file, zipfile.ZipFile(file) as archive:
             listed = archive.infolist()
     except (zipfile.BadZipFile, ValueError, NotImplementedError, OSError, struct.error):
         return list(_walk(store)), False

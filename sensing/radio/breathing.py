@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import solve_banded
+from scipy.linalg.blas import dtbsv
 
-from sensing.arrays import Floats
+from sensing.arrays import Floats, median, quantiles
 from sensing.bundle import Bundle, once_per_bundle
 from sensing.radio.bedside import scan
 from sensing.radio.bedside.printed import smars_rate
@@ -40,20 +40,20 @@ def smars(bundle: Bundle) -> Result:
 
 
 def _result(bundle: Bundle, method: str, rate: Floats, strength: Floats) -> Result:
-    readings, strengths = rate[np.isfinite(rate)], strength[np.isfinite(strength)]
+    readings = rate[np.isfinite(rate)]
     coverage = len(readings) / len(rate)
-    low, median, high = np.percentile(readings, [10, 50, 90]).tolist() if len(readings) else [None] * 3
+    low, middle, high = quantiles(readings, 0.1, 0.5, 0.9) if len(readings) else [None] * 3
     confidence: Confidence = "good" if coverage >= 0.7 else "fair" if coverage >= 0.3 else "low"
     return Result(
         analysis="breathing",
         method=method,
         version=1,
         summary={
-            "median_bpm": median,
+            "median_bpm": middle,
             "low_bpm": low,
             "high_bpm": high,
             "coverage": coverage,
-            "strength": float(np.median(strengths)) if len(strengths) else None,
+            "strength": median(strength),
         },
         series={
             "time_s": np.arange(bundle.seconds.start, bundle.seconds.stop, dtype=np.float64),
@@ -88,8 +88,8 @@ def _waveform(seen: scan.Bedside, first_s: int) -> Series:
     broken = np.maximum.accumulate(np.where(known, -1, each))
     shown = (breathed > broken) & (each - breathed <= _LONGEST_PAUSE_S * SAMPLE_RATE_HZ)
     # A leaky running sum, as a two-diagonal system: scipy.signal takes a second to import.
-    diagonals = np.ones((2, len(steps)))
+    diagonals = np.ones((2, len(steps)), order="F")
     diagonals[1] = (1 / (_BASELINE_MEMORY_S * SAMPLE_RATE_HZ) - 1) * shown
     smooth = np.convolve(np.where(shown, steps, 0), [0.25, 0.5, 0.25], mode="same")
-    chest = solve_banded((1, 0), diagonals, smooth)
+    chest = dtbsv(1, diagonals, smooth, lower=True, overwrite_x=True)
     return {"time_s": first_s + (each + 0.5) / SAMPLE_RATE_HZ, "breathing": np.where(shown, chest, np.nan)}

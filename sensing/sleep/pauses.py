@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from sensing.arrays import Bools, Floats, runs
+from sensing.arrays import Bools, Floats, padded, runs
 from sensing.sleep.waveform import GRID_HZ, Piece, breathing_rate, pieces, smooth
 
 Pause = tuple[float, float]
@@ -94,8 +94,8 @@ def _usual(per_second: Floats, read: Bools, first_s: int) -> Floats:
     """On the grid, a value of nearby breaths: the lesser of before and after, as turning over changes it."""
     step, reach = 5, _RULES.context_s
     lead = first_s % step
-    padded = np.pad(np.where(read, per_second, np.nan), (reach + lead, reach), constant_values=np.nan)
-    windows = np.sort(np.lib.stride_tricks.sliding_window_view(padded, reach)[::step], axis=1)
+    wide = np.pad(np.where(read, per_second, np.nan), (reach + lead, reach), constant_values=np.nan)
+    windows = np.sort(np.lib.stride_tricks.sliding_window_view(wide, reach)[::step], axis=1)
     count = np.isfinite(windows).sum(axis=1)
     usual = np.where(count >= 5, windows[np.arange(len(windows)), count * 2 // 3], np.nan)
     lesser = np.fmin(usual[: -reach // step], usual[reach // step :])
@@ -105,7 +105,7 @@ def _usual(per_second: Floats, read: Bools, first_s: int) -> Floats:
 
 def reported_pauses(breaths_per_min: Floats, first_s: int) -> list[Pause]:
     """Where a device reported a rate of zero between two readings. A missing reading is no pause."""
-    reading = np.pad(breaths_per_min > 0, 1)
+    reading = padded(breaths_per_min > 0)
     return [
         (float(first_s + start), float(first_s + stop))
         for start, stop in runs(breaths_per_min == 0)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sensing.arrays import Bools, Floats, usual_interval_s
+from sensing.arrays import Bools, Floats, median, padded, usual_interval_s
 from sensing.bundle import Bundle, once_per_bundle
 from sensing.errors import InputError
 from sensing.recording import VitalsRecording
@@ -137,7 +137,7 @@ def _breathing_result(
         method=method,
         version=1,
         summary={
-            "median_bpm": float(np.median(readings)) if len(readings) else None,
+            "median_bpm": median(readings),
             "coverage": coverage,
             "pauses": None if pauses is None else len(pauses),
         },
@@ -162,6 +162,11 @@ def _moving_seconds(bundle: Bundle) -> Floats:
     return _stamps(bundle)[_per_second(bundle, lambda vitals: vitals.motion) >= MOVING_FROM]
 
 
+@once_per_bundle
+def _usual_intervals_s(bundle: Bundle) -> dict[VitalsRecording, float]:
+    return {vitals: usual_interval_s(vitals.time_s, 0.5) for vitals in bundle.vitals}
+
+
 def _per_second(bundle: Bundle, column: Callable[[VitalsRecording], Floats | None]) -> Floats:
     """One column's mean in each second. Where two files overlap, the first one stands."""
     seconds = bundle.seconds
@@ -170,7 +175,7 @@ def _per_second(bundle: Bundle, column: Callable[[VitalsRecording], Floats | Non
         values = column(vitals)
         if values is None:
             continue
-        usual_s = usual_interval_s(vitals.time_s, 0.5)
+        usual_s = _usual_intervals_s(bundle)[vitals]
         for start in range(0, len(seconds), _BLOCK_S):
             block = merged[start : start + _BLOCK_S]
             means = _means(vitals.time_s, values, seconds[start : start + _BLOCK_S], usual_s)
@@ -189,6 +194,7 @@ def _means(time_s: Floats, values: Floats, own: range, usual_s: float) -> Floats
     means = np.bincount(second[known], values[left:right][known], size) / np.where(count > 0, count, np.nan)
     if right > left and 0.5 < usual_s <= _LONGEST_REPORT_INTERVAL_S:
         latest = np.searchsorted(second, np.arange(size), side="right") - 1
-        on_time = np.append(np.diff(time_s[left : right + 1]) < 1.5 * usual_s, False)[latest]
-        means = np.where(on_time & (latest >= 0), means[second[latest]], means)
+        near_s = time_s[left : right + 1]
+        on_time = padded(near_s[1:] - near_s[:-1] < 1.5 * usual_s)[latest + 1]
+        means = np.where(on_time, means[second[latest]], means)
     return means[own.start - first :]

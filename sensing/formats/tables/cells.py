@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 _MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "nil", "-", "--", "–", "—", "\\n"))
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,'’ \xa0\u202f]*(?:[eE][-+−]?\d+)?")
@@ -20,7 +21,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
 def trim(cell: str) -> str:
     """Without padding, invisible marks, or the wrapper that keeps a spreadsheet from converting text."""
-    cell = cell.translate(_INVISIBLE).strip()
+    cell = cell.strip() if cell.isascii() and "\x1a" not in cell else cell.translate(_INVISIBLE).strip()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
@@ -72,6 +73,7 @@ def normalise_header(text: str) -> str:
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", trim(text)).casefold()).strip("_")
 
 
+@lru_cache(maxsize=256)
 def split_header(text: str) -> tuple[str, str]:
     """The name as letters and digits alone, and the unit in brackets: "Acc X (g)" gives accx and g."""
     match = _BRACKETED.fullmatch(unicodedata.normalize("NFKC", text))

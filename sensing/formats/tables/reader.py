@@ -38,7 +38,7 @@ class Preview:
 
 def matches_archive(source: Source) -> bool:
     """Whether this zip is one recording (a workbook, or an app's export) and not a folder of files."""
-    with suppress(InputError), open_zip(source.path) as archive:
+    with suppress(InputError), source.open() as file, open_zip(file) as archive:
         return is_workbook(archive) or any(matches(archive) for matches, _ in ARCHIVE_READERS)
     return False
 
@@ -67,8 +67,8 @@ def preview(source: Source) -> Preview:
 @contextmanager
 def _opened(source: Source) -> Iterator[IO[bytes]]:
     try:
-        limits.check_size(source.path.stat().st_size, limits.MAX_TEXT_BYTES, "the table")
-        with source.path.open("rb") as file:
+        limits.check_size(source.size, limits.MAX_TEXT_BYTES, "the table")
+        with source.open() as file:
             yield file
     except InputError as error:
         error.file = error.file or source.name

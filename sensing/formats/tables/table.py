@@ -74,7 +74,8 @@ class Table:
 
     def find(self, pattern: str) -> Column | None:
         """The first column whose whole key matches."""
-        return next((column for column in self.columns if re.fullmatch(pattern, column.key)), None)
+        matches = re.compile(pattern).fullmatch
+        return next((column for column in self.columns if matches(column.key)), None)
 
     def find_axes(self, pattern: str, axes: str = "xyz") -> tuple[Column, ...]:
         """One column for each axis, which stands in `pattern` as {}; none unless all are there."""

@@ -97,7 +97,8 @@ def _layout(table: Table, chosen: dict[str, Column]) -> Layout:
 def _channels(chosen: dict[str, Column]) -> tuple[dict[str, Channel], list[str]]:
     cells = sorted((match[1], int(match[2])) for target in chosen if (match := _CELL.fullmatch(target)))
     channels, warnings = {}, []
-    for group in dict.fromkeys(_GROUPS.values()):
+    named = {_GROUPS.get(target) for target in chosen} | {side for side, _ in cells}
+    for group in filter(named.__contains__, dict.fromkeys(_GROUPS.values())):
         targets = [f"{group}_{cell}" for side, cell in cells if side == group] or _targets_of(group)
         columns = [chosen[target] for target in targets if target in chosen]
         if len(columns) == len(targets):

@@ -35,7 +35,9 @@ _SEARCHED = np.flatnonzero((HZ > 0.04) & (HZ < 1.05))
 _AROUND = np.abs(_SEARCHED[:, None] + np.arange(-42, 43, 3) - 3) + 3
 _BACKGROUND_HZ = 0.3
 _BESIDE = np.array([-26, -22, -18, -14, -10, -6, 6, 10, 14, 18, 22, 26, 30, 34])
+_LINE_AND_BESIDE = np.append(0, _BESIDE)
 _NEAR = np.arange(-6, 7, 2)
+_NEARNESS = np.exp(-((_NEAR / 6) ** 2))
 # A machine's line is sharp and a person's wanders. The scores were set on simulated drift in empty rooms.
 _SHARP_SCORE, _BROAD_SCORE = 10.0, 5.3
 
@@ -55,7 +57,7 @@ def strongest_line(steps: Floats, known_s: Floats) -> Line:
     spectra = fft.rfft(steps, PADDED)
     power = np.abs(spectra)
     power *= power
-    inside, noise = np.moveaxis(power @ _BANDS, -1, 0) + 1e-12
+    inside, noise = (power @ _BANDS).transpose(2, 0, 1) + 1e-12
     # Each channel's motion statistic: the share of its breathing band that white noise does not explain.
     gain = (1 - noise / inside).clip(min=0)
     weights = (gain + 0.3) ** 2 / inside * (inside > 1e-11)
@@ -64,33 +66,36 @@ def strongest_line(steps: Floats, known_s: Floats) -> Line:
     statistic = (gain**3).sum(axis=1) / ((gain**2).sum(axis=1) + 1e-9)
     # Where white noise leads, its known slope is taken out first, or it would hide slow breathing.
     white = ((1 - statistic) * (weights * np.minimum(noise, inside)).sum(axis=1))[:, None] * _WHITE
-    rest = np.sort((combined - white)[:, _AROUND], axis=2)[..., _AROUND.shape[1] // 2]
-    background = np.maximum(white[:, _SEARCHED] + rest, white[:, _SEARCHED]) + 1e-30
+    around = (combined - white).take(_AROUND, axis=1)
+    around.sort(axis=2)
+    background = white[:, _SEARCHED] + np.maximum(around[..., _AROUND.shape[1] // 2], 0) + 1e-30
     sharp = combined[:, _SEARCHED]
     broad = (combined[:, _SEARCHED - 2] + 2 * sharp + combined[:, _SEARCHED + 2]) / 4
     blend = (sharp + broad) / 2
     best = ((blend - background).clip(min=0) ** 2 / blend).argmax(axis=1)
     top, each = _SEARCHED[best], np.arange(len(best))
 
+    scale = np.sqrt(weights)
+
     def weighted(offsets: Ints) -> Complexes:
         bins = np.abs(top[:, None] + offsets)
-        picked: Complexes = spectra[each[:, None], :, bins] * np.sqrt(weights)[:, None]
+        picked: Complexes = spectra[each[:, None], :, bins] * scale[:, None]
         return picked
 
-    patterns = _patterns(weighted(np.append(0, _BESIDE)))
+    patterns = _patterns(weighted(_LINE_AND_BESIDE))
     scores = [
         patterns * _surprise((line / background)[each, best], known_s * _BACKGROUND_HZ) / score
         for line, score in ((sharp, _SHARP_SCORE), (broad, _BROAD_SCORE))
     ]
     # Channels that are otherwise white look like an empty room. White noise makes its lines at fast rates.
     caution = 1 + np.interp(statistic, (0.5, 0.7), (1, 0)) * np.interp(HZ[top], (0.15, 0.28), (0.1, 0.9))
-    emphasis = np.exp(-((_NEAR / 6) ** 2)) * np.sqrt(_LEVELLING[np.abs(top[:, None] + _NEAR)])
-    mix = _main_pattern(weighted(_NEAR) * emphasis[..., None].astype(np.float32)) * np.sqrt(weights)
+    emphasis = _NEARNESS * np.sqrt(_LEVELLING[np.abs(top[:, None] + _NEAR)])
+    mix = _main_pattern(weighted(_NEAR) * emphasis[..., None].astype(np.float32)) * scale
     return Line(
         hz=HZ[top],
         significance=np.maximum(*scores) / caution,
         statistic=statistic,
-        mix=mix / (np.linalg.norm(mix, axis=1, keepdims=True) + 1e-30),
+        mix=_unit(mix),
     )
 
 
@@ -107,7 +112,7 @@ def _patterns(beside: Complexes) -> Floats:
     The first row is the line, and the others are frequencies beside it. A line in the very pattern in which
     the background is strongest is worth no more than that one pattern.
     """
-    unit = beside / (np.linalg.norm(beside, axis=2, keepdims=True) + 1e-30)
+    unit = beside / (np.sqrt(np.vecdot(beside, beside).real)[..., None] + 1e-30)
     alike = np.abs(unit @ unit.conj().swapaxes(1, 2)) ** 2
     among = (alike[:, 1:, 1:].sum(axis=(1, 2)) - len(_BESIDE)) / (len(_BESIDE) * (len(_BESIDE) - 1))
     # A median, because the line's own harmonics may lie among them.
@@ -119,8 +124,12 @@ def _patterns(beside: Complexes) -> Floats:
 def _main_pattern(near: Complexes) -> Floats:
     """The first principal component over channels, by power iteration."""
     rows = np.concatenate([near.real, near.imag], axis=1)
-    pattern = rows[np.arange(len(rows)), np.square(rows).sum(axis=2).argmax(axis=1), :, None]
+    pattern: Floats = rows[np.arange(len(rows)), np.vecdot(rows, rows).argmax(axis=1)]
     for _ in range(4):
-        pattern = rows.swapaxes(1, 2) @ (rows @ pattern)
-        pattern /= np.linalg.norm(pattern, axis=1, keepdims=True) + 1e-30
-    return pattern[..., 0]
+        pattern = _unit((rows.swapaxes(1, 2) @ (rows @ pattern[..., None]))[..., 0])
+    return pattern
+
+
+def _unit(rows: Floats) -> Floats:
+    scaled: Floats = rows / (np.sqrt(np.vecdot(rows, rows))[:, None] + 1e-30)
+    return scaled

@@ -19,9 +19,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensing.arrays import Bools, Floats, Ints
+from sensing.arrays import Bools, Floats, Ints, padded
 
-_ROWS_AT_ONCE = 512
+_VALUES_AT_ONCE = 2**16
 _WINDOWS_AT_ONCE = 32
 _TWIN_RATIO = 3.0
 
@@ -53,79 +53,90 @@ def motion_statistic(
 ) -> tuple[Floats, Bools]:
     """The statistic for each of the consecutive `seconds`, and which rows of `amplitude` are glitches."""
     p = parameters
-    adjacent, shared = _roughness(time_s, amplitude, 0, 1, p.max_reach_s)
-    quick, _ = _roughness(time_s, amplitude, p.lag_s, 2, p.max_reach_s)
-    slow, _ = _roughness(time_s, amplitude, 3 * p.lag_s, 6, p.max_reach_s)
+    # Amplitudes have unit mean square, so this is the number of columns that are alive.
+    columns = np.einsum("ij,ij->i", amplitude, amplitude)
+    # Each has one NaN more than there are rows, for the windows that hold fewer than others.
+    measures = np.full((4, len(time_s) + 1), np.nan, dtype=np.float32)
+    adjacent, shared, quick, slow = measures[:, :-1]
+    _roughness(time_s, amplitude, 0, 1, p.max_reach_s, adjacent, shared)
+    _roughness(time_s, amplitude, p.lag_s, 2, p.max_reach_s, quick)
+    _roughness(time_s, amplitude, 3 * p.lag_s, 6, p.max_reach_s, slow)
+    measures[:, :-1] /= columns
 
     low, high = (np.searchsorted(time_s, seconds + 0.5 + side * p.window_s / 2) for side in (-1, 1))
     rows = low[:, None] + np.arange(max(1, (high - low).max()))
     rows[rows >= high[:, None]] = len(time_s)
-    adjacent_in, quick_in, slow_in = (np.append(each, np.nan)[rows] for each in (adjacent, quick, slow))
-    noise, varied = _medians(adjacent_in), _medians(quick_in)
+    inside_windows = measures.take(rows, axis=1)
+    adjacent_in, _, quick_in, _ = inside_windows
+    noise, echoed, varied, swayed = _medians(inside_windows.reshape(-1, rows.shape[1])).reshape(4, -1)
 
     contrast = (quick_in - adjacent_in) / (quick_in + adjacent_in + 1e-12)
     count = np.isfinite(contrast).sum(axis=1)
     # As with Student's t, a few packets must stand further out than many.
     sure = p.sure_standard_errors * (1 + 4 / np.maximum(count, 1))
     sureness = np.clip(_standard_errors(contrast, count) / sure, 0, 1) ** 2
-    breathing = p.breathing_leak * np.nan_to_num(_medians(slow_in) - noise).clip(min=0)
+    breathing = p.breathing_leak * np.fmax(swayed - noise, 0)
     statistic = sureness * (varied - breathing - noise) / (varied + p.body_amplitude**2)
 
     enough = count >= p.min_packets
     least = p.echo_amplitude**2 * p.hold_threshold
     sparse = enough & (high - low < p.sparse_rate_hz * p.window_s)
-    suspects = np.flatnonzero(sparse & (_medians(np.append(shared, np.nan)[rows]) > least))
+    suspects = np.flatnonzero(sparse & (echoed > least))
     for start in range(0, len(suspects), _WINDOWS_AT_ONCE):
         some = suspects[start : start + _WINDOWS_AT_ONCE]
         inside = rows[some, : (high - low)[some].max()]
-        shared_power, power = _echo_power(amplitude, inside, np.isfinite(np.append(adjacent, np.nan)[inside]))
+        shared_power, power = _echo_power(amplitude, inside, np.isfinite(measures[0, inside]))
         chance = p.smoothing_share + p.sure_standard_errors / np.sqrt(count[some] * amplitude.shape[1])
         echoes = (shared_power - chance * power).clip(min=0)
         statistic[some] = np.maximum(statistic[some], echoes / (echoes + p.echo_amplitude**2))
 
-    heard = np.diff(np.searchsorted(time_s, np.append(seconds, seconds[-1] + 1))) > 0
+    heard = time_s.searchsorted(seconds + 1) > time_s.searchsorted(seconds)
     glitches = adjacent > p.glitch_ratio * noise[(time_s - seconds[0]).astype(int)] + 1e-6
     return np.where(enough & heard, statistic.clip(0, 1), np.nan), glitches
 
 
 def is_moving(statistic: Floats, parameters: MovementParameters = PARAMETERS) -> Bools:
     """A movement's first and last seconds are weak, so beside a clear second a lower threshold serves."""
-    clear = np.pad(statistic >= parameters.start_threshold, 1)
+    clear = padded(statistic >= parameters.start_threshold)
     return clear[1:-1] | ((clear[:-2] | clear[2:]) & (statistic >= parameters.hold_threshold))
 
 
 def _roughness(
-    time_s: Floats, values: Floats, lag_s: float, min_rows: int, max_reach_s: float
-) -> tuple[Floats, Floats]:
-    """Each row's mean squared distance from the line through a row before it and one after; NaN at gaps.
+    time_s: Floats,
+    values: Floats,
+    lag_s: float,
+    min_rows: int,
+    max_reach_s: float,
+    squares: Floats,
+    shared: Floats | None = None,
+) -> None:
+    """Fill `squares` with each row's squared distance from the line through a row before it and one after.
 
-    It is scaled so that white noise gives its own variance at any lag, however uneven the times. The
-    second array is the part of it that neighbouring columns share.
+    It is scaled so that white noise gives its own variance at any lag, however uneven the times, and is NaN
+    at gaps. `shared` takes the part of it that neighbouring columns share.
     """
     row = np.arange(len(time_s))
     # A tenth short, so that a steady packet rate does not sit on the boundary between two rows.
-    before = np.minimum(np.searchsorted(time_s, time_s - 0.9 * lag_s, side="right") - 1, row - min_rows)
-    after = np.maximum(np.searchsorted(time_s, time_s + 0.9 * lag_s), row + min_rows)
-    known = (before >= 0) & (after < len(row))
-    before, after = before.clip(min=0), after.clip(max=len(row) - 1)
-    back_s, ahead_s = time_s - time_s[before], time_s[after] - time_s
-    known &= np.maximum(back_s, ahead_s) <= max_reach_s
+    before, after = row - min_rows, row + min_rows
+    if lag_s:
+        np.minimum(before, time_s.searchsorted(time_s - 0.9 * lag_s, side="right") - 1, out=before)
+        np.maximum(after, time_s.searchsorted(time_s + 0.9 * lag_s), out=after)
+    back_s, ahead_s = time_s - time_s.take(before, mode="clip"), time_s.take(after, mode="clip") - time_s
+    known = (before >= 0) & (after < len(row)) & (np.maximum(back_s, ahead_s) <= max_reach_s)
     share = (back_s / np.maximum(back_s + ahead_s, 1e-9)).astype(np.float32)
+    scale = np.where(known, 1 + share**2 + (1 - share) ** 2, np.nan)
 
-    squares, shared = np.empty((2, len(row)), dtype=np.float32)
-    for start in range(0, len(row), _ROWS_AT_ONCE):
-        part = slice(start, start + _ROWS_AT_ONCE)
-        first, off = values.take(before[part], axis=0), values.take(after[part], axis=0)
+    rows_at_once = max(1, _VALUES_AT_ONCE // values.shape[1])
+    for start in range(0, len(row), rows_at_once):
+        part = slice(start, start + rows_at_once)
+        first, off = (values.take(each[part], axis=0, mode="clip") for each in (before, after))
         off -= first
         off *= share[part, None]
         off += first
         off -= values[part]
-        squares[part] = np.einsum("ij,ij->i", off, off)
-        shared[part] = np.einsum("ij,ij->i", off[:, 1:], off[:, :-1])
-    # Amplitudes have unit mean square, so this is the number of columns that are alive.
-    columns = np.einsum("ij,ij->i", values, values)
-    scale = np.where(known, columns * (1 + share**2 + (1 - share) ** 2), np.nan)
-    return squares / scale, shared / scale
+        squares[part] = np.einsum("ij,ij->i", off, off) / scale[part]
+        if shared is not None:
+            shared[part] = np.einsum("ij,ij->i", off[:, 1:], off[:, :-1]) / scale[part]
 
 
 def _echo_power(amplitude: Floats, rows: Ints, known: Bools) -> tuple[Floats, Floats]:
@@ -164,7 +175,8 @@ def _medians(rows: Floats) -> Floats:
 def _standard_errors(rows: Floats, count: Ints) -> Floats:
     """How far each row's mean lies above zero."""
     count = np.maximum(count, 2)
-    mean = np.nansum(rows, axis=1) / count
-    variance = np.nansum((rows - mean[:, None]) ** 2, axis=1) / (count - 1)
+    known = ~np.isnan(rows)
+    mean = rows.sum(axis=1, where=known) / count
+    variance = np.square(rows - mean[:, None]).sum(axis=1, where=known) / (count - 1)
     distance: Floats = mean / np.sqrt(variance / count + 1e-12)
     return distance

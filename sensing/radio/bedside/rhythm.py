@@ -51,6 +51,8 @@ _TAPER = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW).astype(np.float32) *
 _AS_CHEST = drift_damping(0.12) / (1 + (HZ / 0.95) ** 6)
 _WILD_STEP = 0.6  # the phase channels wrap at π/4
 _CLEAN_SNR = 60
+_STEPS_TO_VALUES = 1 / (STEP_GAIN + 1e-3)
+_NOISE_BAND = (HZ > 1.1) / np.count_nonzero(HZ > 1.1)
 _LAG_RATE_HZ = 2 * SAMPLE_RATE_HZ
 _LAGS = 22 * _LAG_RATE_HZ
 _SECOND_CENTRES = OWN.start + SAMPLE_RATE_HZ * (np.arange(BLOCK_S) + 0.5)
@@ -79,7 +81,7 @@ def find_rhythm(steps: Floats, still: Bools, parameters: RhythmParameters = PARA
     limit = 1.5 * _quantile(np.abs(mixed), still, 0.92)
     mixed = mixed.clip(-limit, limit)
     mixed -= still * mixed.sum(axis=1, keepdims=True) / (still_s[:, None] * SAMPLE_RATE_HZ)
-    chest, tapered, of_taper = fft.rfft(np.stack([mixed, mixed * taper, taper]), PADDED)
+    chest, tapered, of_taper = fft.rfft(np.array([mixed, mixed * taper, taper]), PADDED)
     correlation = _autocorrelation(np.abs(tapered) ** 2 * _AS_CHEST, np.abs(of_taper) ** 2)
     peak = dominant_peak(correlation, _LAG_RATE_HZ, line.statistic, shortest_s=0.7 / line.hz)
 
@@ -128,7 +130,7 @@ def _without_jolts(steps: Floats, still: Bools) -> Floats:
 def _autocorrelation(power: Floats, taper_power: Floats) -> Floats:
     """On a finer grid of lags, and mostly freed of the fall that the taper and the gaps alone would cause."""
     size = PADDED * _LAG_RATE_HZ // SAMPLE_RATE_HZ
-    raw, overlap = fft.irfft(np.stack([power, taper_power]), size)[..., :_LAGS]
+    raw, overlap = fft.irfft(np.array([power, taper_power]), size)[..., :_LAGS]
     overlap = (overlap / overlap[:, :1]).clip(min=0.3)
     correlation: Floats = raw / (raw[:, :1] + 1e-30) / overlap**0.7
     return correlation
@@ -139,10 +141,11 @@ def _rate_each_second(
 ) -> tuple[Floats, Floats, Floats]:
     """The rate about each second, how steadily the waveform turns there, and its depth against the usual."""
     ratio = HZ / rate_hz[:, None]
-    band = ratio**3 / (ratio**3 + 0.15) / (1 + (ratio / 1.55) ** 10)
-    values = chest / (STEP_GAIN + 1e-3)
+    cube = ratio * ratio * ratio
+    band = cube / (cube + 0.15) / (1 + cube * cube * cube * ratio / 1.55**10)
+    values = chest * _STEPS_TO_VALUES
     power = np.abs(values) ** 2
-    snr = (power * band**2).sum(axis=1) / (band**2).sum(axis=1) / (power[:, HZ > 1.1].mean(axis=1) + 1e-30)
+    snr = np.vecdot(power * band, band) / np.vecdot(band, band) / (power @ _NOISE_BAND + 1e-30)
     # A noisy waveform is averaged for longer, or its noise would pass for restless breathing.
     patience = np.cbrt(_CLEAN_SNR / (snr[:, None] + 1e-9)).clip(1, 2.4)
     analytic = fft.ifft(values * band, PADDED)[:, :WINDOW] * still
@@ -154,12 +157,11 @@ def _rate_each_second(
     offsets = (np.arange(WINDOW) + lag / 2)[:, None] - _SECOND_CENTRES[:, None]
     spread = np.maximum(0.6 * period, patience * spread_s * SAMPLE_RATE_HZ)[..., None]
     around = np.exp(-0.5 * np.minimum((offsets / spread) ** 2, 60))
-    real, imaginary, size = np.moveaxis(
-        around @ np.stack([products.real, products.imag, np.abs(products)], 2), 2, 0
-    )
+    parts = np.array([products.real, products.imag, np.abs(products)])
+    real, imaginary, size = np.vecdot(around, parts[:, :, None])
     turned, expected = real + 1j * imaginary, 2 * np.pi * lag / period
     bpm = 60 * rate_hz[:, None] * (1 + np.angle(turned * np.exp(-1j * expected)) / expected)
 
     envelope = np.abs(analytic)
-    depth = envelope[:, OWN].reshape(len(envelope), BLOCK_S, -1).mean(axis=2)
+    depth = envelope[:, OWN].reshape(len(envelope), BLOCK_S, -1).sum(axis=2) / SAMPLE_RATE_HZ
     return bpm, np.abs(turned) / (size + 1e-30), depth / (_quantile(envelope, still, 0.9) + 1e-30)

@@ -7,9 +7,8 @@ stream gives the same values as the whole, and a night is worked through ten min
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from sensing.arrays import Bools, Floats, Ints, mean_rate_hz, runs
+from sensing.arrays import Bools, Floats, Ints, mean_rate_hz, padded, runs, windows
 from sensing.bundle import Bundle, once_per_bundle
 from sensing.radio.bedside.lines import WINDOW
 from sensing.radio.bedside.movement import is_moving, motion_statistic
@@ -66,7 +65,12 @@ def watch(bundle: Bundle) -> Bedside:
 
 
 def fastest_rate_hz(bundle: Bundle) -> float:
-    return max(mean_rate_hz(link.time_s) or 0 for link in bundle.links)
+    # A recording with one link has its rate at hand already.
+    return max(
+        (each.rate_hz if len(each.links) == 1 else mean_rate_hz(link.time_s)) or 0
+        for each in bundle.csi
+        for link in each.links
+    )
 
 
 def _watch_span(links: list[CsiLink], start: int, out: Bedside, mix: Floats | None) -> Floats | None:
@@ -99,9 +103,9 @@ def _watch_span(links: list[CsiLink], start: int, out: Bedside, mix: Floats | No
 def _steps(subbands: Subbands, glitches: Bools, seconds: Ints, usable: Bools) -> tuple[Floats, Bools]:
     """Each channel's change from one sample of an even grid to the next, and where it is known."""
     grid_s = seconds[0] + (np.arange(len(seconds) * SAMPLE_RATE_HZ + 1) - 0.5) / SAMPLE_RATE_HZ
-    kept = ~glitches
+    kept = ~glitches if glitches.any() else slice(None)
     time_s, amplitude = cell_means(subbands.time_s[kept], subbands.amplitude[kept], SAMPLE_RATE_HZ)
-    steps, known = _regrid(time_s, np.diff(amplitude, axis=0), grid_s)
+    steps, known = _regrid(time_s, amplitude[1:] - amplitude[:-1], grid_s)
     if subbands.turn.shape[1]:
         turns = np.angle(subbands.turn[1:] * subbands.turn[:-1].conj()) / 4
         steps = np.concatenate([steps, _regrid(subbands.turn_time_s, turns, grid_s)[0]], axis=1)
@@ -111,22 +115,22 @@ def _steps(subbands: Subbands, glitches: Bools, seconds: Ints, usable: Bools) ->
 
 def _regrid(time_s: Floats, changes: Floats, grid_s: Floats) -> tuple[Floats, Bools]:
     """Spread the changes between uneven times over the intervals of `grid_s`. A gap's change is dropped."""
-    unbroken = np.diff(time_s) <= _MAX_GAP_S
-    padding = ((1, 1), (0, 0))
-    changes = np.pad(changes * unbroken[:, None], padding)
-    after = np.searchsorted(time_s, grid_s)
-    ends_s = np.concatenate([[time_s[0] - 1], time_s, [time_s[-1] + 1]])
-    to_come = ((ends_s[after + 1] - grid_s) / np.maximum(np.diff(ends_s)[after], 1e-9)).astype(np.float32)
-    values = np.cumsum(changes, axis=0)[after] - to_come[:, None] * changes[after]
-    inside = np.pad(unbroken, 1)[after]
-    return np.diff(values, axis=0), inside[1:] & inside[:-1]
+    unbroken = padded(time_s[1:] - time_s[:-1] <= _MAX_GAP_S)
+    changes = padded(changes) * unbroken[:, None]
+    after = time_s.searchsorted(grid_s)
+    ends_s = np.concatenate([time_s[:1] - 1, time_s, time_s[-1:] + 1])
+    next_s = ends_s[after + 1]
+    to_come = ((next_s - grid_s) / np.maximum(next_s - ends_s[after], 1e-9)).astype(np.float32)
+    values = changes.cumsum(axis=0).take(after, axis=0) - to_come[:, None] * changes.take(after, axis=0)
+    inside = unbroken[after]
+    return values[1:] - values[:-1], inside[1:] & inside[:-1]
 
 
 def _follow_breathing(steps: Floats, still: Bools, out: Bedside, mix: Floats | None) -> Floats | None:
     if mix is not None and len(mix) != len(steps):
         mix = None
     hop = BLOCK_S * SAMPLE_RATE_HZ
-    step_windows = sliding_window_view(steps, WINDOW, axis=1)[:, ::hop].swapaxes(0, 1)
+    step_windows = windows(steps, WINDOW, hop)
     still_windows = _own_stretches(still, hop)
     wanted = np.flatnonzero(still_windows[:, OWN].any(axis=1))
     batch = max(1, _CHANNEL_WINDOWS_AT_ONCE // len(steps))
@@ -139,13 +143,14 @@ def _follow_breathing(steps: Floats, still: Bools, out: Bedside, mix: Floats | N
         out.breaths_per_min[seconds] = np.where(settled, rhythm.breaths_per_min, np.nan)
         out.strength[seconds] = np.where(settled, rhythm.strength[:, None], np.nan)
         out.alive[seconds] = settled & rhythm.found[:, None]
-        for index, block in enumerate(blocks):
+        chest = np.full((len(blocks), hop), np.nan)
+        for index, block in enumerate(blocks.tolist()):
             # Through a pause the last good mix stays, so that the waveform keeps its sign and scale.
             if rhythm.found[index]:
                 mix = _signed_like(rhythm.mix[index], mix, step_windows[block] * still_windows[block])
             if mix is not None:
-                chest = (mix @ step_windows[block, :, OWN]).reshape(BLOCK_S, SAMPLE_RATE_HZ)
-                out.chest_steps[seconds[index]] = np.where(own_still[index], chest, np.nan)
+                chest[index] = mix @ step_windows[block, :, OWN]
+        out.chest_steps[seconds] = np.where(own_still, chest.reshape(own_still.shape), np.nan)
     return mix
 
 
@@ -160,6 +165,6 @@ def _own_stretches(still: Bools, hop: int) -> Bools:
     """For each window, the still samples that no break parts from the last still sample of its own block."""
     breaks = np.zeros(len(still), dtype=int)
     breaks[[start for start, stop in runs(~still) if stop - start >= _BREAK_S * SAMPLE_RATE_HZ]] = 1
-    stretch = sliding_window_view(np.where(still, np.cumsum(breaks), -1), WINDOW)[::hop]
+    stretch = windows(np.where(still, breaks.cumsum(), -1), WINDOW, hop)
     own: Bools = stretch == stretch[:, OWN].max(axis=1, keepdims=True).clip(min=0)
     return own

@@ -5,8 +5,10 @@ random, but the difference between two antennas is not. Neighbouring subcarriers
 they are averaged into sub-bands, which is where most of the speed comes from.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -51,6 +53,8 @@ def read_subbands(link: CsiLink, start_s: float, stop_s: float) -> Subbands | No
                 parts.append(_reduce(time_s[low:high], csi[low:high], live))
     if not any(len(part.time_s) for part in parts):
         return None
+    if len(parts) == 1:
+        return parts[0]
     return Subbands(
         np.concatenate([part.time_s for part in parts]),
         np.concatenate([part.amplitude for part in parts]),
@@ -64,24 +68,31 @@ def cell_means(time_s: Floats, values: Floats, rate_hz: float) -> tuple[Floats, 
     firsts = _firsts(time_s, rate_hz)
     if len(firsts) == len(time_s):
         return time_s, values
-    counts = np.diff(firsts, append=len(time_s))
-    if counts.max() > 64:
+    counts = _counts(firsts, len(time_s))
+    depth = np.arange(counts.max())[:, None]
+    if len(depth) > 64 or len(depth) * len(firsts) > 4 * len(time_s):
         sums = np.add.reduceat(values, firsts)
     else:  # several times faster than reduceat, which walks down one column at a time
-        sums = values[firsts]
-        for later in range(1, counts.max()):
-            fuller = np.flatnonzero(counts > later)
-            sums[fuller] += values[firsts[fuller] + later]
+        layers = values.take(firsts + depth, axis=0, mode="clip")
+        layers[depth >= counts] = 0
+        sums = layers.sum(axis=0)
     return np.add.reduceat(time_s, firsts) / counts, sums / counts[:, None].astype(np.float32)
 
 
 def _firsts(time_s: Floats, rate_hz: float) -> Ints:
-    return np.flatnonzero(np.diff(np.floor(time_s * rate_hz), prepend=-np.inf))
+    cells, is_first = np.floor(time_s * rate_hz), np.ones(len(time_s), dtype=bool)
+    np.not_equal(cells[1:], cells[:-1], out=is_first[1:])
+    return is_first.nonzero()[0]
+
+
+def _counts(firsts: Ints, total: int) -> Ints:
+    counts: Ints = np.concatenate((firsts[1:], (total,))) - firsts
+    return counts
 
 
 def _reads(link: CsiLink, start_s: float, stop_s: float) -> Iterator[tuple[int, int]]:
     """Packet ranges of whole blocks, small enough to stay in the processor's cache."""
-    packet_bytes = 8 * int(np.prod(link.shape))
+    packet_bytes = 8 * math.prod(link.shape)
     edges = np.searchsorted(link.time_s, np.arange(start_s, stop_s + 1, BLOCK_S)).tolist()
     start = edges[0]
     for stop in edges[1:]:
@@ -97,7 +108,7 @@ def _live_subcarriers(time_s: Floats, csi: Complexes) -> Iterator[tuple[int, int
     Chips fill the others with zeros, with a constant, or with huge numbers, and put them in different places.
     """
     firsts = _firsts(time_s, 1 / BLOCK_S)
-    counts = np.diff(firsts, append=len(time_s))
+    counts = _counts(firsts, len(time_s))
     probe = csi[firsts[:, None] + counts[:, None] * np.arange(_PROBE_PACKETS) // _PROBE_PACKETS]
     probe = probe.reshape(len(firsts), _PROBE_PACKETS, -1, csi.shape[-1])
     live = (probe != probe[:, :1]).any(axis=(1, 2))
@@ -114,32 +125,46 @@ def _live_subcarriers(time_s: Floats, csi: Complexes) -> Iterator[tuple[int, int
         yield bounds[index], bounds[index + 1], live[block]
 
 
+@lru_cache(maxsize=32)
+def _averaging(live_bytes: bytes) -> tuple[Floats, Complexes]:
+    """From the live subcarriers to sub-bands: for real and imaginary parts in turn, and for whole values."""
+    live = np.frombuffer(live_bytes, dtype=bool)
+    bands = min(len(live), max(8, min(_MAX_SUBBANDS, len(live) // 3)))
+    member = (np.arange(len(live))[:, None] * bands // len(live) == np.arange(bands)) & live[:, None]
+    weights = (member / np.maximum(member.sum(axis=0), 1)).astype(np.float32)
+    return np.repeat(weights, 2, axis=0), weights.astype(np.complex64)
+
+
 def _reduce(time_s: Floats, csi: Complexes, live: Bools) -> Subbands:
-    packets, subcarriers = len(csi), len(live)
-    bands = min(subcarriers, max(8, min(_MAX_SUBBANDS, subcarriers // 3)))
-    member = (np.arange(subcarriers)[:, None] * bands // subcarriers == np.arange(bands)) & live[:, None]
-    averaging = (member / np.maximum(member.sum(axis=0), 1)).astype(np.float32)
+    of_parts, of_values = _averaging(live.tobytes())
+    packets, (subcarriers, bands) = len(csi), of_values.shape
     if not np.isfinite(csi[0]).all():
         csi = np.where(live, csi, 0).astype(np.complex64)
 
     squares = np.square(csi.view(np.float32)).reshape(-1, 2 * subcarriers)
-    power = squares @ np.repeat(averaging, 2, axis=0)
+    power = squares @ of_parts
     pair_power = power @ np.full(bands, 1 / bands, dtype=np.float32)
     total = pair_power.reshape(packets, -1).sum(axis=1)
     usable = np.isfinite(total) & (total > 0)
     power /= np.where(pair_power > 0, pair_power, 1)[:, None]
     amplitude = np.sqrt(power, out=power).reshape(packets, -1)
 
-    turn = _antenna_products(csi).reshape(-1, subcarriers) @ averaging.astype(np.complex64)
+    if not usable.all():
+        time_s, amplitude = time_s[usable], amplitude[usable]
+    time_and_amplitude = cell_means(time_s, amplitude, _CELL_RATE_HZ)
+    if csi.shape[1:3] == (1, 1):
+        return Subbands(*time_and_amplitude, time_s[:0], np.empty((0, 0), np.complex64))
+
+    turn = _antenna_products(csi).reshape(-1, subcarriers) @ of_values
     turn = turn.reshape(packets, -1)
     size = np.abs(turn)
     turn *= 1 / np.where(size > 1e-30, size, np.inf)
     turn *= turn
     turn *= turn
     if not usable.all():
-        time_s, amplitude, turn = time_s[usable], amplitude[usable], turn[usable]
+        turn = turn[usable]
     turn_time_s, turn_parts = cell_means(time_s, turn.view(np.float32), SAMPLE_RATE_HZ)
-    return Subbands(*cell_means(time_s, amplitude, _CELL_RATE_HZ), turn_time_s, turn_parts.view(np.complex64))
+    return Subbands(*time_and_amplitude, turn_time_s, turn_parts.view(np.complex64))
 
 
 def _antenna_products(csi: Complexes) -> Complexes:
