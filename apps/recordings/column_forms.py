@@ -143,7 +143,7 @@ class ColumnsForm(forms.Form):
             self.settings["rate_hz"] = self.cleaned_data["rate_hz"]
             if not self.settings["rate_hz"]:
                 self.add_error("rate_hz", "Say which column is the time, or how many rows make a second.")
-        is_small = self._table.source.path.stat().st_size <= _TRY_AT_ONCE_BYTES
+        is_small = self._table.source.size <= _TRY_AT_ONCE_BYTES
         if not self.errors and is_small and (fault := self._table.fault(Settings.parse(self.settings))):
             raise forms.ValidationError(f"The file cannot be read that way: {fault.cause}.")
         return self.cleaned_data

@@ -75,7 +75,7 @@ def table_in_question(session: Session, found: list[StoredTable]) -> StoredTable
         key=lambda each: (
             session.error.startswith(f"{each.source.name}: "),
             MAPPED_FORMAT in each.file.format,
-            each.source.path.stat().st_size,
+            each.source.size,
         ),
         default=None,
     )
