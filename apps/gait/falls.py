@@ -6,6 +6,9 @@ from datetime import datetime, timedelta
 from django.db import transaction
 from django.db.models import Q, QuerySet
 
+from apps.alerts.kinds import FALLS
+from apps.alerts.models import Alert
+from apps.alerts.raising import SAME_EVENT
 from apps.gait.building import lock, replace_rows
 from apps.gait.models import Fall
 from apps.gait.summing import method_rank
@@ -33,10 +36,34 @@ def store_falls(session_id: int) -> None:
         return starts_s[0] if starts_s and abs(starts_s[0] - start_s) < _SAME_EVENT_S else start_s
 
     fresh = list(_falls_of(session))
-    counted = {same_event(each): each.counted for each in earlier}
+    known = {same_event(each): each for each in earlier}
     for fall in fresh:
-        fall.counted = counted.get(same_event(fall), True)
+        if same := known.get(same_event(fall)):
+            fall.counted = same.counted
+            fall.outcome = same.outcome if abs(same.at - fall.at) <= SAME_EVENT else ""
     replace_rows(stored, fresh, same_event)
+    if fresh:
+        # A live fall may be judged before its stream has been stored.
+        near = (session.started_at - SAME_EVENT, session.ended_at + SAME_EVENT)
+        theirs = Alert.objects.filter(_whose(session.subject_id, session.room_id), kind__in=FALLS)
+        for alert in theirs.filter(ended_at__gte=near[0], began_at__lte=near[1]).order_by("raised_at"):
+            take_outcome(alert)
+
+
+def take_outcome(alert: Alert) -> None:
+    """Give staff's verdict on an alert to the falls that it is about."""
+    if not (alert.kind in FALLS and alert.outcome and (alert.subject_id or alert.room_id)):
+        return
+    # An undated recording's times are a guess, and must not match another's fall.
+    if alert.session is None or alert.session.start_known:
+        _falls_of_whom(alert.subject_id, alert.room_id).filter(at__range=span_of(alert)).update(
+            outcome=alert.outcome
+        )
+
+
+def span_of(alert: Alert) -> tuple[datetime, datetime]:
+    """When a fall must lie, to be the one that an alert is about."""
+    return alert.began_at - SAME_EVENT, (alert.ended_at or alert.began_at) + SAME_EVENT
 
 
 def _falls_of(session: Session) -> Iterator[Fall]:
@@ -83,7 +110,11 @@ def seen_with(fall: Fall) -> QuerySet[Fall]:
 
 
 def _falls_of_whom(subject_id: int | None, room_id: int | None) -> QuerySet[Fall]:
-    return Fall.objects.filter(Q(subject_id=subject_id) if subject_id else Q(subject=None, room_id=room_id))
+    return Fall.objects.filter(_whose(subject_id, room_id))
+
+
+def _whose(subject_id: int | None, room_id: int | None) -> Q:
+    return Q(subject_id=subject_id) if subject_id else Q(subject=None, room_id=room_id)
 
 
 def signal_span_s(fall: Fall) -> tuple[float, float]:

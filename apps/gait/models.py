@@ -7,6 +7,7 @@ from django.db.models import Q
 from django.urls import reverse
 from django.utils import timezone
 
+from apps.alerts.models import Outcome
 from apps.core.access import Access, Role, Topic, Walled
 from apps.devices.models import Device
 from apps.presentation import falls
@@ -107,10 +108,17 @@ class Bout(_Walking):
         return reverse("gait-bout", args=[self.pk])
 
 
+def fall_title(outcome: str, *, possible: bool) -> str:
+    if outcome == Outcome.FALSE:
+        return "False alarm"
+    return "Possible fall" if possible and outcome != Outcome.REAL else "Fall"
+
+
 class Fall(Walled):
     """A fall that a sensor saw, with its evidence in `event`. In a shared room it is nobody's.
 
-    `counted` is false where a better sensor saw the same fall: count only the others.
+    `counted` is false where a better sensor saw the same fall: count only the others. `outcome` is what staff
+    made of its alert.
     """
 
     subject = models.ForeignKey(Subject, models.CASCADE, null=True, related_name="falls")
@@ -122,6 +130,7 @@ class Fall(Walled):
     confidence = models.CharField(max_length=4, default="good")
     simulated = models.BooleanField(default=False)
     counted = models.BooleanField(default=True)
+    outcome = models.CharField(max_length=5, choices=Outcome.choices, blank=True)
     event: "models.JSONField[dict[str, Any]]" = models.JSONField()
 
     class Meta:
@@ -142,7 +151,7 @@ class Fall(Walled):
 
     @property
     def title(self) -> str:
-        return "Possible fall" if self.evidence == "simulation" else "Fall"
+        return fall_title(self.outcome, possible=self.evidence == "simulation")
 
     @property
     def words(self) -> str:

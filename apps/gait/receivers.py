@@ -1,8 +1,10 @@
 from datetime import datetime
 from typing import Any
 
+from django.db.models.signals import post_save
 from django.dispatch import receiver
 
+from apps.alerts.models import Alert
 from apps.core.queue import enqueue
 from apps.gait import building, calibration, falls
 from apps.gait.models import Bout, Setup
@@ -58,3 +60,8 @@ def _follow_session(session: Session) -> bool:
 @receiver(collect_settings)
 def _calibrate(session: Session, **_: Any) -> dict[str, Any]:
     return calibration.settings_from_calibration(session)
+
+
+@receiver(post_save, sender=Alert)
+def _follow_verdict(instance: Alert, **_: Any) -> None:
+    falls.take_outcome(instance)

@@ -9,7 +9,8 @@ from django.db.models import Q, QuerySet
 from apps.alerts.kinds import FALLS, Kind
 from apps.alerts.models import Alert, Outcome
 from apps.alerts.raising import SAME_EVENT
-from apps.gait.models import Fall
+from apps.gait.falls import span_of
+from apps.gait.models import Fall, fall_title
 
 Span = tuple[datetime, datetime]
 
@@ -43,7 +44,7 @@ class SeenFall:
 
     @property
     def title(self) -> str:
-        return "False alarm" if self.is_false_alarm else "Possible fall" if self.is_doubtful else "Fall"
+        return fall_title(self.outcome, possible=self.possible)
 
     @property
     def words(self) -> str:
@@ -104,10 +105,8 @@ def _is_about(alert: Alert, fall: Fall) -> bool:
     same_person = alert.subject_id == fall.subject_id and (
         bool(fall.subject_id) or alert.room_id == fall.room_id
     )
-    return (
-        same_person
-        and alert.began_at - SAME_EVENT <= fall.at <= (alert.ended_at or alert.began_at) + SAME_EVENT
-    )
+    first, last = span_of(alert)
+    return same_person and first <= fall.at <= last
 
 
 def _stands_alone(alert: Alert) -> bool:

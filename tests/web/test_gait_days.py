@@ -102,6 +102,21 @@ def test_one_fall_seen_twice_counts_once(home):
     assert Fall.objects.get().counted
 
 
+def test_a_fall_that_staff_call_a_false_alarm_is_no_longer_shown_as_a_fall(home, api, browse):
+    session = upload(home.resident, phone_csv(A_FALL), started_at=NOON)
+    upload(home.neighbour, phone_csv(A_FALL), started_at=NOON)
+    api("carer").post(f"/api/v1/alerts/{session.alerts.get().pk}/resolve/", {"outcome": "false"})
+    assert "False alarm on" in browse("relative").get(f"/residents/{home.resident.pk}/walking/falls/").text
+    assert home.neighbour.falls.get().title == "Fall"
+    again(session)
+    assert home.resident.falls.get().outcome == "false"
+    home.resident.falls.all().delete()
+    again(session)
+    assert home.resident.falls.get().outcome == "false"
+    again(session, stated_start=NOON + timedelta(hours=1))
+    assert home.resident.falls.get().title == "Fall"
+
+
 def test_a_live_stream_is_summed_by_a_task_and_a_lost_task_is_swept(home, tasks):
     session = upload(home.resident, phone_csv(), started_at=NOON)
     GaitDay.objects.all().delete()
