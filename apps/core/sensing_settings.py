@@ -6,6 +6,7 @@ from typing import Any
 from django import forms
 from django.apps import apps
 from django.core.exceptions import ValidationError
+from django.db.models import Q
 
 from sensing import InputError, Settings
 from sensing.settings import ACTIVITIES, ENVIRONMENTS, PLACEMENTS, RECEIVERS, SETTING_NAMES
@@ -74,7 +75,9 @@ class SettingsForm(forms.Form):
         start = ",".join(map(str, stored.get("start", ())))
         super().__init__(data, initial={**stored, "start": start})
         # By name: floorplans build on this app.
-        plans = apps.get_model("floorplans", "Floorplan").objects.filter(facility_id=facility_id)
+        plans = apps.get_model("floorplans", "Floorplan").objects.filter(
+            Q(removed_at=None) | Q(pk=stored.get("floorplan")), facility_id=facility_id
+        )
         choice: Any = self.fields["floorplan"]
         choice.choices = lambda: [("", "The usual one, or none"), *plans.values_list("pk", "name")]
         self._stored = stored

@@ -76,6 +76,15 @@ def test_a_walk_on_no_plan_is_relative_and_can_be_placed(home, plan, browse, tas
     assert "This walk is on Ground" in carer.get(session.get_absolute_url()).text
 
 
+def test_a_removed_floor_is_offered_only_to_the_walks_that_lie_on_it(home, plan, browse):
+    session = stored_track(home.resident, plan, datetime(2024, 6, 12, tzinfo=UTC)).session
+    Session.objects.update(settings={"floorplan": plan.pk})
+    editing.remove(plan)
+    carer = browse("carer")
+    assert plan.name not in carer.get(f"/residents/{home.resident.pk}/upload/").text
+    assert plan.name in carer.get(f"/recordings/{session.pk}/analyse/").text
+
+
 def test_another_facilitys_plan_is_not_found(home, elsewhere):
     theirs = stored_plan(elsewhere.facility)
     session = walk(home.resident, floorplan=theirs.pk, **EASTWARDS)
