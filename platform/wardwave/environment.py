@@ -37,7 +37,7 @@ def flag(name: str) -> bool:
 
 
 def words(name: str) -> list[str]:
-    return [word.strip() for word in text(name).split(",") if word.strip()]
+    return text(name).replace(",", " ").split()
 
 
 def url(name: str, *schemes: str) -> SplitResult | None:

@@ -9,6 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from apps.alerts.models import Alert
 from apps.core import health, queue
 from apps.recordings.models import Session
+from wardwave import environment
 from wardwave.logs import Formatter
 
 
@@ -67,3 +68,8 @@ def test_a_logged_exception_has_its_place_but_not_its_text():
 def test_the_api_schema_is_valid_and_complete(tmp_path):
     call_command("spectacular", "--validate", "--fail-on-warn", "--file", tmp_path / "schema.yml")
     assert "/api/v1/streams/" in (tmp_path / "schema.yml").read_text()
+
+
+def test_a_list_of_hosts_may_have_commas_or_spaces(monkeypatch):
+    monkeypatch.setenv("WARDWAVE_PRIVATE_DESTINATIONS", "a.lan b.lan, 10.1.0.0/24,")
+    assert environment.words("WARDWAVE_PRIVATE_DESTINATIONS") == ["a.lan", "b.lan", "10.1.0.0/24"]
