@@ -1,10 +1,9 @@
 """Enrols a list of devices from a CSV or xlsx file: all of them, or none."""
 
-import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from django.core.exceptions import ValidationError
 from django.core.files.uploadedfile import UploadedFile
@@ -14,6 +13,7 @@ from apps.accounts.models import Facility, User
 from apps.core import sensing_settings, spreadsheet
 from apps.devices.models import Device, Sensor
 from apps.subjects.models import Room, Subject
+from apps.subjects.names import name_key, person_key, room_key, tidy
 from sensing.errors import InputError
 from sensing.formats.tables import Row, Rows, limits, read_rows
 
@@ -95,56 +95,55 @@ def _warnings(table: Rows) -> list[str]:
     return [*table.warnings, *([f"These columns were not used: {unused}."] if unused else [])]
 
 
-def _tidy(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", text).split())
+class _Index(Generic[_Named]):
+    """Residents or rooms by name. An exact name comes before one that `loose_key` takes for the same."""
 
+    def __init__(self, rows: Iterable[_Named], noun: str, loose_key: Callable[[str], str]) -> None:
+        self._noun, self._loose_key = noun, loose_key
+        self._rows: dict[str, list[_Named]] = defaultdict(list)
+        for row in rows:
+            self._rows[loose_key(row.name)].append(row)
 
-def _key(text: str) -> str:
-    return _tidy(text).casefold().replace("’", "'")
-
-
-def _by_name(rows: Iterable[_Named]) -> dict[str, list[_Named]]:
-    found = defaultdict(list)
-    for row in rows:
-        found[_key(row.name)].append(row)
-    return found
-
-
-def _one(known: dict[str, list[_Named]], name: str, noun: str) -> _Named | None:
-    if not name:
-        return None
-    found = known.get(_key(name)) or known.get(_key(f"{noun} {name}")) or []
-    if not found:
-        raise ValidationError(f"There is no {noun} {name[:80]!r}.")
-    if len(found) > 1:
-        raise ValidationError(f"{len(found)} {noun}s are called {name!r}; assign this device on its page.")
-    return found[0]
+    def one(self, name: str) -> _Named | None:
+        if not name:
+            return None
+        alike = self._rows.get(self._loose_key(name), [])
+        found = [row for row in alike if name_key(row.name) == name_key(name)] or alike
+        if not found:
+            raise ValidationError(f"There is no {self._noun} {name[:80]!r}.")
+        if len(found) > 1:
+            raise ValidationError(
+                f"{len(found)} {self._noun}s are called {name!r}; assign this device on its page."
+            )
+        return found[0]
 
 
 class _Checker:
     def __init__(self, facility: Facility, user: User) -> None:
         self._facility = facility
-        self._residents = _by_name(Subject.nameable_by(user).filter(facility=facility))
-        self._rooms = _by_name(Room.objects.visible_to(user).filter(facility=facility))
-        self._sensors = {_key(str(word)): value for value, label in Sensor.choices for word in (value, label)}
+        self._residents = _Index(Subject.nameable_by(user).filter(facility=facility), "resident", person_key)
+        self._rooms = _Index(Room.objects.visible_to(user).filter(facility=facility), "room", room_key)
+        self._sensors = {
+            name_key(str(word)): value for value, label in Sensor.choices for word in (value, label)
+        }
         names = Device.objects.filter(facility=facility).values_list("name", flat=True)
-        self._taken = {_key(name): "is already enrolled" for name in names}
+        self._taken = {name_key(name): "is already enrolled" for name in names}
 
     def entry(self, row: Row, numbers: dict[str, Any]) -> tuple[Device, Subject | None, Room | None]:
-        name, sensor = _tidy(row.cells["name"]), self._sensors.get(_key(row.cells["sensor"]))
+        name, sensor = tidy(row.cells["name"]), self._sensors.get(name_key(row.cells["sensor"]))
         if not 0 < len(name) <= 120:
             raise ValidationError("The name must have 1 to 120 characters.")
-        if taken := self._taken.get(_key(name)):
+        if taken := self._taken.get(name_key(name)):
             raise ValidationError(f"{name!r} {taken}.")
-        self._taken[_key(name)] = f"is also on line {row.line}"
+        self._taken[name_key(name)] = f"is also on line {row.line}"
         if sensor is None:
             raise ValidationError(
                 f"The sensor {row.cells['sensor'][:40]!r} is not one of {', '.join(Sensor.values)}."
             )
         settings = sensing_settings.clean({**numbers, **{name: row.cells.get(name) for name in _WORDS}})
         device = Device(facility=self._facility, name=name, sensor=sensor, settings=settings)
-        subject = _one(self._residents, row.cells.get("resident", ""), "resident")
-        room = _one(self._rooms, row.cells.get("room", ""), "room")
+        subject = self._residents.one(row.cells.get("resident", ""))
+        room = self._rooms.one(row.cells.get("room", ""))
         if subject and room and subject.room_id != room.pk:
             raise ValidationError(f"{subject} does not live in {room}. Give a resident or a room.")
         if room and not subject and not device.senses_a_room:

@@ -1,7 +1,6 @@
 """Erasing a resident: confirmed in one short transaction, then carried out in many, to hold up nobody."""
 
 import time
-import unicodedata
 from contextlib import suppress
 
 from axes.models import AccessAttempt, AccessFailureLog, AccessLog
@@ -16,17 +15,14 @@ from apps.privacy import audit
 from apps.privacy.models import Action, Erasure
 from apps.streams.raw import delete_raw
 from apps.subjects.models import Subject
+from apps.subjects.names import name_key
 
 TASK = "chores.erase_residents"
 _WHILE_THEY_WAIT_S = 5
 
 
-def _as_typed(name: str) -> list[str]:
-    return unicodedata.normalize("NFKC", name).replace("’", "'").casefold().split()
-
-
 def check_confirmation(subject: Subject, typed: str) -> None:
-    if _as_typed(typed) != _as_typed(subject.name):
+    if name_key(typed) != name_key(subject.name):
         raise ValidationError("That is not this resident's name, so nothing was erased.")
 
 

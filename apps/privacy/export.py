@@ -151,7 +151,9 @@ class _Export:
         return csv_chunks(names, ([_cell(getattr(row, name)) for name in names] for row in rows))
 
     def _session(self, session: Session) -> Iterator[Member]:
-        folder = f"recordings/{session.started_at:%Y-%m-%d}-{session.pk}"
+        folder = (
+            f"recordings/{session.started_at.astimezone(self._subject.facility.zone).date()}-{session.pk}"
+        )
         yield f"{folder}/recording.json", _json(self._values(session))
         for file in session.files.all():
             name = f"{folder}/original/{file.pk}-{safe_name(file.name)}"

@@ -11,7 +11,7 @@ from rest_framework.routers import SimpleRouter
 
 from apps.core.access import ADMINS, CARE_STAFF
 from apps.core.viewsets import FacilityField, VisibleRow, WalledViewSet
-from apps.subjects.models import Room, Sensing, Subject
+from apps.subjects.models import Room, Sensing, Subject, check_birthday
 
 
 class SubjectSerializer(serializers.ModelSerializer[Subject]):
@@ -65,6 +65,7 @@ class Subjects(
         facility = self.facility_for(serializer, values.get("room"))
         if values.get("room") and serializer.instance and serializer.instance.discharged_at:
             raise serializers.ValidationError({"room": ["A discharged resident has no room."]})
+        check_birthday(values.get("born_on"), facility.today())
         consents = values.pop("consented", None)
         subject = serializer.save(facility=facility)
         subject.move_to(subject.room)

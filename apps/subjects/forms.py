@@ -7,7 +7,7 @@ from django.db.models import Q
 from apps.accounts.models import Facility, User
 from apps.core.access import Role, Topic
 from apps.core.forms import DateInput, offer
-from apps.subjects.models import Room, Sensing, Subject
+from apps.subjects.models import Room, Sensing, Subject, check_birthday
 
 
 def _consent_field() -> forms.MultipleChoiceField:
@@ -46,8 +46,7 @@ class SubjectForm(forms.ModelForm[Subject]):
 
     def clean_born_on(self) -> date | None:
         born_on: date | None = self.cleaned_data["born_on"]
-        if born_on and born_on > self.instance.facility.today():
-            raise forms.ValidationError("That date is in the future.")
+        check_birthday(born_on, self.instance.facility.today())
         return born_on
 
     def save(self, commit: bool = True) -> Subject:

@@ -1,7 +1,6 @@
 """A list of residents from CSV or xlsx: read and checked as a whole, then admitted as a whole."""
 
 import re
-import unicodedata
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -10,7 +9,8 @@ from django.db import transaction
 
 from apps.accounts.models import Facility, User
 from apps.core.access import Role
-from apps.subjects.models import Consent, Room, Sensing, Stay, Subject
+from apps.subjects.models import Consent, Room, Sensing, Stay, Subject, check_birthday
+from apps.subjects.names import name_key, person_key, room_key, tidy
 from sensing import InputError
 from sensing.formats.tables import Row, Rows, read_rows
 from sensing.formats.tables.cells import is_missing
@@ -25,7 +25,6 @@ _HEADERS = {
     "notes": ("note", "comments", "comment"),
     "consents": ("consent",),
 }
-_OLDEST_YEARS = 125
 _ORDER_IN_DOUBT = "could be day first or month first"
 
 
@@ -56,15 +55,6 @@ class Plan:
         return [each for each in self.people if not each.repeats]
 
 
-def _key(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).replace("’", "'").casefold().split())
-
-
-def _name_key(name: str) -> tuple[str, ...]:
-    """The same for "Marsh, Edith" as for "Edith Marsh"."""
-    return tuple(sorted(_key(name.replace(",", " ")).split()))
-
-
 def _each_alone(rows: Rows) -> list[Rows]:
     return [replace(rows, rows=(row,)) for row in rows.rows]
 
@@ -93,18 +83,18 @@ def _height_m(cell: str) -> float | None:
     """No adult is 3 m tall or 3 cm short, so the number tells its unit, and a comma can only be decimal."""
     if is_missing(cell):
         return None
-    match = re.fullmatch(r"\+?([0-9]+(?:[.,][0-9]+)?(?:e[+-]?[0-9]{1,3})?)\s*(c?m)?", _key(cell))
+    match = re.fullmatch(r"\+?([0-9]+(?:[.,][0-9]+)?(?:e[+-]?[0-9]{1,3})?)\s*(c?m)?", name_key(cell))
     number = float(match[1].replace(",", ".")) if match else 0
     metres = number / 100 if match and (match[2] == "cm" or (not match[2] and number > 3)) else number
     if not 0.8 <= metres <= 2.5:
-        raise ValidationError(f"the height “{cell[:30]}” is not one of 0.8 to 2.5 m, or 80 to 250 cm")
+        raise ValidationError(f"The height “{cell[:30]}” is not one of 0.8 to 2.5 m, or 80 to 250 cm.")
     return round(metres, 3)
 
 
 def _consents(cell: str) -> tuple[str, ...]:
     words = set(re.findall(r"[^\s,;|/]+", cell.lower())) - {"none", "-"}
     if unknown := sorted(words - {"all", *Sensing.values}):
-        raise ValidationError(f"“{unknown[0][:30]}” is no consent; use all, or {', '.join(Sensing.values)}")
+        raise ValidationError(f"“{unknown[0][:30]}” is no consent; use all, or {', '.join(Sensing.values)}.")
     return tuple(kind for kind in Sensing.values if words & {"all", kind})
 
 
@@ -113,20 +103,21 @@ def _person(row: Row, born_on: date | None, today: date) -> Person:
     # Beside a surname, a column "name" may hold the first name or the whole of it.
     given, surname = cells["name"] or cells["first_name"], cells["last_name"]
     whole = (
-        given if cells["name"] and set(_name_key(surname)) <= set(_name_key(given)) else f"{given} {surname}"
+        given
+        if cells["name"] and set(person_key(surname).split()) <= set(person_key(given).split())
+        else f"{given} {surname}"
     )
-    name, room = " ".join(whole.split()), " ".join(cells["room"].split())
+    name, room = tidy(whole), tidy(cells["room"])
     if not name:
-        raise ValidationError("there is no name")
+        raise ValidationError("There is no name.")
     for words, text, most in (
         ("name is", name, 120),
         ("room is", room, 80),
         ("notes are", cells["notes"], 5000),
     ):
         if len(text) > most:
-            raise ValidationError(f"the {words} longer than {most} characters")
-    if born_on and not (born_on <= today and today.year - born_on.year <= _OLDEST_YEARS):
-        raise ValidationError(f"nobody living was born on {born_on.isoformat()}")
+            raise ValidationError(f"The {words} longer than {most} characters.")
+    check_birthday(born_on, today)
     return Person(
         row.line,
         name,
@@ -143,12 +134,12 @@ def _may_be_one(born_on: date | None, other: date | None) -> bool:
 
 
 def _mark_repeats(plan: Plan, facility: Facility) -> None:
-    here: dict[tuple[str, ...], list[Subject]] = {}
+    here: dict[str, list[Subject]] = {}
     for subject in Subject.objects.filter(facility=facility):
-        here.setdefault(_name_key(subject.name), []).append(subject)
-    listed: dict[tuple[str, ...], list[Person]] = {}
+        here.setdefault(person_key(subject.name), []).append(subject)
+    listed: dict[str, list[Person]] = {}
     for index, person in enumerate(plan.people):
-        key = _name_key(person.name)
+        key = person_key(person.name)
         known = next((each for each in here.get(key, ()) if _may_be_one(each.born_on, person.born_on)), None)
         twin = next((each for each in listed.get(key, ()) if _may_be_one(each.born_on, person.born_on)), None)
         if known:
@@ -171,14 +162,14 @@ def _mark_repeats(plan: Plan, facility: Facility) -> None:
 
 
 def _rooms(facility: Facility) -> dict[str, Room]:
-    return {_key(room.name): room for room in Room.objects.filter(facility=facility)}
+    return {room_key(room.name): room for room in Room.objects.filter(facility=facility)}
 
 
 def _find_new_rooms(plan: Plan, facility: Facility, role: str) -> None:
     known = set(_rooms(facility))
     for person in plan.new:
-        if person.room and _key(person.room) not in known:
-            known.add(_key(person.room))
+        if person.room and room_key(person.room) not in known:
+            known.add(room_key(person.room))
             plan.new_rooms.append(person.room)
             if role != Role.ADMIN:
                 plan.errors.append(
@@ -205,7 +196,7 @@ def read(data: bytes, facility: Facility, role: str, date_order: str | None = No
         try:
             plan.people.append(_person(row, born_on, today))
         except ValidationError as error:
-            plan.errors.append(f"Line {row.line}: {error.messages[0]}.")
+            plan.errors.append(f"Line {row.line}: {error.messages[0]}")
     if has_dates:
         _mark_repeats(plan, facility)
         _find_new_rooms(plan, facility, role)
@@ -218,8 +209,8 @@ def admit(plan: Plan, facility: Facility, by: User) -> list[Subject]:
     Facility.objects.select_for_update(no_key=True).get(pk=facility.pk)
     _mark_repeats(plan, facility)
     rooms = _rooms(facility)
-    missing = (Room(facility=facility, name=name) for name in plan.new_rooms if _key(name) not in rooms)
-    rooms |= {_key(room.name): room for room in Room.objects.bulk_create(missing)}
+    missing = (Room(facility=facility, name=name) for name in plan.new_rooms if room_key(name) not in rooms)
+    rooms |= {room_key(room.name): room for room in Room.objects.bulk_create(missing)}
     subjects = Subject.objects.bulk_create(
         Subject(
             facility=facility,
@@ -227,7 +218,7 @@ def admit(plan: Plan, facility: Facility, by: User) -> list[Subject]:
             born_on=each.born_on,
             height_m=each.height_m,
             notes=each.notes,
-            room=rooms.get(_key(each.room)),
+            room=rooms.get(room_key(each.room)),
         )
         for each in plan.new
     )

@@ -1,6 +1,7 @@
 from collections.abc import Collection
-from datetime import datetime
+from datetime import date, datetime
 
+from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models, transaction
 from django.db.models import Q
@@ -10,6 +11,8 @@ from django.utils import timezone
 
 from apps.accounts.models import User
 from apps.core.access import CARE_STAFF, STAFF, Access, Role, Topic, Walled
+
+_OLDEST_YEARS = 125
 
 # Both are sent inside the transaction, with `subject`; the second also with `kinds`.
 discharged = Signal()
@@ -25,6 +28,11 @@ class Sensing(models.TextChoices):
     INSOLE = "insole", "Insoles or shoe sensors"
     RSSI = "rssi", "Ankle radios"
     LOCATION = "location", "Location inside the building"
+
+
+def check_birthday(born_on: date | None, today: date) -> None:
+    if born_on and not (born_on <= today and today.year - born_on.year <= _OLDEST_YEARS):
+        raise ValidationError(f"Nobody living was born on {born_on.isoformat()}.")
 
 
 def covering(moment: datetime) -> Q:

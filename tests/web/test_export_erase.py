@@ -4,6 +4,7 @@ import json
 import os
 import tracemalloc
 import zipfile
+from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import numpy as np
@@ -56,9 +57,12 @@ def test_text_that_a_spreadsheet_would_run_stays_text():
 def test_the_export_holds_originals_results_and_consent(home, browse):
     Subject.objects.filter(pk=home.resident.pk).update(notes="=cmd()")
     original = breathing_npz(duration_s=40)
-    session = upload(home.resident, original, "..\\<b>night.npz")
+    session = upload(
+        home.resident, original, "..\\<b>night.npz", started_at=datetime(2024, 6, 9, 23, 30, tzinfo=UTC)
+    )
     files = unzipped(browse("admin").get(f"/residents/{home.resident.pk}/everything.zip"))
     assert only(files, "_b_night.npz") == original
+    assert f"recordings/2024-06-10-{session.pk}/recording.json" in files
     profile = json.loads(files["profile.json"])
     assert (profile["name"], len(profile["consent"])) == (home.resident.name, 6)
     assert table(files["tables/subjects_subject.csv"])[0]["notes"] == "'=cmd()"

@@ -30,7 +30,7 @@ def test_a_list_is_enrolled_and_assigned(api, home, form):
     room = home.neighbour.room
     rows = [
         ["Device name", "Sensor", "Resident", "Room", "height_m"],
-        ["Händy 1", "IMU", "resident  ofoak", "", 1.62],
+        ["Händy 1", "IMU", "ofoak,  resident" if form == "xlsx" else "resident  ofoak", "", 1.62],
         ["Bed 2", "WiFi receiver", "", room.name.removeprefix("Room "), ""],
     ]
     text = "\n".join(",".join(map(str, row)) for row in rows)

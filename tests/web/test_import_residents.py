@@ -111,9 +111,15 @@ def test_duplicates_are_told_from_namesakes(home):
         ("a,b\n1,2", "No header row"),
         ("name\n", "nobody under it"),
         ("room\n1\n", "no column “name”"),
-        ("name,born\nA,2999-01-01", "nobody living"),
+        ("name,born\nA,2999-01-01", "Nobody living"),
         (f"name\n{'A' * 121}", "longer than 120"),
     ],
 )
 def test_what_cannot_be_imported_says_why(home, browse, text, cause):
     assert cause in preview(browse("carer"), text).context["errors"][0]
+
+
+def test_a_rooms_number_alone_is_that_room_and_not_a_second_one(home, browse):
+    admin, room = browse("admin"), home.resident.room
+    admit(admin, preview(admin, f"Name,Room number\nAl Wren,{room.name.removeprefix('Room ')}\n"))
+    assert Subject.objects.get(name="Al Wren").room == room

@@ -46,6 +46,7 @@ def test_a_night_has_its_recordings_figures_and_naps_stand_apart(home, day):
     assert {name: getattr(night, name) for name in FIGURES} == pytest.approx(
         {name: summary[name] for name in FIGURES}
     )
+    assert night.version == session.results.get(analysis="sleep").version
     true_min = np.isin(day.stages[int(day.in_bed_s[0] // 30) :], ["rem", "nrem"]).sum() / 2
     assert night.total_sleep_min == pytest.approx(true_min, abs=25)
     assert night.naps == len(day.naps) == 2

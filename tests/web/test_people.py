@@ -136,6 +136,13 @@ def test_admit_move_discharge_and_readmit(home, browse):
     assert subject in carer.get("/residents/").context["page"]
 
 
+@pytest.mark.parametrize("born_on", ["2138-02-03", "0038-02-03"])
+def test_an_impossible_date_of_birth_is_refused(browse, api, born_on):
+    for client, url in ((browse("carer"), "/residents/admit/"), (api("carer"), "/api/v1/subjects/")):
+        answer = client.post(url, {"name": "Al Wren", "born_on": born_on})
+        assert (answer.status_code, f"Nobody living was born on {born_on}" in answer.text) == (400, True)
+
+
 def test_a_room_of_another_facility_cannot_be_chosen(home, elsewhere, browse, api):
     values = {"name": "New", "room": elsewhere.resident.room_id}
     assert browse("carer").post("/residents/admit/", values).status_code == 400

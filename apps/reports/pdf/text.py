@@ -8,6 +8,8 @@ from xml.sax.saxutils import escape
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 
+from apps.subjects.names import tidy
+
 REGULAR, BOLD = "Roboto-Regular", "Roboto-Bold"
 SPELT_OUT = "A code such as [U+738B] stands for a character that this document's font lacks."
 
@@ -21,20 +23,16 @@ def load_fonts() -> frozenset[int]:
     return frozenset(fonts[0].face.charToGlyph) & frozenset(fonts[1].face.charToGlyph)
 
 
-def _tidy(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", text).split())
-
-
 def _can_draw(character: str) -> bool:
     return ord(character) in load_fonts() and not unicodedata.category(character).startswith("C")
 
 
 def is_drawable(text: str) -> bool:
-    return all(map(_can_draw, _tidy(text)))
+    return all(map(_can_draw, tidy(text)))
 
 
 def drawable(text: str) -> str:
-    return "".join(each if _can_draw(each) else f"[U+{ord(each):04X}]" for each in _tidy(text))
+    return "".join(each if _can_draw(each) else f"[U+{ord(each):04X}]" for each in tidy(text))
 
 
 def markup(text: str) -> str:
