@@ -7,11 +7,12 @@ from apps.alerts.kinds import Kind
 from apps.alerts.raising import Source
 from apps.alerts.rules import limits_for
 from apps.core.clock import day_bounds
+from apps.devices.models import BEDSIDE_SENSORS
 from apps.gait import decline as gait
 from apps.sleep import decline as sleep
 from apps.subjects.models import Subject
 
-_BEDSIDE, _WALKING = {"csi", "vitals"}, {"csi", "imu", "insole", "rssi"}
+_WALKING = {"csi", "imu", "insole", "rssi"}
 
 
 def check(subject_id: int, now: datetime) -> None:
@@ -21,7 +22,7 @@ def check(subject_id: int, now: datetime) -> None:
     limits, consented = limits_for(subject.facility_id, subject.pk), subject.consented()
     for kind, analysis, sensors, find in (
         (Kind.GAIT_DECLINE, "gait", _WALKING, gait.current_decline),
-        (Kind.SLEEP_DECLINE, "sleep", _BEDSIDE, sleep.current_decline),
+        (Kind.SLEEP_DECLINE, "sleep", BEDSIDE_SENSORS, sleep.current_decline),
     ):
         found = find(subject) if limits[kind].enabled and consented & sensors else None
         sessions = subject.sessions.values_list("simulated", flat=True)

@@ -5,22 +5,32 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 _DAY = timedelta(days=1)
 
 
-def _local(day: date, hour: int, zone: tzinfo) -> datetime:
+def on_the_hour(day: date, hour: int, zone: tzinfo) -> datetime:
+    """When the clock on the wall shows that hour, in UTC."""
     return datetime.combine(day, time(hour), zone).astimezone(UTC)
 
 
 def day_bounds(day: date, zone: tzinfo) -> tuple[datetime, datetime]:
-    return _local(day, 0, zone), _local(day + _DAY, 0, zone)
+    return on_the_hour(day, 0, zone), on_the_hour(day + _DAY, 0, zone)
 
 
 def night_bounds(evening: date, zone: tzinfo) -> tuple[datetime, datetime]:
     """A night is named after its evening. It runs noon to noon, and may last 23 or 25 hours."""
-    return _local(evening, 12, zone), _local(evening + _DAY, 12, zone)
+    return on_the_hour(evening, 12, zone), on_the_hour(evening + _DAY, 12, zone)
 
 
 def night_of(moment: datetime, zone: tzinfo) -> date:
     local = moment.astimezone(zone)
     return local.date() if local.hour >= 12 else local.date() - _DAY
+
+
+def days_between(first: date, last: date) -> list[date]:
+    """Both ends are included."""
+    return [first + offset * _DAY for offset in range((last - first).days + 1)]
+
+
+def days_touched(start: datetime, end: datetime, zone: tzinfo) -> list[date]:
+    return days_between(start.astimezone(zone).date(), end.astimezone(zone).date())
 
 
 def from_unix(seconds: float) -> datetime:

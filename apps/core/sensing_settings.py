@@ -24,13 +24,18 @@ def clean(values: Any) -> dict[str, Any]:
     if "model" in given or (floorplan and not (floorplan.isdecimal() and len(floorplan) <= 18)):
         raise ValidationError("Here, floorplan is the id of a stored floorplan, and model cannot be set.")
     try:
-        parsed = Settings.parse(given)
+        checked = Settings.parse(given)
     except InputError as error:
         raise ValidationError(error.cause[0].upper() + error.cause[1:] + ".") from None
-    stored = {name: value for name in given if (value := getattr(parsed, name)) is not None}
+    stored = {name: value for name in given if (value := getattr(checked, name)) is not None}
     if "start" in stored:
         stored["start"] = list(stored["start"])
     return {**stored, "floorplan": int(floorplan)} if floorplan else stored
+
+
+def parsed(stored: Mapping[str, Any]) -> Settings:
+    """Stored settings as the estimators take them, apart from the floorplan, which is stored as an id."""
+    return Settings.parse({name: value for name, value in stored.items() if name != "floorplan"})
 
 
 def _choice(label: str, options: tuple[str, ...], blank: str) -> forms.ChoiceField:

@@ -30,6 +30,10 @@ class Sensor(models.TextChoices):
     RSSI = "rssi", "Ankle radios"
 
 
+# Those that read breathing, and so sleep.
+BEDSIDE_SENSORS: frozenset[str] = frozenset({Sensor.CSI, Sensor.VITALS})
+
+
 @dataclass(frozen=True)
 class Owner:
     """Whose data a device's is. `sensed` is everybody whom it may have picked up, for consent."""
@@ -91,7 +95,7 @@ class Device(Walled):
     @property
     def senses_a_room(self) -> bool:
         """It picks up whoever is there, not one wearer."""
-        return self.sensor in (Sensor.CSI, Sensor.VITALS) and self.settings.get("receiver") != "carried"
+        return self.sensor in BEDSIDE_SENSORS and self.settings.get("receiver") != "carried"
 
     @property
     def assignment(self) -> "Assignment | None":

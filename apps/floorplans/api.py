@@ -1,7 +1,7 @@
 from typing import Any, ClassVar
 
 from django.db.models import QuerySet
-from django.http import FileResponse, HttpResponse
+from django.http import FileResponse, HttpResponseBase
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import exceptions, mixins
@@ -47,7 +47,7 @@ class _Readable(mixins.ListModelMixin, mixins.RetrieveModelMixin, WalledViewSet[
     def coordinates(self) -> str:
         return self.request.query_params.get("coordinates", "metres")
 
-    def plan_file(self, revision: Revision) -> HttpResponse:
+    def plan_file(self, revision: Revision) -> HttpResponseBase:
         name = f"floorplan-{revision.floorplan_id}-revision-{revision.number}"
         return export.attachment(export.plan_geojson(revision, self.coordinates), name)
 
@@ -90,7 +90,7 @@ class Floorplans(mixins.DestroyModelMixin, _Readable[Floorplan]):
 
     @_as_geojson
     @action(detail=True)
-    def geojson(self, request: Request, pk: str) -> HttpResponse:
+    def geojson(self, request: Request, pk: str) -> HttpResponseBase:
         """The newest revision, as a file."""
         return self.plan_file(self.get_object().newest())
 
@@ -107,7 +107,7 @@ class Revisions(_Readable[Revision]):
 
     @_as_geojson
     @action(detail=True)
-    def geojson(self, request: Request, pk: str) -> HttpResponse:
+    def geojson(self, request: Request, pk: str) -> HttpResponseBase:
         return self.plan_file(self.get_object())
 
     @_as_picture
@@ -133,7 +133,7 @@ class Tracks(_Readable[Track]):
 
     @_as_geojson
     @action(detail=True)
-    def geojson(self, request: Request, pk: str) -> HttpResponse:
+    def geojson(self, request: Request, pk: str) -> HttpResponseBase:
         """The corrected and the raw track, and its events, as a file."""
         track = self.get_object()
         return export.attachment(export.track_geojson(track.result, self.coordinates), f"track-{track.pk}")

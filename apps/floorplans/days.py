@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,6 @@ from sensing.tracking.moves import TICK_S
 CELL_M = 0.5
 
 
-def days_between(subject: Subject, start: datetime, end: datetime) -> list[date]:
-    first, last = (each.astimezone(subject.facility.zone).date() for each in (start, end))
-    return [first + timedelta(days=number) for number in range((last - first).days + 1)]
-
-
 def rebuild(subject: Subject, day: date) -> None:
     """Worked out under no lock, and again if another worker changed the day's tracks meanwhile."""
     start, end = day_bounds(day, subject.facility.zone)
@@ -33,7 +28,7 @@ def rebuild(subject: Subject, day: date) -> None:
         for track in tracks:
             summary.add(track)
         with transaction.atomic():
-            if not Subject.objects.select_for_update().filter(pk=subject.pk).first():
+            if not Subject.lock(subject.pk):
                 return
             if _identity(tracks) != _identity(_tracks(subject, start, end)):
                 continue

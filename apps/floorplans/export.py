@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from django.core.exceptions import BadRequest
-from django.http import HttpResponse
-from django.utils.http import content_disposition_header
+from django.http import HttpResponseBase
 
+from apps.core.downloads import Download
 from apps.floorplans.models import Revision, Track
 from apps.presentation.charts import column, values
 from apps.recordings.models import Result
@@ -48,9 +48,8 @@ def track_geojson(result: Result, coordinates: str = "metres") -> dict[str, Any]
     return {"type": "FeatureCollection", "wardwave": about, "features": features}
 
 
-def attachment(document: dict[str, Any], name: str) -> HttpResponse:
-    disposition = content_disposition_header(True, f"{name}.geojson") or ""
-    return HttpResponse(json.dumps(document), MEDIA_TYPE, headers={"Content-Disposition": disposition})
+def attachment(document: dict[str, Any], name: str) -> HttpResponseBase:
+    return Download(f"{name}.geojson", MEDIA_TYPE, json.dumps(document).encode()).response()
 
 
 def _in_degrees(coordinates: str) -> bool:

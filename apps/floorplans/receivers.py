@@ -7,6 +7,7 @@ from django.db import transaction
 from django.db.models.signals import post_delete
 from django.dispatch import receiver
 
+from apps.core.clock import days_touched
 from apps.floorplans import days, placing
 from apps.floorplans.models import Revision, UsualStart
 from apps.recordings.models import Session, Status
@@ -28,7 +29,7 @@ def _update_days(
     if session:
         placing.record(session)
     is_live = session is not None and session.status == Status.LIVE
-    for day in days.days_between(subject, start, end):
+    for day in days_touched(start, end, subject.facility.zone):
         # The worker that follows a stream must stay free for alerts.
         if not (is_live and subject.location_days.filter(day=day).update(stale=True)):
             days.rebuild(subject, day)

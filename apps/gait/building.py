@@ -20,15 +20,10 @@ _OVERDUE = timedelta(minutes=2)
 _Row = TypeVar("_Row", bound=models.Model)
 
 
-def lock(subject_id: int) -> bool:
-    """Everything of one resident's is written under their row's lock. False if they have been erased."""
-    return Subject.objects.select_for_update().filter(pk=subject_id).first() is not None
-
-
 @transaction.atomic
 def mark(subject_id: int, days: Iterable[date]) -> None:
     """A new token turns away any build that is under way: it may have read the older results."""
-    if lock(subject_id):
+    if Subject.lock(subject_id):
         StaleDay.objects.bulk_create(
             [StaleDay(subject_id=subject_id, day=day, token=uuid.uuid4()) for day in set(days)],
             update_conflicts=True,
@@ -53,7 +48,10 @@ def rebuild(subject_id: int) -> None:
 
 @transaction.atomic
 def _store(stale: StaleDay, days: list[GaitDay], bouts: list[Bout]) -> None:
-    if not lock(stale.subject_id) or not StaleDay.objects.filter(pk=stale.pk, token=stale.token).delete()[0]:
+    if (
+        not Subject.lock(stale.subject_id)
+        or not StaleDay.objects.filter(pk=stale.pk, token=stale.token).delete()[0]
+    ):
         return
     # A session that has just been deleted marks its days again, but its bouts cannot be stored.
     alive = set(

@@ -7,10 +7,10 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Q, QuerySet
 
-from apps.gait.building import lock
 from apps.gait.models import Calibration, Setup
 from apps.gait.summing import SCALED_METHODS
 from apps.recordings.models import Result, Session
+from apps.subjects.models import Subject
 from sensing import Settings
 
 SCALE, CORRECTION = "step_length_scale", "rssi_correction_db"
@@ -23,10 +23,6 @@ _SHAPING = {
     "kupt": ("shoe_length_m",),
     "alignment": ("antenna_spacing_m",),
 }
-
-
-def _stated(session: Session) -> dict[str, Any]:
-    return {**(session.device.settings if session.device else {}), **session.settings}
 
 
 def _step_model(method: str | None) -> str:
@@ -47,7 +43,7 @@ def in_use(rows: QuerySet[Calibration]) -> list[Calibration]:
 
 def settings_from_calibration(session: Session) -> dict[str, Any]:
     """What is stated for the recording or its device outranks what was learned."""
-    stated = _stated(session)
+    stated = session.stated_settings
     if "walked_distance_m" in stated or not (session.subject or session.device):
         return {}
     method = stated.get("method", "")
@@ -79,7 +75,7 @@ def note_setup(result: Result, settings: Settings) -> None:
 
 @transaction.atomic
 def learn(session: Session, result: Result | None, settings: Settings) -> None:
-    if session.subject_id is None or not lock(session.subject_id):
+    if session.subject_id is None or not Subject.lock(session.subject_id):
         return
     own = Calibration.objects.filter(session=session)
     fitted = _fitted(result, settings) if result else None

@@ -6,7 +6,6 @@ from datetime import date, timedelta
 from typing import Any
 
 from django.db.models import QuerySet
-from django.utils import timezone
 
 from apps.accounts.models import Facility
 from apps.gait.models import ENOUGH_WALKING_S, Decline, GaitDay
@@ -19,12 +18,8 @@ _HISTORY = timedelta(days=300)
 _COLUMNS = ("day", "method", "setup", "scale", "speed_m_s", "evidence", "simulated")
 
 
-def today(facility: Facility) -> date:
-    return timezone.localdate(timezone=facility.zone)
-
-
 def current_declines(facility: Facility) -> QuerySet[Decline]:
-    return Decline.objects.filter(facility=facility, last_day__gte=today(facility) - _LAPSES)
+    return Decline.objects.filter(facility=facility, last_day__gte=facility.today() - _LAPSES)
 
 
 def current_decline(subject: Subject) -> Decline | None:
@@ -34,7 +29,7 @@ def current_decline(subject: Subject) -> Decline | None:
 
 def update_decline(subject: Subject) -> None:
     """Call with the resident's row locked. If several sensors show one, the first to find it speaks."""
-    now = today(subject.facility)
+    now = subject.facility.today()
     found = [each for each in _standing(subject, now) if each["last_day"] >= now - _LAPSES]
     if found:
         values = {"facility_id": subject.facility_id, **min(found, key=lambda each: each["found_on"])}

@@ -9,11 +9,12 @@ from django.db.models import Q, QuerySet
 from apps.alerts.kinds import FALLS
 from apps.alerts.models import Alert
 from apps.alerts.raising import SAME_EVENT
-from apps.gait.building import lock, replace_rows
+from apps.gait.building import replace_rows
 from apps.gait.models import Fall
 from apps.gait.summing import method_rank
 from apps.recordings.models import Result, Session
 from apps.recordings.results import read_events
+from apps.subjects.models import Subject
 
 # Two sensors' clocks may differ by this much, and nobody gets up and falls again within it.
 _SAME_FALL = timedelta(seconds=10)
@@ -91,7 +92,7 @@ def count_once(subject_id: int | None, room_id: int | None, start: datetime, end
         return
     with transaction.atomic():
         if subject_id:
-            lock(subject_id)
+            Subject.lock(subject_id)
         kept: list[Fall] = []
         for fall in sorted(near, key=lambda each: (method_rank("falls", each.method), each.pk)):
             others = (each for each in kept if each.session_id != fall.session_id)

@@ -5,10 +5,10 @@ from django.db.models.signals import post_save
 from django.dispatch import receiver
 
 from apps.alerts.models import Alert
+from apps.core.clock import days_touched
 from apps.core.queue import enqueue
 from apps.gait import building, calibration, falls
 from apps.gait.models import Bout, Setup
-from apps.presentation.trends import days_between
 from apps.recordings.models import Result, Session, Status
 from apps.recordings.pipeline import settings_for
 from apps.recordings.signals import collect_settings, results_changed
@@ -34,8 +34,7 @@ def _follow_results(
     was = Bout.objects.filter(session=session) if session and not is_live else Bout.objects.none()
     days = set(was.order_by().values_list("subject_id", "day").distinct())
     if subject:
-        first, last = (each.astimezone(subject.facility.zone).date() for each in (start, end))
-        days |= {(subject.pk, day) for day in days_between(first, last)}
+        days |= {(subject.pk, day) for day in days_touched(start, end, subject.facility.zone)}
     for subject_id in sorted({each for each, _ in days}):
         building.mark(subject_id, [day for each, day in days if each == subject_id])
         if is_live:

@@ -10,7 +10,7 @@ from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, READERS, Topic
 from apps.core.layout import Card, Column, Link
 from apps.core.pages import Page
 from apps.gait.calibration import in_use
-from apps.gait.decline import current_declines, today
+from apps.gait.decline import current_declines
 from apps.gait.models import Bout, Calibration, Fall, GaitDay
 from apps.gait.trends import SPEED, History
 from apps.recordings.models import Session
@@ -21,7 +21,7 @@ _CARD_DAYS = 30
 
 
 def _walking_cells(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
-    now, ids = today(page.facility), [each.pk for each in subjects]
+    now, ids = page.facility.today(), [each.pk for each in subjects]
     days = page.rows(GaitDay).filter(subject__in=ids, is_main=True, day__range=(now - _LATELY, now))
     columns = ("subject_id", "day", "speed_m_s", "walking_s", "worn_s", "not_worn_s", "simulated")
     latest = {row["subject_id"]: row for row in days.order_by("day").values(*columns)}

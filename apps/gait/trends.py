@@ -4,22 +4,20 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import groupby, pairwise
 from statistics import median
 from typing import Any
 
-from apps.gait.decline import current_decline, today
+from apps.core.clock import days_between
+from apps.gait.decline import current_decline
 from apps.gait.models import ENOUGH_WALKING_S, Decline, GaitDay
-from apps.presentation.charts import Trace
-from apps.presentation.slowing import SMALL_TEXT, held_traces, upright
+from apps.presentation.marks import level, upright
 from apps.presentation.trends import (
     USUAL_WINDOW,
     Measure,
     Usual,
-    days_between,
     trend_figure,
-    usual_range,
     usual_ranges,
 )
 from apps.subjects.models import Subject
@@ -69,7 +67,7 @@ class History:
     """The last `days` days, by `method` or else by the one that has lately seen the most."""
 
     def __init__(self, subject: Subject, days: int, method: str | None = None) -> None:
-        self.subject, self.days, self.last = subject, days, today(subject.facility)
+        self.subject, self.days, self.last = subject, days, subject.facility.today()
         self.first = self.last - timedelta(days=days - 1)
         self.decline: Decline | None = current_decline(subject)
         earliest = min(self.first, self.decline.since if self.decline else self.first) - USUAL_WINDOW
@@ -119,12 +117,12 @@ class History:
     def points(self, figure: Figure) -> Iterator[Point]:
         """In the stored unit."""
         uncertain = self._uncertain(figure)
-        measure = Measure("", least_reach=figure.measure.least_reach / figure.factor)
+        measure = figure.measure.times(1 / figure.factor)
         for run in self._runs:
             by_day = self._comparable(run, figure, 1)
-            days = [min(row.day, self._held_from(run)) for row in run]
-            sure = [each for each in by_day.items() if each[0] not in uncertain]
-            for row, usual in zip(run, usual_ranges(sure, days, measure), strict=True):
+            days, held_from = [row.day for row in run], self._held_from(run)
+            ranges = usual_ranges(by_day.items(), days, measure, doubtful=uncertain, held_from=held_from)
+            for row, usual in zip(run, ranges, strict=True):
                 yield Point(row.day, by_day[row.day], row.day in uncertain, usual, row.setup, row.scale)
 
     @cached_property
@@ -155,7 +153,16 @@ class History:
         drawn = trend_figure([], self.first, self.last, figure.measure, height_px=height_px)
         named: set[str] = set()
         for run in self._runs:
-            for trace in self._traces(run, figure, links, uncertain):
+            part = trend_figure(
+                self._comparable(run, figure, figure.factor).items(),
+                run[0].day,
+                run[-1].day,
+                figure.measure,
+                links=links,
+                doubtful=uncertain,
+                held_from=self._held_from(run),
+            )
+            for trace in part["data"]:
                 name = trace.get("name", "")
                 drawn["data"].append({**trace, "showlegend": bool(name) and name not in named})
                 named.add(name)
@@ -168,26 +175,12 @@ class History:
             layout["yaxis"]["rangemode"] = "tozero"
         return drawn
 
-    def _traces(
-        self, run: list[GaitDay], figure: Figure, links: dict[date, str] | None, uncertain: set[date]
-    ) -> list[Trace]:
-        by_day = self._comparable(run, figure, figure.factor)
-        first, last, since = run[0].day, run[-1].day, self._held_from(run)
-        held = usual_range(
-            [each for each in by_day.items() if each[0] not in uncertain], since, figure.measure
-        )
-        draw = partial(trend_figure, by_day.items(), measure=figure.measure, links=links, doubtful=uncertain)
-        if held is None or since > last:
-            return list(draw(first, last)["data"])
-        before = draw(first, since - timedelta(days=1))["data"] if first < since else []
-        return [*before, *held_traces(draw(max(first, since), last)["data"], held)]
-
     def _held_from(self, run: list[GaitDay]) -> date:
         """During a decline the range stays as it was, or the slow days would soon look usual."""
         declines = (
             self.decline and self.decline.method == self.method and run[0].setup == self.shown[-1].setup
         )
-        return self.decline.since if self.decline and declines else self.last + timedelta(days=1)
+        return self.decline.since if self.decline and declines else date.max
 
     @cached_property
     def _links(self) -> dict[date, str]:
@@ -207,11 +200,7 @@ class History:
             "range": [max(0, min([*speeds, 0.55]) - 0.12), max([*speeds, 0.95]) + 0.12],
         }
         for speed in REFERENCE_SPEEDS_M_S:
-            line = {"color": "var(--edge)", "width": 1, "dash": "dash"}
-            across = {"xref": "paper", "x0": 0, "x1": 1, "y0": speed, "y1": speed}
-            layout["shapes"].append({"type": "line", "layer": "below", "line": line, **across})
-            where = {"xref": "paper", "x": 0, "y": speed, "xanchor": "left", "yanchor": "bottom"}
-            layout["annotations"].append({"text": f"{speed:.1f} m/s", **SMALL_TEXT, **where})
+            level(layout, speed, f"{speed:.1f} m/s")
         if self.decline and self.decline.method == self.method and self.decline.since >= self.first:
             upright(layout, self.decline.since, "Slower from here", "warn", 0.1)
 

@@ -10,7 +10,6 @@ from django.http import HttpRequest, HttpResponseBase
 from apps.core.access import CARE_STAFF, READERS, Topic
 from apps.core.pages import ObjectPage
 from apps.gait import calibration
-from apps.gait.decline import today
 from apps.gait.models import Bout, Calibration, Fall, GaitDay
 from apps.gait.strides import pressure_charts, result_of, sides, strides_of
 from apps.gait.trends import FIGURES, SPEED, STEPS, History
@@ -64,7 +63,7 @@ class Trends(WalkingPage):
         days = self.rows(GaitDay).filter(subject=self.object)
         asked = self.request.GET.get("method", "")
         method = asked if asked.isprintable() and asked else days.values("method")[:1]
-        older = days.filter(method=method, day__lte=today(self.facility) - timedelta(days=30))
+        older = days.filter(method=method, day__lte=self.facility.today() - timedelta(days=30))
         return 90 if self.role in CARE_STAFF and older.exists() else 30
 
 

@@ -2,11 +2,12 @@
 
 from bisect import bisect_left
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from statistics import median
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
+from apps.core.clock import days_between
 from apps.presentation.charts import Trace, label
 
 SPANS_DAYS = (7, 30, 90, 365)
@@ -15,6 +16,8 @@ FEWEST_DAYS = 7
 
 Points = Iterable[tuple[date, float | None]]
 Place = Literal["below", "within", "above"]
+
+AGAINST_USUAL = {"below": ", less than usual", "within": ", about as usual", "above": ", more than usual"}
 
 # Two standard deviations, from the median absolute deviation, which a few odd days do not move.
 _REACH_PER_DEVIATION = 2 * 1.4826
@@ -32,6 +35,11 @@ class Measure:
     least_reach: float = 0.0
     lowest: float = 0.0
     highest: float = float("inf")
+
+    def times(self, scale: float) -> Self:
+        """For values that have been multiplied by `scale`."""
+        bounds = {name: scale * getattr(self, name) for name in ("least_reach", "lowest", "highest")}
+        return replace(self, **bounds)
 
 
 @dataclass(frozen=True)
@@ -62,22 +70,24 @@ def usual_of(values: Sequence[float], measure: Measure) -> Usual | None:
     return Usual(low, middle, high, len(values))
 
 
-def usual_ranges(points: Points, days: Iterable[date], measure: Measure) -> list[Usual | None]:
-    """For each day, the range of the four weeks before it. A day is never measured against itself."""
-    known = sorted((day, value) for day, value in points if value is not None)
+def usual_ranges(
+    points: Points,
+    days: Iterable[date],
+    measure: Measure,
+    *,
+    doubtful: Collection[date] = (),
+    held_from: date = date.max,
+) -> list[Usual | None]:
+    """For each day, the range of the four weeks before it. A day is never measured against itself.
+
+    `doubtful` days take no part. From `held_from` on, the range stays as it was on that day.
+    """
+    known = sorted((day, value) for day, value in points if value is not None and day not in doubtful)
     dates, values = [day for day, _ in known], [value for _, value in known]
     return [
         usual_of(values[bisect_left(dates, day - USUAL_WINDOW) : bisect_left(dates, day)], measure)
-        for day in days
+        for day in (min(each, held_from) for each in days)
     ]
-
-
-def usual_range(points: Points, day: date, measure: Measure) -> Usual | None:
-    return usual_ranges(points, [day], measure)[0]
-
-
-def days_between(first: date, last: date) -> list[date]:
-    return [first + offset * _DAY for offset in range((last - first).days + 1)]
 
 
 def chosen_span(text: str | None, default: int = 30) -> int:
@@ -93,15 +103,16 @@ def trend_figure(
     *,
     links: Mapping[date, str] | None = None,
     doubtful: Collection[date] = (),
+    held_from: date = date.max,
     height_px: int = 240,
 ) -> dict[str, Any]:
     """Give `points` from USUAL_WINDOW before `first`, so that the band is there from the start.
 
-    A day with no value is a gap. `doubtful` days are drawn hollow, and take no part in the usual range.
+    A day with no value is a gap. `doubtful` days are drawn hollow. See also `usual_ranges`.
     `links` are paths that a click on a day opens.
     """
     by_day, days = dict(points), days_between(first, last)
-    ranges = usual_ranges([each for each in by_day.items() if each[0] not in doubtful], days, measure)
+    ranges = usual_ranges(by_day.items(), days, measure, doubtful=doubtful, held_from=held_from)
     kinds: dict[str, list[date]] = {"within": [], "below": [], "above": [], "doubtful": []}
     for day, usual in zip(days, ranges, strict=True):
         if (value := by_day.get(day)) is not None:

@@ -1,7 +1,7 @@
 from typing import Any
 
 from django.db.models import QuerySet
-from django.http import StreamingHttpResponse
+from django.http import HttpResponseBase
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import exceptions, mixins, serializers
@@ -67,7 +67,7 @@ class SubjectData(WalledViewSet[Subject]):
 
     @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})
     @action(detail=True, url_path="everything", url_name="all-data")
-    def everything(self, request: Request, pk: str) -> StreamingHttpResponse:
+    def everything(self, request: Request, pk: str) -> HttpResponseBase:
         """All that is stored about the resident, as a zip. For admins and the resident."""
         subject = self.get_object()
         role = self.user.access.roles[subject.facility_id]

@@ -12,14 +12,15 @@ from django.core.files.storage import default_storage
 from django.core.serializers.json import DjangoJSONEncoder
 from django.db import models
 from django.db.models import QuerySet
-from django.http import StreamingHttpResponse
+from django.http import HttpResponseBase
 from django.template.loader import render_to_string
 from django.utils import timezone
 
+from apps.core.downloads import Download
 from apps.core.spreadsheet import csv_chunks
+from apps.core.zipping import Member, safe_name, zip_chunks
 from apps.privacy.graph import personal_models, rows_about
 from apps.privacy.models import AuditEntry
-from apps.privacy.zipping import Member, safe_name, zip_chunks
 from apps.recordings import blocks
 from apps.recordings.models import Block, Result, Session
 from apps.recordings.results import EVENTS
@@ -36,13 +37,10 @@ _STAFF_NOTES = ("note", "notes")
 _UNPACKED = {(Block, "data"), (NightDetail, "series"), (Chunk, "data")}
 
 
-def response(subject: Subject, *, with_staff_notes: bool) -> StreamingHttpResponse:
+def response(subject: Subject, *, with_staff_notes: bool) -> HttpResponseBase:
     name = f"wardwave-resident-{subject.pk}-{subject.facility.today()}.zip"
-    return StreamingHttpResponse(
-        zip_chunks(_Export(subject, with_staff_notes).members()),
-        content_type="application/zip",
-        headers={"Content-Disposition": f'attachment; filename="{name}"'},
-    )
+    members = _Export(subject, with_staff_notes).members()
+    return Download(name, "application/zip", zip_chunks(members)).response()
 
 
 def _json(value: Any) -> Iterator[bytes]:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 from django.db.models import F, Q
 from django.dispatch import receiver
 
+from apps.core import sensing_settings
 from apps.recordings.column_models import ColumnMapping
 from apps.recordings.models import Session
 from apps.recordings.signals import collect_settings
-from sensing import Settings
 from sensing.errors import MissingSettingError
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def remember(session: Session, table: "StoredTable", settings: dict[str, Any] | 
 
 @receiver(collect_settings)
 def _remembered(session: Session, **_: Any) -> dict[str, Any] | None:
-    given = {**(session.device.settings if session.device else {}), **session.settings}
+    given = session.stated_settings
     if not session.fingerprint or session.sensors or "columns" in given:
         return None
     mappings = ColumnMapping.objects.filter(
@@ -48,7 +48,7 @@ def _remembered(session: Session, **_: Any) -> dict[str, Any] | None:
     # Imported here, so that loading the site does not load the readers.
     from apps.recordings.column_tables import tables_of, would_misread
 
-    unaided = Settings.parse({name: value for name, value in given.items() if name != "floorplan"})
+    unaided = sensing_settings.parsed(given)
     with tables_of(session) as found:
         for table in found:
             if table.signature not in known or would_misread(known[table.signature]["columns"], table, found):

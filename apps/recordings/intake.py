@@ -16,6 +16,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from apps.accounts.models import User
+from apps.core import sensing_settings
 from apps.core.queue import enqueue
 from apps.core.storage import new_key
 from apps.devices.models import Device
@@ -23,7 +24,7 @@ from apps.recordings import consent
 from apps.recordings.lifecycle import TASK, requeue
 from apps.recordings.models import Session, SessionFile
 from apps.subjects.models import Subject
-from sensing import InputError, Settings
+from sensing import InputError
 from sensing.formats import read_bytes, read_file
 from sensing.recording import SENSORS
 
@@ -130,7 +131,7 @@ def _check_consent(subject: Subject, files: Sequence["File[Any]"], settings: Map
         )
     if allowed == set(SENSORS):
         return
-    parsed = Settings.parse({name: value for name, value in settings.items() if name != "floorplan"})
+    parsed = sensing_settings.parsed(settings)
     for file in files:
         # An unreadable file is kept, for its session to report; the worker checks again once it is readable.
         with suppress(InputError):

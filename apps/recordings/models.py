@@ -102,6 +102,11 @@ class Session(Walled):
         return (self.ended_at - self.started_at).total_seconds()
 
     @property
+    def stated_settings(self) -> dict[str, Any]:
+        """Its own, over its device's."""
+        return {**(self.device.settings if self.device else {}), **self.settings}
+
+    @property
     def is_pending(self) -> bool:
         return self.status in (Status.QUEUED, Status.RUNNING)
 

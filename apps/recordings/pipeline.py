@@ -8,6 +8,7 @@ from typing import Any
 
 from django.db import transaction
 
+from apps.core import sensing_settings
 from apps.core.clock import from_unix
 from apps.core.storage import local_path
 from apps.recordings import analysing, consent, results
@@ -88,8 +89,7 @@ def _process(session: Session, lease: Lease) -> None:
 def settings_for(session: Session) -> Settings:
     """The resident's own figures, then the device's settings, then the session's, then other apps' say."""
     height = {"height_m": session.subject.height_m} if session.subject else {}
-    stored = {**height, **(session.device.settings if session.device else {}), **session.settings}
-    settings = Settings.parse({name: value for name, value in stored.items() if name != "floorplan"})
+    settings = sensing_settings.parsed({**height, **session.stated_settings})
     for _, extra in collect_settings.send(Session, session=session):
         if isinstance(extra, dict):
             settings = replace(settings, **extra)

@@ -6,7 +6,7 @@ from datetime import date
 from math import sqrt
 from statistics import fmean, median, variance
 
-from apps.presentation.trends import USUAL_WINDOW, Measure, usual_range
+from apps.presentation.trends import USUAL_WINDOW, Measure, usual_ranges
 from apps.presentation.words import UNKNOWN
 from apps.reports.content import Chart, Row
 from apps.reports.periods import Dates, Period
@@ -42,9 +42,9 @@ class Daily:
         return any(day in period for day in self.values)
 
     def chart(self, period: Period) -> Chart:
-        measure, scale = self.measure, self.scale
+        scale = self.scale
         return Chart(
-            replace(measure, least_reach=measure.least_reach * scale, highest=measure.highest * scale),
+            self.measure.times(scale),
             period,
             {day: value * scale for day, value in self.values.items()},
             set(self.doubtful),
@@ -53,8 +53,8 @@ class Daily:
     def row(self, period: Period, source: str = "") -> Row:
         now, before = self.sound(period), self.sound(period.previous)
         value, previous = (median(each) if each else None for each in (now, before))
-        sound = [each for each in self.values.items() if each[0] not in self.doubtful]
-        usual, fewest = usual_range(sound, period.first, self.measure), FEWEST_DAYS[period.kind]
+        (usual,) = usual_ranges(self.values.items(), [period.first], self.measure, doubtful=self.doubtful)
+        fewest = FEWEST_DAYS[period.kind]
         enough = len(now) >= fewest
         row = Row(
             name=self.name,

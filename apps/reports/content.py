@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any
 
-from apps.presentation.trends import Measure, Usual, days_between, trend_figure, usual_ranges
+from apps.core.clock import days_between
+from apps.presentation.trends import Measure, Usual, trend_figure, usual_ranges
 from apps.presentation.words import UNKNOWN
 from apps.reports.periods import Period
 
@@ -71,10 +72,10 @@ class Chart:
     @property
     def points(self) -> list[Point]:
         days = days_between(*self.period.ends)
-        sound = [each for each in self.values.items() if each[0] not in self.doubtful]
+        ranges = usual_ranges(self.values.items(), days, self.measure, doubtful=self.doubtful)
         return [
             Point(day, self.values.get(day), usual, day in self.doubtful)
-            for day, usual in zip(days, usual_ranges(sound, days, self.measure), strict=True)
+            for day, usual in zip(days, ranges, strict=True)
         ]
 
     @property

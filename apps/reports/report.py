@@ -3,8 +3,9 @@
 from django.utils import timezone
 
 from apps.core.access import Topic
+from apps.core.downloads import Download
 from apps.reports.content import Report, Section
-from apps.reports.downloads import Download, file_name
+from apps.reports.file_names import file_name
 from apps.reports.periods import Period
 from apps.reports.reading import Reading
 from apps.reports.sections.falls import falls_section

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
+from apps.core.clock import on_the_hour
 from apps.reports.periods import read_date
 from sensing.errors import InputError
 
@@ -53,13 +54,8 @@ def _named(name: str, day_text: str | None, zone: tzinfo, now: datetime) -> Shif
         raise InputError("'shift' must be early, late or night.")
     (begins, ends), local = SHIFTS[name], now.astimezone(zone)
     day = read_date(day_text, "date", local.date() - _DAY * (local.hour < begins))
-
-    def at(on: date, hour: int) -> datetime:
-        return datetime.combine(on, time(hour), zone).astimezone(UTC)
-
-    return _until_now(
-        at(day, begins), at(day + _DAY * (ends < begins), ends), f"{name.title()} shift", name, now
-    )
+    start, end = on_the_hour(day, begins, zone), on_the_hour(day + _DAY * (ends < begins), ends, zone)
+    return _until_now(start, end, f"{name.title()} shift", name, now)
 
 
 def _moment(text: str, name: str, zone: tzinfo) -> datetime:

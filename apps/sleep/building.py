@@ -8,9 +8,8 @@ from functools import partial
 from django.db import transaction
 from django.utils import timezone
 
-from apps.core.clock import night_bounds, night_of
+from apps.core.clock import days_between, night_bounds, night_of
 from apps.core.queue import enqueue
-from apps.presentation.trends import days_between
 from apps.recordings import blocks
 from apps.recordings.models import Session
 from apps.sleep import activity, trained
@@ -38,7 +37,7 @@ def evenings_between(subject: Subject, start: datetime, end: datetime) -> list[d
 @transaction.atomic
 def mark(subject_id: int, evening: date) -> bool:
     """Note that this night is out of date. False if it was already waiting."""
-    if not Subject.objects.select_for_update().filter(pk=subject_id).first():
+    if not Subject.lock(subject_id):
         return False
     token = {"token": uuid.uuid4()}
     return StaleNight.objects.update_or_create(
@@ -85,7 +84,7 @@ def _build(stale: StaleNight) -> bool:
     hours = activity.by_hour(found.signals, summed.stages, noon, zone, simulated)
     series = blocks.pack_series(epoch_table(summed.stages, found.signals.cleaned())) if summed.values else b""
     with transaction.atomic():
-        Subject.objects.select_for_update().filter(pk=subject.pk).first()
+        Subject.lock(subject.pk)
         if not StaleNight.objects.filter(pk=stale.pk, token=stale.token).delete()[0]:
             return False
         activity.store(subject, evening, hours)

@@ -8,8 +8,8 @@ from typing import Any
 
 from django.utils.safestring import SafeString, mark_safe
 
+from apps.core.clock import days_between
 from apps.presentation.sleep import minutes
-from apps.presentation.trends import days_between
 from apps.sleep.models import ActivityDay
 
 DAYS = 31

@@ -3,11 +3,10 @@ from typing import Any
 
 from django.dispatch import receiver
 
+from apps.devices.models import BEDSIDE_SENSORS
 from apps.recordings.models import Session, Status
 from apps.recordings.signals import collect_settings, results_changed
 from apps.subjects.models import Subject
-
-_BEDSIDE = {"csi", "vitals"}
 
 
 @receiver(results_changed)
@@ -17,7 +16,7 @@ def _update_nights(
     # Imported late: the stagers load SciPy, which a process that only serves pages can do without.
     from apps.sleep import building
 
-    if session and session.sensors and not _BEDSIDE & set(session.sensors):
+    if session and session.sensors and not BEDSIDE_SENSORS & set(session.sensors):
         return
     is_live = session is not None and session.status == Status.LIVE
     # The nights that it was part of, too: it may have been given another date or another resident.
@@ -38,6 +37,6 @@ def _own_model(session: Session, **_: Any) -> dict[str, Any] | None:
     """A recording that asks for the paper's stager gets the facility's machine, not the shipped one."""
     from apps.sleep import trained
 
-    stored = {**(session.device.settings if session.device else {}), **session.settings}
-    model = trained.in_use(session.facility_id) if stored.get("method") == "smars" else None
+    wants_it = session.stated_settings.get("method") == "smars"
+    model = trained.in_use(session.facility_id) if wants_it else None
     return {"model": str(trained.local_file(model))} if model else None

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import date, timedelta, tzinfo
 from typing import Any
 
 import numpy as np
 
-from apps.core.clock import night_bounds
+from apps.core.clock import night_bounds, on_the_hour
 from apps.sleep.models import Outcome
 from sensing.sleep.figures import Figures
 from sensing.sleep.night import Night as Reading
@@ -62,8 +62,8 @@ class Summed:
 
 def night_hours_s(evening: date, zone: tzinfo) -> tuple[float, float]:
     noon = night_bounds(evening, zone)[0]
-    first = datetime.combine(evening, time(NIGHT_FROM_H), zone)
-    last = datetime.combine(evening + timedelta(days=1), time(NIGHT_TO_H), zone)
+    first = on_the_hour(evening, NIGHT_FROM_H, zone)
+    last = on_the_hour(evening + timedelta(days=1), NIGHT_TO_H, zone)
     return (first - noon).total_seconds(), (last - noon).total_seconds()
 
 

@@ -1,6 +1,6 @@
 """A resident's nights over a span of days, figure by figure."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
 from statistics import median
@@ -9,7 +9,8 @@ from typing import Any
 from django.urls import reverse
 from django.utils import timezone
 
-from apps.presentation.trends import USUAL_WINDOW, Usual, days_between, trend_figure, usual_ranges
+from apps.core.clock import days_between
+from apps.presentation.trends import USUAL_WINDOW, Usual, trend_figure, usual_ranges
 from apps.sleep.models import Outcome
 from apps.sleep.usual import FIGURES, Figure
 from apps.subjects.models import Subject
@@ -65,18 +66,17 @@ class History:
 
     def daily(self, figure: Figure) -> list[tuple[date, float | None, Usual | None]]:
         days, points = days_between(self.first, self.last), dict(self.points(figure))
-        sound = [each for each in points.items() if each[0] not in self.doubtful]
-        ranges = usual_ranges(sound, days, figure.measure)
+        ranges = usual_ranges(points.items(), days, figure.measure, doubtful=self.doubtful)
         return [(day, points.get(day), usual) for day, usual in zip(days, ranges, strict=True)]
 
     def chart(self, figure: Figure) -> dict[str, Any]:
-        measure, scale = figure.measure, figure.scale
+        scale = figure.scale
         path = reverse("sleep-night", args=[self.subject.pk])
         return trend_figure(
             [(day, value * scale) for day, value in self.points(figure)],
             self.first,
             self.last,
-            replace(measure, least_reach=measure.least_reach * scale, highest=measure.highest * scale),
+            figure.measure.times(scale),
             links={row["evening"]: f"{path}?night={row['evening']}" for row in self.shown},
             doubtful=self.doubtful,
         )

@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from apps.accounts.models import Facility
 from apps.presentation.sleep import minutes, times_up
-from apps.presentation.trends import USUAL_WINDOW, Measure, Usual, usual_of
+from apps.presentation.trends import AGAINST_USUAL, USUAL_WINDOW, Measure, Usual, usual_of
 from apps.presentation.words import fact, percent
 from apps.sleep.models import Night, Outcome
 from apps.subjects.models import Subject
@@ -135,10 +135,9 @@ class Compared:
         if night.partial:
             return f"Slept {slept} in the part that was recorded; {up}."
         usual = self.usual.get(SLEEP.name)
-        return f"Slept {slept}{_AGAINST_USUAL[usual.place(night.total_sleep_min)] if usual else ''}; {up}."
+        return f"Slept {slept}{AGAINST_USUAL[usual.place(night.total_sleep_min)] if usual else ''}; {up}."
 
 
-_AGAINST_USUAL = {"below": ", less than usual", "within": ", about as usual", "above": ", more than usual"}
 _NOT_SLEPT: dict[str, str] = {
     Outcome.NO_SLEEP: "In the room, but no sleep was seen.",
     Outcome.ABSENT: "Nobody was there for most of the night.",

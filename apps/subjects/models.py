@@ -92,6 +92,11 @@ class Subject(Walled):
         """Those whom staff may give a device to. A technician learns their names, and nothing more."""
         return cls.objects.filter(user.access.having(*STAFF), discharged_at=None)
 
+    @classmethod
+    def lock(cls, pk: int) -> bool:
+        """Hold a resident's row until the transaction ends. False if they have been erased."""
+        return cls.objects.select_for_update().filter(pk=pk).first() is not None
+
     @property
     def about_subject_id(self) -> int | None:
         return self.pk

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 from functools import cache
 
-from apps.gait.decline import today, update_decline
+from apps.gait.decline import update_decline
 from apps.gait.models import GaitDay
 from sensing.formats.plain_writer import plain_bytes
 from sensing.simulate.ankle import AnkleRadios, simulate_ankles
@@ -35,7 +35,7 @@ def ankles_csv(seed=1, loss_db=13):
 
 def store_days(subject, speeds_m_s, *, ending_days_ago=0, **values):
     """A row for each speed, oldest first."""
-    last = today(subject.facility) - timedelta(days=ending_days_ago)
+    last = subject.facility.today() - timedelta(days=ending_days_ago)
     usual = {"method": "steps", "walking_s": 300, "steps": 450, "worn_s": 30_000, "bouts": 9, **values}
     GaitDay.objects.bulk_create(
         GaitDay(

@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from apps.devices.models import Device
 from apps.gait import building, calibration
-from apps.gait.decline import current_decline, today
+from apps.gait.decline import current_decline
 from apps.gait.models import Bout, Calibration, Fall, GaitDay, StaleDay
 from apps.recordings import lifecycle, pipeline
 from apps.recordings.models import Session, Status
@@ -198,7 +198,7 @@ def test_another_placement_is_another_setup(home):
 def test_a_slowing_is_said_in_words(home):
     store_days(home.resident, [0.7] * 40 + [0.58] * 12)
     decline = current_decline(home.resident)
-    assert decline.since == today(home.facility) - timedelta(days=11)
+    assert decline.since == home.facility.today() - timedelta(days=11)
     assert "0.58 m/s lately, against a usual 0.70 m/s" in decline.words
     assert current_decline(home.neighbour) is None
 

@@ -8,7 +8,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
-from apps.presentation.trends import Measure, trend_figure, usual_range
+from apps.presentation.trends import Measure, trend_figure, usual_ranges
 from apps.sleep.decline import current_decline, find_decline
 from apps.sleep.models import Night
 from apps.sleep.usual import last_evening
@@ -37,8 +37,8 @@ def test_the_usual_range_is_of_earlier_days_and_ignores_an_odd_one():
     points = [
         (first + at * DAY, value) for at, value in enumerate([400, 410, 390, 0, 400, 410, 390, None, 200])
     ]
-    assert usual_range(points, first + 6 * DAY, measure) is None
-    usual = usual_range(points, first + 8 * DAY, measure)
+    assert usual_ranges(points, [first + 6 * DAY], measure)[0] is None
+    usual = usual_ranges(points, [first + 8 * DAY], measure)[0]
     assert (usual.low, usual.median, usual.high, usual.days) == pytest.approx((370.3, 400, 429.7, 7), abs=0.1)
     band, line, _, below = trend_figure(points, first, first + 8 * DAY, measure)["data"]
     assert (band["name"], line["y"][7], below["y"]) == ("Usual range", None, [200])

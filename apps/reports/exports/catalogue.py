@@ -7,10 +7,11 @@ from django.core.exceptions import PermissionDenied
 from django.http import Http404
 
 from apps.core.access import Topic
+from apps.core.downloads import Download
 from apps.core.spreadsheet import CONTENT_TYPE as CSV
 from apps.floorplans.export import MEDIA_TYPE as GEOJSON
-from apps.reports.downloads import Download, file_name
 from apps.reports.exports import edf, fhir, rows, tables, tracks
+from apps.reports.file_names import file_name
 from apps.reports.periods import Dates
 from apps.reports.reading import Reading
 

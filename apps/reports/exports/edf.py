@@ -1,9 +1,7 @@
 """A night as EDF+ (Kemp and Olivan, "European data format 'plus'", 2003), from noon to noon."""
 
-import io
 import math
 import re
-import zipfile
 from collections.abc import Iterator
 from datetime import datetime, timedelta, tzinfo
 from itertools import groupby
@@ -11,8 +9,10 @@ from itertools import groupby
 import numpy as np
 from edfio import Edf, EdfAnnotation, EdfSignal, Patient, Recording
 
-from apps.reports.downloads import Download, file_name
+from apps.core.downloads import Download
+from apps.core.zipping import zip_chunks
 from apps.reports.exports import rows
+from apps.reports.file_names import file_name
 from apps.reports.periods import Dates
 from apps.reports.reading import Reading
 from apps.sleep.models import Night
@@ -109,25 +109,6 @@ def _clock_changes(series: NightSeries, zone: tzinfo) -> Iterator[EdfAnnotation]
             yield EdfAnnotation(time_s, None, f"Clocks change: now {local(time_s):%H:%M UTC%z}")
 
 
-class _Pipe(io.RawIOBase):
-    """Cannot seek, so that zipfile never goes back to what has been sent."""
-
-    def __init__(self) -> None:
-        self.waiting = bytearray()
-
-    def write(self, data: bytes) -> int:  # type: ignore[override]
-        self.waiting += data
-        return len(data)
-
-    def take(self) -> bytes:
-        data, self.waiting = bytes(self.waiting), bytearray()
-        return data
-
-
 def nights_zip(reading: Reading, dates: Dates) -> Iterator[bytes]:
-    pipe = _Pipe()
-    with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED) as archive:
-        for night in rows.charted_nights(reading, dates).iterator(chunk_size=400):
-            archive.writestr(_name(night, reading.subject), night_edf(night, reading))
-            yield pipe.take()
-    yield pipe.take()
+    nights = rows.charted_nights(reading, dates).iterator(chunk_size=400)
+    return zip_chunks((_name(night, reading.subject), [night_edf(night, reading)]) for night in nights)

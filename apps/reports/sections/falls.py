@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from django.db.models import Q
 
-from apps.presentation.trends import days_between
+from apps.core.clock import days_touched
 from apps.presentation.words import count, duration, percent
 from apps.recordings.models import Result
 from apps.reports.content import Event, Section
@@ -77,16 +77,9 @@ def _watch(subject: Subject, span: Span) -> _Watch:
         "session__started_at", "session__ended_at", "session__simulated", "coverage", "method", "evidence"
     )
     spans = [(each["session__started_at"], each["session__ended_at"], each["coverage"]) for each in results]
-    parts, zone, instant = (
-        list(without_overlap(spans, span)),
-        subject.facility.zone,
-        timedelta(microseconds=1),
-    )
-    days = {
-        day
-        for (start, end), _ in parts
-        for day in days_between(start.astimezone(zone).date(), (end - instant).astimezone(zone).date())
-    }
+    parts, instant = list(without_overlap(spans, span)), timedelta(microseconds=1)
+    zone = subject.facility.zone
+    days = {day for (start, end), _ in parts for day in days_touched(start, end - instant, zone)}
     return _Watch(
         seconds=sum((end - start).total_seconds() * coverage for (start, end), coverage in parts),
         days=len(days),

@@ -3,7 +3,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from apps.presentation.sleep import minutes
-from apps.presentation.trends import Measure
+from apps.presentation.trends import AGAINST_USUAL, Measure
 from apps.presentation.words import count
 from apps.reports.comparing import Daily, history_of
 from apps.reports.content import Row, Section
@@ -17,7 +17,6 @@ _REM = Figure("rem_min", Measure("REM sleep (estimate)", "minutes", 0, 30), minu
 _FIGURES = (*(each for each in FIGURES if each.name != "score"), _REM)
 _CHARTED = (SLEEP.name, BED_EXITS.name, "efficiency", "breathing_median_bpm")
 _UNITS = {"breathing_median_bpm": "a minute", "pauses_per_hour": "an hour"}
-_AGAINST_USUAL = {"below": ", less than usual", "within": ", about as usual", "above": ", more than usual"}
 _LEFT_OUT: dict[str, str] = {
     Outcome.SLEPT: "only partly recorded",
     Outcome.NO_SLEEP: "in the room with no sleep seen",
@@ -72,7 +71,7 @@ def _sentence(rows: dict[str, Row], nights: Sequence[Night], expected: int, decl
     sleep = rows.get(SLEEP.name)
     if sleep is None or sleep.value is None:
         return f"No night of sleep was recorded whole.{awake}" if nights else "There is no data on sleep."
-    usual = _AGAINST_USUAL.get(sleep.against_usual or "", "")
+    usual = AGAINST_USUAL.get(sleep.against_usual or "", "")
     if decline and decline.figure == SLEEP.name and sleep.against_usual == "within":
         # In time the usual range follows a decline down, and "as usual" would hide it.
         usual = ""

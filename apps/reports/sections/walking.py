@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date
 from statistics import median
 
@@ -91,7 +90,7 @@ def _dailies(history: Sequence[GaitDay], today: date) -> list[Daily]:
         unit = {"%": "%", "m": " m", "m/s": " m/s", "steps": ""}.get(measure.unit, " a minute")
         return Daily(
             figure.name,
-            replace(measure, least_reach=measure.least_reach / factor),
+            measure.times(1 / factor),
             lambda value: f"{value * factor:,.{measure.decimals}f}{unit}",
             values,
             other_setup | (unlike | {today} if figure is STEPS else short),
