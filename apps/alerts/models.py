@@ -5,12 +5,12 @@ from urllib.parse import urlsplit
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import Q
-from django.urls import reverse
 from django.utils import timezone
 
 from apps.accounts.models import User
 from apps.alerts.kinds import EVENTS, URGENCY, Kind
 from apps.core.access import ADMINS, CARE_STAFF, Access, Role, Walled
+from apps.core.paths import row_path
 from apps.devices.models import Device
 from apps.recordings.models import Session
 from apps.subjects.models import Room, Subject
@@ -27,7 +27,8 @@ class Outcome(models.TextChoices):
     FALSE = "false", "False alarm"
 
 
-UNRESOLVED = Q(state__in=[State.OPEN, State.ACKNOWLEDGED])
+# SQLite takes the index of these few only for a query that has this very condition.
+UNRESOLVED = ~Q(state=State.RESOLVED)
 
 
 def _between(low: int, high: int) -> list[Any]:
@@ -99,8 +100,12 @@ class Alert(Walled):
     class Meta:
         ordering = ["-raised_at", "-pk"]
         indexes = [
-            models.Index(fields=["facility", "state"]),
-            models.Index(fields=["facility", "-raised_at"]),
+            models.Index(fields=["facility", "-raised_at", "-id"]),
+            models.Index(
+                fields=["facility", "-raised_at", "-id"], condition=UNRESOLVED, name="alerts_unresolved"
+            ),
+            models.Index(fields=["facility", "resolved_at"]),
+            models.Index(fields=["facility", "began_at"]),
             models.Index(fields=["key", "-raised_at"]),
             models.Index(fields=["kind"], condition=Q(ended_at=None), name="alerts_that_hold"),
         ]
@@ -109,7 +114,7 @@ class Alert(Walled):
         return f"{self.get_kind_display()}: {self.about}"
 
     def get_absolute_url(self) -> str:
-        return reverse("alert", args=[self.pk])
+        return row_path("alert", self.pk)
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:

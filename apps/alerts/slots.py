@@ -3,7 +3,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from django.db.models import Q
-from django.template.loader import render_to_string
+from django.template.loader import get_template
 
 from apps.alerts.models import Alert
 from apps.alerts.views import unresolved
@@ -30,8 +30,10 @@ def _by_resident(page: Page, subjects: Sequence[Subject]) -> dict[int, list[Aler
 
 
 def _cells(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
+    cell = get_template("alerts/cell.html")
+    nothing = cell.render({"alerts": []})
     return {
-        pk: render_to_string("alerts/cell.html", {"alerts": alerts})
+        pk: cell.render({"alerts": alerts}) if alerts else nothing
         for pk, alerts in _by_resident(page, subjects).items()
     }
 

@@ -1,11 +1,10 @@
 """How each rule has done: how often it was wrong, and how soon somebody came."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from django.db.models import QuerySet
+from django.db.models import Aggregate, Count, Func, IntegerField, JSONField, Q, QuerySet
 
 from apps.alerts.kinds import Kind
 from apps.alerts.models import Alert, Outcome, State
@@ -29,36 +28,65 @@ class Figures:
     delay_p95_s: float | None
 
 
+class _Milliseconds(Func):
+    """The first moment less the second. On SQLite, Django's own subtraction calls Python for each row."""
+
+    template = "round(1000 * extract(epoch FROM %(expressions)s))"
+    arg_joiner = " - "
+    output_field = IntegerField()
+
+    def as_sqlite(self, compiler: Any, connection: Any, **_: Any) -> Any:
+        template = "CAST(round(86400000 * (julianday(%(expressions)s))) AS INTEGER)"
+        return self.as_sql(compiler, connection, template=template, arg_joiner=") - julianday(")
+
+
+class _Listed(Aggregate):
+    """All the values, since SQLite has no percentiles."""
+
+    function = "jsonb_agg"
+    output_field = JSONField()
+
+    def as_sqlite(self, compiler: Any, connection: Any, **_: Any) -> Any:
+        return self.as_sql(compiler, connection, function="json_group_array")
+
+
+def _waits(start: str, end: str, among: Q) -> _Listed:
+    known = Q((f"{start}__isnull", False), (f"{end}__isnull", False))
+    return _Listed(_Milliseconds(end, start), filter=among & known)
+
+
 def by_rule(alerts: QuerySet[Alert]) -> list[Figures]:
-    times = ("received_at", "raised_at", "acknowledged_at", "resolved_at")
-    columns = ("kind", "state", "outcome", "quiet", "simulated", "closed_itself", *times)
-    rows = defaultdict(list)
-    for row in alerts.order_by().values_list(*columns, named=True):
-        rows[row.kind].append(row)
-    return [_figures(kind, rows[kind.value]) for kind in Kind if kind.value in rows]
+    loud = Q(quiet=False)
+    rows = alerts.values("kind").annotate(
+        raised=Count("*"),
+        of_simulations=Count("pk", filter=Q(simulated=True)),
+        unanswered=Count("pk", filter=Q(state=State.OPEN)),
+        judged=Count("pk", filter=~Q(outcome="")),
+        judged_false=Count("pk", filter=Q(outcome=Outcome.FALSE)),
+        acknowledge_ms=_waits("raised_at", "acknowledged_at", loud),
+        resolve_ms=_waits("raised_at", "resolved_at", loud & Q(closed_itself=False)),
+        delay_ms=_waits("received_at", "raised_at", loud),
+    )
+    by_kind = {row["kind"]: row for row in rows.order_by()}
+    return [_figures(kind, by_kind[kind.value]) for kind in Kind if kind.value in by_kind]
 
 
-def _figures(kind: Kind, rows: list[Any]) -> Figures:
-    judged = [row.outcome == Outcome.FALSE for row in rows if row.outcome]
-    loud = [row for row in rows if not row.quiet]
-    by_people = [row for row in loud if not row.closed_itself]
+def _figures(kind: Kind, row: Any) -> Figures:
     return Figures(
         kind=kind.value,
         label=str(kind.label),
-        raised=len(rows),
-        simulated=sum(row.simulated for row in rows),
-        unanswered=sum(row.state == State.OPEN for row in rows),
-        judged=len(judged),
-        judged_false=sum(judged),
-        false_share=sum(judged) / len(judged) if judged else None,
-        acknowledge_median_s=_percentile(loud, "raised_at", "acknowledged_at", 50),
-        acknowledge_p90_s=_percentile(loud, "raised_at", "acknowledged_at", 90),
-        resolve_median_s=_percentile(by_people, "raised_at", "resolved_at", 50),
-        delay_p95_s=_percentile(loud, "received_at", "raised_at", 95),
+        raised=row["raised"],
+        simulated=row["of_simulations"],
+        unanswered=row["unanswered"],
+        judged=row["judged"],
+        judged_false=row["judged_false"],
+        false_share=row["judged_false"] / row["judged"] if row["judged"] else None,
+        acknowledge_median_s=_percentile_s(row["acknowledge_ms"], 50),
+        acknowledge_p90_s=_percentile_s(row["acknowledge_ms"], 90),
+        resolve_median_s=_percentile_s(row["resolve_ms"], 50),
+        delay_p95_s=_percentile_s(row["delay_ms"], 95),
     )
 
 
-def _percentile(rows: list[Any], start: str, end: str, percent: int) -> float | None:
-    spans = [(getattr(row, start), getattr(row, end)) for row in rows]
-    seconds = [(later - earlier).total_seconds() for earlier, later in spans if earlier and later]
-    return float(np.percentile(seconds, percent)) if seconds else None
+def _percentile_s(waits_ms: list[int] | None, percent: int) -> float | None:
+    return float(np.percentile(waits_ms, percent)) / 1000 if waits_ms else None

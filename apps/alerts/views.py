@@ -42,7 +42,7 @@ class Banner(Page):
     is_background = True
 
     def context(self) -> dict[str, Any]:
-        waiting = Alert.objects.visible_to(self.user).filter(state=State.OPEN)
+        waiting = Alert.objects.visible_to(self.user).filter(UNRESOLVED, state=State.OPEN)
         status = _status(unresolved(waiting.filter(quiet=False)))
         return {
             **status,

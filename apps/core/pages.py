@@ -7,7 +7,6 @@ from django.contrib import messages
 from django.contrib.auth.views import redirect_to_login
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.core.paginator import Page as PaginatorPage
-from django.core.paginator import Paginator
 from django.db import transaction
 from django.db.models import QuerySet
 from django.forms import BaseForm
@@ -19,6 +18,7 @@ from django_htmx.http import HttpResponseClientRefresh
 
 from apps.core.access import CARE_STAFF, Walled
 from apps.core.layout import BANNERS, NAVIGATION, SETTINGS_TABS, filled
+from apps.core.pagination import LateJoinPaginator
 from apps.core.touched import touch
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ class Page(View):
         return model.objects.visible_to(self.user).filter(facility=self.facility)
 
     def paged(self, rows: QuerySet[Row], size: int = 50) -> PaginatorPage[Row]:
-        page = Paginator(rows, size).get_page(self.request.GET.get("page"))
+        page = LateJoinPaginator(rows, size).get_page(self.request.GET.get("page"))
         touch(self.request, page)
         return page
 

@@ -1,7 +1,24 @@
+from typing import Any
+
+from django.core.paginator import Page, Paginator
+from django.db.models import QuerySet
 from rest_framework.pagination import PageNumberPagination
 
 
+class LateJoinPaginator(Paginator[Any]):
+    """Finds a later page's ids first, since a database makes the joins even for the rows that it skips."""
+
+    def page(self, number: int | str) -> Page[Any]:
+        page, rows = super().page(number), self.object_list
+        if page.number > 1 and isinstance(rows, QuerySet) and rows.query.select_related:
+            page.object_list = rows.filter(
+                pk__in=rows.values("pk")[page.start_index() - 1 : page.end_index()]
+            )
+        return page
+
+
 class Paged(PageNumberPagination):
+    django_paginator_class = LateJoinPaginator
     page_size = 100
     page_size_query_param = "page_size"
     max_page_size = 1000

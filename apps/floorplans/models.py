@@ -165,9 +165,12 @@ class Track(Walled):
 
     result = models.OneToOneField(Result, models.CASCADE, related_name="track")
     revision = models.ForeignKey(Revision, models.RESTRICT, null=True, related_name="tracks")
+    # A copy of the session's, so that an index can give a list its order.
+    started_at = models.DateTimeField(default=timezone.now)
 
     class Meta:
-        ordering = ["-result__session__started_at", "-pk"]
+        ordering = ["-started_at", "-pk"]
+        indexes = [models.Index(fields=["facility", "-started_at", "-id"])]
 
     def get_absolute_url(self) -> str:
         return reverse("track", args=[self.pk])
@@ -214,7 +217,7 @@ class LocationDay(Walled):
     class Meta:
         ordering = ["-day", "pk"]
         constraints = [models.UniqueConstraint(fields=["subject", "day"], name="one_location_day")]
-        indexes = [models.Index(fields=["facility", "day"])]
+        indexes = [models.Index(fields=["facility", "-day", "id"])]
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:

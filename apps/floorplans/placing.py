@@ -131,7 +131,9 @@ def record(session: Session) -> None:
         started = placements.exclude(start__isnull=True).values_list("revision_id", flat=True)
         revision_id = started.first() if is_placed else None
         Track.objects.update_or_create(
-            facility_id=session.facility_id, result=result, defaults={"revision_id": revision_id}
+            facility_id=session.facility_id,
+            result=result,
+            defaults={"revision_id": revision_id, "started_at": session.started_at},
         )
     elif session.fingerprint and "track" not in session.skipped:
         placements.delete()

@@ -78,7 +78,7 @@ class GaitDay(_Walking):
     class Meta:
         ordering = ["-day", "-is_main", "pk"]
         constraints = [models.UniqueConstraint(fields=["subject", "day", "method"], name="one_gait_day")]
-        indexes = [models.Index(fields=["facility", "day"])]
+        indexes = [models.Index(fields=["facility", "-day", "-is_main", "id"])]
 
     def get_absolute_url(self) -> str:
         query = f"?method={self.method}&day={self.day}"

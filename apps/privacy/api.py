@@ -13,7 +13,7 @@ from rest_framework.routers import SimpleRouter
 from apps.core.access import ADMINS, Role
 from apps.core.viewsets import WalledViewSet
 from apps.privacy import erasure, export
-from apps.privacy.models import Action, AuditEntry
+from apps.privacy.models import Action, AuditEntry, load_subject_ids
 from apps.privacy.views import EXPORTERS
 from apps.subjects.models import Subject
 
@@ -49,7 +49,12 @@ class AuditEntries(mixins.ListModelMixin, WalledViewSet[AuditEntry]):
     serializer_class = AuditEntrySerializer
 
     def get_queryset(self) -> QuerySet[AuditEntry]:
-        return super().get_queryset().prefetch_related("actor", "mentions")
+        return super().get_queryset().prefetch_related("actor")
+
+    def paginate_queryset(self, queryset: Any) -> Any:
+        page = super().paginate_queryset(queryset)
+        load_subject_ids(page)
+        return page
 
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
         asked = _Filters(data=self.request.query_params)

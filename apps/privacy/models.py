@@ -1,3 +1,6 @@
+from collections.abc import Iterable
+from functools import cached_property
+
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
@@ -58,7 +61,7 @@ class AuditEntry(Walled):
     def visible_when(cls, access: Access) -> Q:
         return access.having(Role.ADMIN)
 
-    @property
+    @cached_property
     def subject_ids(self) -> list[int]:
         return sorted(each.subject_number for each in self.mentions.all())
 
@@ -73,6 +76,16 @@ class Mention(models.Model):
 
     entry = models.ForeignKey(AuditEntry, models.PROTECT, related_name="mentions")
     subject_number = models.BigIntegerField(db_index=True)
+
+
+def load_subject_ids(entries: Iterable[AuditEntry]) -> None:
+    """In one query, and as plain numbers: a page of entries may hold thousands of mentions."""
+    found: dict[int, list[int]] = {}
+    for entry in entries:
+        entry.subject_ids = found[entry.pk] = []
+    mentions = Mention.objects.filter(entry_id__in=list(found)).values_list("entry_id", "subject_number")
+    for entry_id, number in sorted(mentions):
+        found[entry_id].append(number)
 
 
 class Erasure(models.Model):

@@ -1,4 +1,3 @@
-from collections import defaultdict
 from typing import Any
 
 from django.contrib import messages
@@ -6,6 +5,8 @@ from django.db.models import Sum
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import reverse
+from django.utils.html import format_html
+from django.utils.safestring import mark_safe
 
 from apps.accounts.admin_pages import AdminPage
 from apps.accounts.models import Facility
@@ -14,7 +15,7 @@ from apps.core.pages import FormPage
 from apps.privacy import audit, erasure, export, retention
 from apps.privacy.disk_use import disk_use, free_bytes
 from apps.privacy.forms import EraseForm, LogFilter, RetentionForm
-from apps.privacy.models import Action, AuditEntry, Mention
+from apps.privacy.models import Action, AuditEntry, load_subject_ids
 from apps.recordings.models import SessionFile
 from apps.subjects.models import Subject
 from apps.subjects.pages import SubjectPage
@@ -30,12 +31,14 @@ class AuditLog(AdminPage):
         entries = form.narrow(self.rows(AuditEntry)).prefetch_related("actor", "person")
         page = self.paged(entries)
         names = dict(self.rows(Subject).values_list("pk", "name"))
-        # Plain values, because a look at the board mentions everybody.
-        mentions = Mention.objects.filter(entry__in=list(page)).order_by("subject_number")
-        about = defaultdict(list)
-        for entry_id, pk in mentions.values_list("entry_id", "subject_number"):
-            about[entry_id].append((pk, names.get(pk, f"Erased resident {pk}")))
-        return {"form": form, "page": page, "rows": [(entry, about[entry.pk]) for entry in page]}
+        load_subject_ids(page)
+        # Each link is made once, because a look at the board mentions everybody.
+        links = {
+            pk: format_html('<a href="?subject={}">{}</a>', pk, names.get(pk, f"Erased resident {pk}"))
+            for pk in {pk for entry in page for pk in entry.subject_ids}
+        }
+        rows = [(entry, mark_safe(", ".join(links[pk] for pk in entry.subject_ids))) for entry in page]
+        return {"form": form, "page": page, "rows": rows}
 
 
 class Export(SubjectPage):

@@ -85,7 +85,7 @@ class Session(Walled):
         ordering = ["-started_at", "-pk"]
         indexes = [
             models.Index(fields=["subject", "-started_at"]),
-            models.Index(fields=["subject", "ended_at"]),
+            models.Index(fields=["subject", "ended_at", "started_at"]),
             models.Index(fields=["facility", "-started_at", "-id"]),
             models.Index(fields=["status", "touched_at"]),
         ]

@@ -2,20 +2,23 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta, tzinfo
+from typing import Any
 
 from django.db.models import Q
 
 from apps.accounts.models import Facility
 from apps.alerts.kinds import DECLINES, URGENCY, Kind
-from apps.alerts.models import UNRESOLVED, Alert, Entry, State
+from apps.alerts.models import Alert, State
+from apps.core.paths import row_path
 from apps.gait.decline import current_declines
 from apps.presentation.words import duration
 from apps.recordings.models import Session, Status
-from apps.reports.falls import SeenFall, newest_first, seen_falls, without_overlap
+from apps.reports.falls import SeenFall, seen_falls, without_overlap
+from apps.reports.handover_alerts import day_and_time, shift_alerts, tell
 from apps.reports.shifts import Shift
 from apps.sleep.models import Night
-from apps.sleep.usual import Standing, last_evening, standings
+from apps.sleep.usual import COMPARED, Standing, last_evening, standings
 from apps.subjects.models import Room, Subject
 
 GROUPS = {
@@ -40,12 +43,13 @@ class Line:
     title: str
     subject: Subject | None = None
     alerts: list[Alert] = field(default_factory=list)
+    told: list[dict[str, Any]] = field(default_factory=list)
     falls: list[SeenFall] = field(default_factory=list)
     declines: list[Decline] = field(default_factory=list)
     night: Standing | None = None
     recorded_s: float = 0
-    # When the data stopped, if that was well before the end of the shift.
-    stopped_at: datetime | None = None
+    # When the data stopped, in words, if that was well before the end of the shift.
+    stopped: str = ""
     shared_room_only: bool = False
     simulated: bool = False
 
@@ -68,7 +72,7 @@ class Line:
             return "act"
         if self.alerts or self.falls or self.declines or (self.night and self.night.status == "unusual"):
             return "know"
-        return "quiet" if self.recorded_s and not self.stopped_at else "no_data"
+        return "quiet" if self.recorded_s and not self.stopped else "no_data"
 
     @property
     def order(self) -> tuple[object, ...]:
@@ -82,8 +86,22 @@ class Line:
         )
 
     @property
-    def recorded(self) -> str:
-        return duration(self.recorded_s)
+    def resident(self) -> dict[str, Any] | None:
+        """What the page says of the resident, as plain values, which a template reads quickest."""
+        if self.subject is None:
+            return None
+        compared = self.night.compared if self.night else None
+        simulated_night = bool(compared and compared.night.simulated)
+        return {
+            "url": row_path("subject", self.subject.pk),
+            "place": "Discharged" if self.subject.discharged_at else str(self.subject.room or "No room"),
+            "night": compared.sentence if compared else "",
+            "notes": self.night.notes if self.night else [],
+            "simulated_night": simulated_night,
+            "recorded": duration(self.recorded_s) if self.recorded_s else "",
+            "stopped": self.stopped,
+            "simulated_recording": self.simulated and not simulated_night,
+        }
 
 
 @dataclass(frozen=True)
@@ -93,7 +111,10 @@ class Handover:
 
     @property
     def groups(self) -> dict[str, list[Line]]:
-        return {name: [each for each in self.lines if each.group == name] for name in GROUPS}
+        found: dict[str, list[Line]] = {name: [] for name in GROUPS}
+        for line in self.lines:
+            found[line.group].append(line)
+        return found
 
     @property
     def without_data(self) -> int:
@@ -103,7 +124,7 @@ class Handover:
 def build_handover(facility: Facility, shift: Shift) -> Handover:
     """For care staff, who may see everything in their facility that this reads."""
     here, evening = Q(facility=facility), last_evening(facility, shift.end)
-    alerts, falls = _alerts(facility, shift), seen_falls(here, shift.span)
+    alerts, falls = shift_alerts(facility, shift), seen_falls(here, shift.span)
     involved = ({each.subject_id for each in alerts} | {each.subject_id for each in falls}) - {None}
     living_here = Q(discharged_at=None) | Q(discharged_at__gt=shift.end) | Q(pk__in=involved)
     subjects = list(Subject.objects.filter(here, living_here).select_related("room"))
@@ -113,36 +134,20 @@ def build_handover(facility: Facility, shift: Shift) -> Handover:
     def line_of(subject_id: int | None, title: str) -> Line:
         return residents[subject_id] if subject_id else others.setdefault(title, Line(title))
 
-    for alert in alerts:
-        line_of(alert.subject_id, "" if alert.subject_id else alert.about).alerts.append(alert)
+    for alert, told in zip(alerts, tell(alerts, facility.zone), strict=True):
+        line = line_of(alert.subject_id, "" if alert.subject_id else alert.about)
+        line.alerts.append(alert)
+        line.told.append(told)
     rooms = dict(Room.objects.filter(here).values_list("pk", "name"))
     for fall in falls:
         line_of(fall.subject_id, f"Somebody in {rooms.get(fall.room_id or 0, 'a shared room')}").falls.append(
             fall
         )
-    for standing in standings(subjects, list(Night.objects.filter(here, evening=evening))):
+    for standing in standings(subjects, list(Night.objects.filter(here, evening=evening).only(*COMPARED))):
         residents[standing.subject.pk].night = standing
     _add_declines(facility, residents)
-    _add_recordings(subjects, residents, shift)
+    _add_recordings(subjects, residents, shift, facility.zone)
     return Handover(evening, sorted([*residents.values(), *others.values()], key=lambda line: line.order))
-
-
-def _alerts(facility: Facility, shift: Shift) -> list[Alert]:
-    """Whatever is unresolved now, however old, and whatever stood at some time in the shift."""
-    during = Q(raised_at__lte=shift.end, resolved_at__gte=shift.start)
-    found = Alert.objects.filter(UNRESOLVED | during, facility=facility)
-    alerts = newest_first(found.select_related("subject", "room", "device", "acknowledged_by", "resolved_by"))
-    # Not a prefetch, which builds a query set for each alert.
-    notes = defaultdict(list)
-    for entry in (
-        Entry.objects.filter(alert_id__in=[each.pk for each in alerts])
-        .exclude(note="")
-        .prefetch_related("by")
-    ):
-        notes[entry.alert_id].append(entry)
-    for alert in alerts:
-        vars(alert)["notes"] = notes[alert.pk]
-    return sorted(alerts, key=lambda each: (each.state == State.RESOLVED, each.rank))
 
 
 def _add_declines(facility: Facility, residents: dict[int, Line]) -> None:
@@ -161,7 +166,7 @@ def _add_declines(facility: Facility, residents: dict[int, Line]) -> None:
             line.declines.append(decline)
 
 
-def _add_recordings(subjects: list[Subject], residents: dict[int, Line], shift: Shift) -> None:
+def _add_recordings(subjects: list[Subject], residents: dict[int, Line], shift: Shift, zone: tzinfo) -> None:
     # Not filtered by facility, so that the database takes the index of residents and ends.
     sessions = Session.objects.filter(start_known=True, ended_at__gt=shift.start, started_at__lt=shift.end)
     sessions = sessions.exclude(status=Status.FAILED).order_by()
@@ -180,4 +185,4 @@ def _add_recordings(subjects: list[Subject], residents: dict[int, Line], shift: 
         parts = [span for span, _ in without_overlap(spans, shift.span)]
         line.recorded_s = sum((end - start).total_seconds() for start, end in parts)
         if parts and shift.end - parts[-1][1] > _STOPPED_AFTER:
-            line.stopped_at = parts[-1][1]
+            line.stopped = day_and_time(parts[-1][1], zone)

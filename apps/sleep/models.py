@@ -3,10 +3,10 @@ from typing import Any
 
 from django.db import models
 from django.db.models import Q
-from django.urls import reverse
 from django.utils import timezone
 
 from apps.core.access import Access, Topic, Walled
+from apps.core.paths import row_path
 from apps.recordings.models import Session
 from apps.subjects.models import Subject
 from sensing.analyses import method_label
@@ -72,10 +72,10 @@ class Night(Walled):
     class Meta:
         ordering = ["-evening", "pk"]
         constraints = [models.UniqueConstraint(fields=["subject", "evening"], name="one_night_per_evening")]
-        indexes = [models.Index(fields=["facility", "evening"])]
+        indexes = [models.Index(fields=["facility", "-evening", "id"])]
 
     def get_absolute_url(self) -> str:
-        return f"{reverse('sleep-night', args=[self.subject_id])}?night={self.evening}"
+        return f"{row_path('sleep-night', self.subject_id)}?night={self.evening}"
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:
@@ -135,7 +135,7 @@ class ActivityDay(Walled):
     class Meta:
         ordering = ["-day", "pk"]
         constraints = [models.UniqueConstraint(fields=["subject", "day"], name="one_activity_row_per_day")]
-        indexes = [models.Index(fields=["facility", "day"])]
+        indexes = [models.Index(fields=["facility", "-day", "id"])]
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:

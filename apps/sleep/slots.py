@@ -20,7 +20,7 @@ from apps.sleep.decline import current_decline
 from apps.sleep.models import Night
 from apps.sleep.series import night_series
 from apps.sleep.showing import latest_night, night_chart
-from apps.sleep.usual import compare, last_evening, standings
+from apps.sleep.usual import COMPARED, compare, last_evening, standings
 from apps.subjects.models import Subject
 
 
@@ -29,7 +29,7 @@ def _last_night(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
     cell = get_template("sleep/cell.html")
     return {
         line.subject.pk: cell.render({"line": line, "night": line.compared.night})
-        for line in standings(subjects, list(nights))
+        for line in standings(subjects, list(nights.only(*COMPARED)))
         if line.compared
     }
 

@@ -73,6 +73,11 @@ FIGURES = (
     ),
     Figure("score", Measure("Score", "points", 0, 10, lowest=float("-inf")), _whole),
 )
+# The columns that a list of residents' nights needs.
+COMPARED = (
+    *("subject_id", "evening", "model_number", "outcome", "partial", "settles_at", "confidence", "simulated"),
+    *(figure.name for figure in FIGURES),
+)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,17 @@ from apps.subjects.models import Subject
 from benchmarks.speed._copies import DAYS
 
 _ARGUMENTS = {"kind": "breathing"}
+_LONG_LISTS = (
+    "activity",
+    "alert",
+    "audit",
+    "gait-day",
+    "location-day",
+    "night",
+    "result",
+    "session",
+    "track",
+)
 
 
 def _views(today: date) -> dict[str, list[str]]:
@@ -36,6 +47,7 @@ def _views(today: date) -> dict[str, list[str]]:
         "alert-statistics": ["days=90"],
         "session-list": ["status=failed", "page=999999"],
         "audit-log": ["page=999999"],
+        **{f"api-{name}-list": ["page=last"] for name in _LONG_LISTS},
     }
 
 

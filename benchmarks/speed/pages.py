@@ -13,7 +13,8 @@ from benchmarks.common import Table
 from wardwave import startup
 
 _FEW, _MANY = 2, 200
-_REQUESTS = 20
+# The small site is there for its query counts.
+_REQUESTS = {_FEW: 5, _MANY: 20}
 _SHOWN = 12
 _TARGET_MS = 200
 
@@ -49,7 +50,7 @@ def _measure(folder: Path, residents: int, addresses: dict[str, list[str]]) -> _
 
     multiply(folder / "wardwave.sqlite3", residents)
     bring_to_life()
-    return time_pages(addresses, _REQUESTS)
+    return time_pages(addresses, _REQUESTS[residents])
 
 
 def _measure_both() -> list[_Times]:
@@ -83,7 +84,8 @@ def tables() -> list[Table]:
             ["Page", f"{_MANY} residents, ms", f"{_FEW} residents, ms", "Target", "Queries", f"With {_FEW}"],
             rows,
             f"Over the target: {over} of {len(pages)}. Queries that grow: {growing or 'none'}. "
-            f"The 95th percentile of {_REQUESTS} requests after the first, in CPU time, which leaves out "
+            f"The 95th percentile of {_REQUESTS[_MANY]} requests after the first ({_REQUESTS[_FEW]} with "
+            f"{_FEW} residents), in CPU time, which leaves out "
             "waiting for the disk. An admin asks for every page and API route that answers a GET, except "
             "downloads, through all of Django on SQLite, with no web server or broker. One simulated day "
             "goes through the real pipeline, and its rows are copied to every resident and day: three "

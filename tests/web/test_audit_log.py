@@ -108,9 +108,8 @@ def test_admins_filter_the_log_of_their_own_facility(home, elsewhere, browse, ap
         carer.get(f"/residents/{subject.pk}/profile/")
     query = {"subject": home.neighbour.pk, "actor": home.users["carer"].pk, "action": "viewed"}
     page = admin.get("/settings/audit/", {**query, "since": "2020-01-01"})
-    assert [residents for _, residents in page.context["rows"]] == [
-        [(home.neighbour.pk, home.neighbour.name)]
-    ]
+    assert [entry.subject_ids for entry in page.context["page"]] == [[home.neighbour.pk]]
+    assert f">{home.neighbour.name}</a>" in page.text
     assert not admin.get("/settings/audit/", {"until": "2020-01-01"}).context["rows"]
     (entry,) = script.get("/api/v1/audit/", query).json()["results"]
     assert (entry["actor_username"], entry["subjects"]) == ("oak-carer", [home.neighbour.pk])

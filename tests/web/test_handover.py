@@ -13,7 +13,7 @@ from apps.alerts import handling
 from apps.gait.models import Decline
 from apps.reports.shifts import chosen_shift
 from apps.sleep.usual import last_evening
-from tests.support.reports import DAY, HOUR, store_alert, store_fall, store_nights, store_session
+from tests.support.reports import DAY, HOUR, MIDNIGHT, store_alert, store_fall, store_nights, store_session
 
 LONDON = ZoneInfo("Europe/London")
 
@@ -149,3 +149,28 @@ def test_shifts_follow_the_local_clock():
 def test_a_bad_shift_is_explained_beside_the_default(handover, query):
     response = handover(**query)
     assert (response.status_code, "This is the last 12 hours instead" in response.text) == (400, True)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"ended_at": None}, "<strong>It still holds.</strong>"),
+        ({"state": "acknowledged", "acknowledged_at": MIDNIGHT + HOUR}, "Acknowledged, Mon 01:00."),
+        (
+            {"state": "resolved", "resolved_at": MIDNIGHT + HOUR, "outcome": "false"},
+            "Resolved, Mon 01:00: false alarm.",
+        ),
+        (
+            {"state": "resolved", "resolved_at": MIDNIGHT + HOUR, "closed_itself": True},
+            "Closed by Wardwave, Mon 01:00.",
+        ),
+        ({"snoozed_until": datetime(2099, 7, 1, 2, tzinfo=UTC)}, "Snoozed until 03:00."),
+        ({"note": "Tea\n& toast"}, "<blockquote>Tea<br>&amp; toast</blockquote>"),
+    ],
+)
+def test_an_alert_is_told_in_local_time(home, handover, values, words):
+    alert = store_alert(home.resident, "out_of_bed", MIDNIGHT, words="Up for <20> min.", **values)
+    text = handover(**{"from": "2024-06-09T22:00", "to": "2024-06-10T06:00"}).text
+    assert f'href="{reverse("alert", args=[alert.pk])}"' in text
+    assert "raised Mon 10 Jun, 00:00. Up for &lt;20&gt; min." in text
+    assert words in text

@@ -55,6 +55,7 @@ def test_a_track_keeps_its_revision_until_asked_to_leave_it(home, plan, api, tas
     tasks.run()
     assert (rooms(session), Track.objects.get().revision.number) == ({"Hall", "Store"}, 1)
 
+    assert track.started_at == track.session.started_at
     url = f"/api/v1/tracks/{track.pk}/"
     assert api("resident").post(url + "place/", EASTWARDS).status_code == 403
     assert "outside the floor" in api("carer").post(url + "place/", {"start": "50,50"}).content.decode()
