@@ -11,7 +11,8 @@ from django.db.models import Q
 from apps.alerts.models import Alert, Watch
 from apps.alerts.tracker import Activity
 from apps.core import health
-from apps.devices.models import Assignment
+from apps.devices.models import BEDSIDE_SENSORS, Assignment
+from apps.presentation.words import ago
 from apps.subjects.models import Subject
 
 # A gateway that sends vitals reports each second about 25 s late, and then waits for its chunk.
@@ -80,7 +81,7 @@ def tiles(facility_id: int, alerts: Sequence[Alert], now: datetime) -> list[Tile
     for device, seen_at, subject, room, home, sensor in spans.values_list(*columns):
         devices["resident", subject][device] = seen_at
         # A bedside device watches whoever else lives in the room, too.
-        if place := room or (home if sensor in ("csi", "vitals") else None):
+        if place := room or (home if sensor in BEDSIDE_SENSORS else None):
             devices["room", place][device] = seen_at
     shown = ("device_id", "subject_id", "room_id", "read_at", "activity", "breaths_per_min", "simulated")
     readable = Watch.objects.filter(Q(facility_id=facility_id) & ~Q(read_at=None))
@@ -141,10 +142,3 @@ def _why_no_data(seen_at: list[datetime | None], now: datetime) -> str:
     if any(each and now - each <= 2 * STALE_AFTER for each in seen_at):
         return "The device answers, but gives no current reading."
     return "The device is silent." if any(seen_at) else "The device has never sent anything."
-
-
-def ago(age: timedelta) -> str:
-    minutes = int(age.total_seconds() // 60)
-    if minutes < 120:
-        return f"{minutes} min ago" if minutes > 0 else "under a minute ago"
-    return f"{minutes // 60} h ago" if minutes < 48 * 60 else f"{age.days} days ago"

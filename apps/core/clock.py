@@ -2,7 +2,10 @@
 
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
+from sensing.errors import InputError
+
 _DAY = timedelta(days=1)
+EARLIEST, _LAST_YEAR = date(2000, 1, 1), 2199
 
 
 def on_the_hour(day: date, hour: int, zone: tzinfo) -> datetime:
@@ -31,6 +34,17 @@ def days_between(first: date, last: date) -> list[date]:
 
 def days_touched(start: datetime, end: datetime, zone: tzinfo) -> list[date]:
     return days_between(start.astimezone(zone).date(), end.astimezone(zone).date())
+
+
+def read_date(text: str | None, name: str) -> date | None:
+    """A date from a request, or None if none is given. It leaves room for arithmetic at both ends."""
+    try:
+        day = date.fromisoformat(text) if text else None
+    except ValueError:
+        raise InputError(f"'{name}' must be a date such as 2030-01-31.") from None
+    if day and not EARLIEST.year <= day.year <= _LAST_YEAR:
+        raise InputError(f"'{name}' must lie between the years {EARLIEST.year} and {_LAST_YEAR}.")
+    return day
 
 
 def from_unix(seconds: float) -> datetime:

@@ -1,25 +1,29 @@
 """Base views. They apply login, the wall, the role and the time zone, so that no page can forget."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast
 
 from django.contrib import messages
 from django.contrib.auth.views import redirect_to_login
-from django.core.exceptions import PermissionDenied, ValidationError
+from django.core.exceptions import BadRequest, PermissionDenied, ValidationError
 from django.core.paginator import Page as PaginatorPage
 from django.db import transaction
 from django.db.models import QuerySet
-from django.forms import BaseForm
+from django.forms import BaseForm, Form
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views import View
 from django_htmx.http import HttpResponseClientRefresh
 
-from apps.core.access import CARE_STAFF, Walled
+from apps.core.access import CARE_STAFF, STAFF, Walled
+from apps.core.clock import read_date
+from apps.core.errors import error_response
 from apps.core.layout import BANNERS, NAVIGATION, SETTINGS_TABS, filled
 from apps.core.pagination import LateJoinPaginator
 from apps.core.touched import touch
+from sensing.errors import InputError
 
 if TYPE_CHECKING:
     from apps.accounts.models import Facility, User
@@ -55,7 +59,10 @@ class Page(View):
             raise PermissionDenied
         self.check()
         with timezone.override(self.facility.zone):
-            return super().dispatch(request)
+            try:
+                return super().dispatch(request)
+            except (InputError, BadRequest) as error:
+                return error_response(request, 400, "That did not work", str(error))
 
     def find_facility(self) -> "Facility":
         facilities = self.user.facilities
@@ -95,6 +102,9 @@ class Page(View):
         """What the user may see of `model` in this facility."""
         return model.objects.visible_to(self.user).filter(facility=self.facility)
 
+    def asked_date(self, name: str) -> date | None:
+        return read_date(self.request.GET.get(name), name)
+
     def paged(self, rows: QuerySet[Row], size: int = 50) -> PaginatorPage[Row]:
         page = LateJoinPaginator(rows, size).get_page(self.request.GET.get("page"))
         touch(self.request, page)
@@ -121,7 +131,9 @@ class ObjectPage(Page, Generic[Row]):
         return facility
 
     def frame(self) -> dict[str, Any]:
-        return {**super().frame(), str(self.model._meta.model_name): self.object}
+        # Residents and relatives have one entry in the navigation, and reach every row through it.
+        section = self.section if self.role in STAFF else "my-reports"
+        return {**super().frame(), "section": section, str(self.model._meta.model_name): self.object}
 
 
 class FormPage(Page):
@@ -134,8 +146,8 @@ class FormPage(Page):
     danger = False
 
     def form(self, data: Any, files: Any) -> BaseForm:
-        """The form; `data` and `files` are None until it is sent."""
-        raise NotImplementedError
+        """The form, by default a bare confirmation. `data` and `files` are None until it is sent."""
+        return Form(data)
 
     def save(self, form: Any) -> HttpResponse:
         raise NotImplementedError

@@ -1,6 +1,5 @@
 """The routes that a device calls about itself, with its own token."""
 
-import math
 from typing import Any, cast
 
 from django.utils import timezone
@@ -15,15 +14,8 @@ from apps.devices.authentication import DeviceTokenAuthentication
 from apps.devices.models import Device
 
 
-class _Number(serializers.FloatField):
-    def __init__(self, most: float, **kwargs: Any) -> None:
-        super().__init__(min_value=0, max_value=most, required=False, allow_null=True, **kwargs)
-
-    def to_internal_value(self, data: Any) -> float:
-        number = super().to_internal_value(data)
-        if not math.isfinite(number):
-            self.fail("invalid")
-        return number
+def _amount(most: float, **kwargs: Any) -> serializers.FloatField:
+    return serializers.FloatField(min_value=0, max_value=most, required=False, allow_null=True, **kwargs)
 
 
 def _count(help_text: str) -> serializers.IntegerField:
@@ -34,8 +26,8 @@ def _count(help_text: str) -> serializers.IntegerField:
 
 class HeartbeatSerializer(serializers.Serializer[Any]):
     version = serializers.CharField(max_length=40, required=False, allow_blank=True)
-    clock_s = _Number(1e11, help_text="The device's clock as it sends, in Unix time.")
-    battery_percent = _Number(100)
+    clock_s = _amount(1e11, help_text="The device's clock as it sends, in Unix time.")
+    battery_percent = _amount(100)
     spool_bytes = _count("What waits to be sent.")
     spool_chunks = _count("What waits to be sent.")
     dropped_chunks = _count("Lost to a full spool or refused, since the gateway started.")

@@ -6,6 +6,7 @@ from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from apps.core import sensing_settings
+from apps.core.api_fields import number
 from apps.core.viewsets import FacilityField, VisibleRow
 from apps.devices import placement, uptime
 from apps.devices.models import Assignment, Device
@@ -26,25 +27,21 @@ class AssignmentSerializer(serializers.ModelSerializer[Assignment]):
         fields = ["subject", "room", "start", "end"]
 
 
-def _number(help_text: str = "") -> serializers.FloatField:
-    return serializers.FloatField(allow_null=True, help_text=help_text)
-
-
 class DeviceStatusSerializer(serializers.Serializer[Any]):
     state = serializers.ChoiceField(State.choices)
     online = serializers.BooleanField()
     last_seen_at = serializers.DateTimeField(allow_null=True)
     last_data_at = serializers.DateTimeField(allow_null=True)
     data_is_stale = serializers.BooleanField(help_text="Rate, loss and quality are not of now.")
-    packet_rate_hz = _number()
-    loss = _number("The share of packets missing, 0 to 1.")
+    packet_rate_hz = number()
+    loss = number("The share of packets missing, 0 to 1.")
     signal_quality = serializers.ChoiceField(Quality.choices, allow_null=True)
-    clock_offset_s = _number("The server's clock minus the device's.")
-    uptime_24h = _number("The share of minutes with live data, 0 to 1.")
+    clock_offset_s = number("The server's clock minus the device's.")
+    uptime_24h = number("The share of minutes with live data, 0 to 1.")
     last_heartbeat_at = serializers.DateTimeField(allow_null=True)
     heartbeat_is_stale = serializers.BooleanField(help_text="The fields below are not of now.")
     version = serializers.CharField(allow_null=True)
-    battery_percent = _number()
+    battery_percent = number()
     spool_bytes = serializers.IntegerField(allow_null=True)
     spool_chunks = serializers.IntegerField(allow_null=True)
     dropped_chunks = serializers.IntegerField(allow_null=True)
@@ -117,14 +114,14 @@ class EnrolledListSerializer(serializers.Serializer[Any]):
 
 class DeviceHourSerializer(serializers.Serializer[Any]):
     start = serializers.DateTimeField()
-    heard = _number("The share of minutes in which anything arrived.")
-    uptime = _number("The share of minutes with live data.")
-    packet_rate_hz = _number()
-    loss = _number()
+    heard = number("The share of minutes in which anything arrived.")
+    uptime = number("The share of minutes with live data.")
+    packet_rate_hz = number()
+    loss = number()
 
 
 class DeviceHistorySerializer(serializers.Serializer[Any]):
-    uptime = _number()
+    uptime = number()
     hours = DeviceHourSerializer(many=True)
 
 
@@ -136,4 +133,4 @@ class PlacementSerializer(serializers.Serializer[Any]):
     running = serializers.BooleanField()
     until = serializers.DateTimeField(allow_null=True)
     verdict = serializers.ChoiceField(placement.VERDICTS, allow_null=True)
-    strength = _number("From 0.5 to 1, where breathing can be seen.")
+    strength = number("From 0.5 to 1, where breathing can be seen.")

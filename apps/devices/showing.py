@@ -79,15 +79,15 @@ def _percent(share: float | None) -> str | None:
     return None if share is None else words.percent(share)
 
 
-def _span(seconds: float) -> str:
-    return words.duration(seconds) if seconds < 2 * 86_400 else words.count(int(seconds // 86_400), "day")
-
-
 def _ago(moment: datetime | None) -> str:
-    return f"{_span(max(0, (timezone.now() - moment).total_seconds()))} ago" if moment else "Never"
+    return words.ago(timezone.now() - moment) if moment else "Never"
 
 
 def _clock(offset_s: float | None) -> str | None:
     if offset_s is None:
         return None
-    return "Right" if abs(offset_s) < 1 else f"{_span(abs(offset_s))} {'slow' if offset_s > 0 else 'fast'}"
+    return (
+        "Right"
+        if abs(offset_s) < 1
+        else f"{words.long_duration(abs(offset_s))} {'slow' if offset_s > 0 else 'fast'}"
+    )

@@ -4,9 +4,8 @@ from typing import Any
 from django import forms
 
 from apps.floorplans import editing, pictures
-from apps.floorplans.models import Floorplan, Revision
+from apps.floorplans.models import MAX_M, Floorplan, Revision
 
-_MAX_M = 1e7
 _COORDINATES = [("auto", "Tell by the numbers"), ("metres", "Metres"), ("lonlat", "Longitude and latitude")]
 
 
@@ -74,8 +73,8 @@ class DetailsForm(forms.ModelForm[Floorplan]):
 
 
 class PlaceForm(forms.Form):
-    x_m = forms.FloatField(label="East, m", min_value=-_MAX_M, max_value=_MAX_M)
-    y_m = forms.FloatField(label="North, m", min_value=-_MAX_M, max_value=_MAX_M)
+    x_m = forms.FloatField(label="East, m", min_value=-MAX_M, max_value=MAX_M)
+    y_m = forms.FloatField(label="North, m", min_value=-MAX_M, max_value=MAX_M)
     heading_deg = forms.FloatField(
         label="Direction, ° from north", min_value=-360, max_value=360, required=False
     )

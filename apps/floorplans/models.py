@@ -13,6 +13,8 @@ from apps.recordings.models import Result, Session
 from apps.subjects.models import Subject
 
 FORMAT_VERSION = 1
+# How far from the origin a point may lie.
+MAX_M = 1e7
 
 
 def empty_geojson() -> dict[str, Any]:

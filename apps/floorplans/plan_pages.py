@@ -137,9 +137,6 @@ class Remove(_PlanForm):
     submit = "Remove"
     danger = True
 
-    def form(self, data: Any, files: Any) -> forms.Form:
-        return forms.Form(data)
-
     def save(self, form: forms.Form) -> HttpResponse:
         editing.remove(self.object)
         return self.done("Removed.", _SECTION)

@@ -1,4 +1,3 @@
-import math
 from typing import Any
 
 from django.core.exceptions import ValidationError as ModelValidationError
@@ -9,28 +8,19 @@ from rest_framework import serializers
 from apps.core.viewsets import FacilityField, VisibleRow
 from apps.floorplans import days, editing, pictures
 from apps.floorplans.export import COORDINATES
-from apps.floorplans.models import Floorplan, LocationDay, Revision, Track
+from apps.floorplans.models import MAX_M, Floorplan, LocationDay, Revision, Track
 from apps.recordings.serializers import ResultSerializer
 
-_MAX_M = 1e7
 
-
-class _Number(serializers.FloatField):
-    def __init__(self, limit: float = _MAX_M, **kwargs: Any) -> None:
-        super().__init__(**{"min_value": -limit, "max_value": limit, **kwargs})
-
-    def to_internal_value(self, data: Any) -> float:
-        number = super().to_internal_value(data)
-        if not math.isfinite(number):
-            self.fail("invalid")
-        return number
+def _within(limit: float = MAX_M, **kwargs: Any) -> serializers.FloatField:
+    return serializers.FloatField(min_value=-limit, max_value=limit, **kwargs)
 
 
 class _Pair(serializers.ListField):
     """Two numbers: a list, or "x,y" as in a form."""
 
     def __init__(self, **kwargs: Any) -> None:
-        super().__init__(child=_Number(), min_length=2, max_length=2, **kwargs)
+        super().__init__(child=_within(), min_length=2, max_length=2, **kwargs)
 
     def to_internal_value(self, data: Any) -> Any:
         text = data[0] if isinstance(data, list) and len(data) == 1 else data
@@ -44,9 +34,9 @@ class _Document(serializers.Field[Any, Any, Any, Any]):
 
 
 class PicturePlaceSerializer(serializers.Serializer[Any]):
-    left_m = _Number()
-    bottom_m = _Number()
-    width_m = _Number(min_value=0.1, max_value=10_000)
+    left_m = _within()
+    bottom_m = _within()
+    width_m = serializers.FloatField(min_value=0.1, max_value=10_000)
     scaled = serializers.BooleanField(default=True)
 
 
@@ -92,7 +82,7 @@ class FloorplanChangeSerializer(serializers.ModelSerializer[Floorplan]):
     page = serializers.IntegerField(required=False, min_value=1, help_text="Of a PDF. Default: 1.")
     coordinates = serializers.ChoiceField(["auto", *COORDINATES], required=False)
     origin = _Pair(required=False, allow_null=True, help_text="Longitude and latitude of the point 0, 0.")
-    north_deg = _Number(360, required=False, help_text="Where north is shown, clockwise from up.")
+    north_deg = _within(360, required=False, help_text="Where north is shown, clockwise from up.")
     picture = PicturePlaceSerializer(required=False, allow_null=True, help_text="Null takes it away.")
     base_revision = serializers.IntegerField(required=False, help_text="409 unless this is the newest.")
     from_revision = serializers.IntegerField(
@@ -158,7 +148,7 @@ class PlaceSerializer(serializers.Serializer[Any]):
     floorplan = VisibleRow(Floorplan, required=False, help_text="Default: the one that the track is on.")
     newest_revision = serializers.BooleanField(default=False, help_text="Leave the revision that it is on.")
     start = _Pair(help_text="x and y, in metres.")
-    heading_deg = _Number(360, required=False, help_text="Clockwise from north.")
+    heading_deg = _within(360, required=False, help_text="Clockwise from north.")
 
 
 class UsualStartSerializer(serializers.Serializer[Any]):

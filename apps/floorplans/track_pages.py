@@ -1,6 +1,6 @@
 """Where a resident walked: one track, a day or a week, and where walks begin."""
 
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,6 @@ from django.core.exceptions import BadRequest
 from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
-from django.utils import timezone
 
 from apps.core.access import CARE_STAFF, FLEET_STAFF, READERS, Topic
 from apps.core.clock import day_bounds
@@ -31,6 +30,7 @@ class TrackPage(ObjectPage[Track]):
     model = Track
     roles = READERS
     template_name = "floorplans/track.html"
+    section = "subject-list"
 
     def context(self) -> dict[str, Any]:
         track, session = self.object, self.object.session
@@ -49,7 +49,6 @@ class TrackPage(ObjectPage[Track]):
             "time_zone": self.facility.time_zone,
         }
         return {
-            "section": "subject-list" if self.role in CARE_STAFF else "my-reports",
             "session": session,
             "result": track.result,
             "sentence": presenter.sentence(summary),
@@ -76,7 +75,7 @@ class Location(SubjectPage):
         known = self.rows(LocationDay).filter(subject=subject)
         dates = known.values_list("day", flat=True)
         is_week = self.request.GET.get("span") == "week"
-        last = self._day() or dates.first() or timezone.localdate()
+        last = self.asked_date("day") or dates.first() or self.facility.today()
         first = last - timedelta(days=6 if is_week else 0)
         shown = list(known.filter(day__range=(first, last)).order_by("day"))
         rooms = days.room_seconds(shown)
@@ -107,16 +106,6 @@ class Location(SubjectPage):
             "walks": [(each, presenter.sentence(each.result.summary)) for each in page],
             "may_locate": consent.may_locate(subject),
         }
-
-    def _day(self) -> date | None:
-        text = self.request.GET.get("day")
-        try:
-            day = date.fromisoformat(text) if text else None
-        except ValueError:
-            day = date.min
-        if day and not 2000 < day.year < 3000:
-            raise BadRequest("day must be a date, as YYYY-MM-DD.")
-        return day
 
 
 class Place(SessionPage, FormPage):

@@ -45,11 +45,11 @@ class FallPage(ObjectPage[Fall]):
     model = Fall
     roles = READERS
     template_name = "gait/fall.html"
+    section = "fall-list"
 
     def context(self) -> dict[str, Any]:
         result = result_of(self.object, "falls")
         return {
-            "section": "fall-list" if self.role in CARE_STAFF else "my-reports",
             "result": result,
             "figure": falls.close_up(view_of(result, *signal_span_s(self.object))) if result else None,
             "others": seen_with(self.object).filter(pk__in=self.rows(Fall)),

@@ -2,17 +2,14 @@ from typing import Any
 
 from rest_framework import serializers
 
+from apps.core.api_fields import UsualSerializer, number
 from apps.gait.models import Bout, Calibration, Decline, Fall, GaitDay
 
 _Plain = serializers.Serializer[Any]
 
 
-def _number(help_text: str = "") -> serializers.FloatField:
-    return serializers.FloatField(allow_null=True, help_text=help_text or None)
-
-
 def _columns(help_text: str) -> serializers.DictField:
-    return serializers.DictField(child=serializers.ListField(child=_number()), help_text=help_text)
+    return serializers.DictField(child=serializers.ListField(child=number()), help_text=help_text)
 
 
 class GaitDaySerializer(serializers.ModelSerializer[GaitDay]):
@@ -37,18 +34,18 @@ class StrideSerializer(_Plain):
     at = serializers.DateTimeField()
     start_s = serializers.FloatField(help_text="From the session's start.")
     end_s = serializers.FloatField()
-    length_m = _number()
+    length_m = number()
     foot = serializers.CharField(allow_null=True, help_text="`left` or `right`.")
-    stance_s = _number()
-    swing_s = _number()
-    double_support_s = _number()
+    stance_s = number()
+    swing_s = number()
+    double_support_s = number()
 
 
 class PressureMapSerializer(_Plain):
     layout = serializers.CharField(help_text="`known`, or `assumed` from the order in which cells take load.")
-    x = serializers.ListField(child=_number(), help_text="Forward from the heel, in insole lengths.")
-    y = serializers.ListField(child=_number(), help_text="Towards the other foot.")
-    mean_load = serializers.ListField(child=_number(), help_text="Over the session, in the device's unit.")
+    x = serializers.ListField(child=number(), help_text="Forward from the heel, in insole lengths.")
+    y = serializers.ListField(child=number(), help_text="Towards the other foot.")
+    mean_load = serializers.ListField(child=number(), help_text="Over the session, in the device's unit.")
 
 
 class BoutDetailSerializer(_Plain):
@@ -92,18 +89,11 @@ class GaitQuerySerializer(_Plain):
     method = serializers.CharField(required=False, help_text="By default, the one that has lately seen most.")
 
 
-class GaitUsualSerializer(_Plain):
-    low = serializers.FloatField()
-    median = serializers.FloatField()
-    high = serializers.FloatField()
-    days = serializers.IntegerField(help_text="How many earlier days, from the same sensor, it rests on.")
-
-
 class GaitPointSerializer(_Plain):
     day = serializers.DateField()
-    value = _number()
+    value = number()
     uncertain = serializers.BooleanField()
-    usual = GaitUsualSerializer(allow_null=True)
+    usual = UsualSerializer(allow_null=True)
     setup = serializers.CharField(help_text="Days compare only where this and `scale` are the same.")
     scale = serializers.FloatField()
 

@@ -1,7 +1,6 @@
 """The pages about walking."""
 
 import math
-from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any
 
@@ -89,23 +88,18 @@ class Strides(WalkingPage):
             "methods": {name: method_label("gait", name) for name in methods},
             "days": days,
             "earlier": days and walked.filter(day__lt=days[-1].day).first(),
-            "is_narrowed": bool(self._date("day") or self._date("until")),
+            "is_narrowed": bool(self.asked_date("day") or self.asked_date("until")),
             "page": self.paged(bouts, 15),
             **self._charts(list(bouts)),
         }
 
-    def _date(self, name: str) -> date | None:
-        with suppress(ValueError):
-            return date.fromisoformat(self.request.GET.get(name, ""))
-        return None
-
     def _days(self, walked: Any) -> list[GaitDay]:
         """Never across a change of sensor or calibration, which would look like a change of stride."""
-        if day := self._date("day"):
+        if day := self.asked_date("day"):
             return list(walked.filter(day=day))
         days: list[GaitDay] = []
         steps = 0
-        for row in walked.filter(day__lte=self._date("until") or date.max)[:_MOST_DAYS]:
+        for row in walked.filter(day__lte=self.asked_date("until") or date.max)[:_MOST_DAYS]:
             steps += row.steps or 0
             if days and (steps > _MOST_STEPS or (row.setup, row.scale) != (days[0].setup, days[0].scale)):
                 break
@@ -146,6 +140,7 @@ class BoutPage(ObjectPage[Bout]):
     model = Bout
     roles = READERS
     template_name = "gait/bout.html"
+    section = "subject-list"
 
     def context(self) -> dict[str, Any]:
         bout, result = self.object, result_of(self.object)
@@ -159,7 +154,6 @@ class BoutPage(ObjectPage[Bout]):
         span_s = (from_s - _MARGIN_S, min(bout.end_s, from_s + _SIGNAL_S) + _MARGIN_S)
         figure = gait.figure(view_of(result, *span_s), chosen) if result else None
         return {
-            "section": "subject-list" if self.role in CARE_STAFF else "my-reports",
             "result": result,
             "sentence": gait.sentence(vars(bout)),
             "facts": gait.facts(vars(bout)),

@@ -1,6 +1,7 @@
 """Numbers as a tired reader takes them in. Unknown is said, never shown as zero."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 
 UNKNOWN = "No reading"
 
@@ -31,6 +32,14 @@ def duration(seconds: float | None) -> str:
         return f"{seconds:.0f} s"
     hours, minutes = divmod(round(seconds / 60), 60)
     return f"{hours} h {minutes:02}" if hours else f"{minutes} min"
+
+
+def long_duration(seconds: float) -> str:
+    return duration(seconds) if seconds < 2 * 86_400 else count(int(seconds // 86_400), "day")
+
+
+def ago(age: timedelta) -> str:
+    return f"{long_duration(max(0, age.total_seconds()))} ago"
 
 
 def percent(share: float | None) -> str:

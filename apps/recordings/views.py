@@ -97,9 +97,7 @@ class SessionPage(ObjectPage[Session]):
 
     model = Session
     roles = CARE_AND_RESIDENT
-
-    def frame(self) -> dict[str, Any]:
-        return {**super().frame(), "section": "session-list" if self.role in CARE_STAFF else "my-reports"}
+    section = "session-list"
 
 
 class SessionDetail(SessionPage):
@@ -149,9 +147,6 @@ class Delete(SessionPage, FormPage):
     intro = "Its files and results go for good, and the resident's reports are worked out again without it."
     submit = "Delete"
     danger = True
-
-    def form(self, data: Any, files: Any) -> forms.Form:
-        return forms.Form(data)
 
     def back(self) -> str:
         return self.object.get_absolute_url()

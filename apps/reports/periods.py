@@ -4,24 +4,13 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
 from typing import Self
 
-from apps.core.clock import day_bounds
+from apps.core.clock import EARLIEST, day_bounds, read_date
 from sensing.errors import InputError
 
 KINDS = ("week", "month")
 LONGEST_RANGE_DAYS = 366
 
 _DAY = timedelta(days=1)
-_EARLIEST, _LATEST = date(2000, 1, 1), date(2200, 1, 1)
-
-
-def read_date(text: str | None, name: str, default: date) -> date:
-    try:
-        day = date.fromisoformat(text) if text else default
-    except ValueError:
-        raise InputError(f"'{name}' must be a date such as {default}.") from None
-    if not _EARLIEST <= day < _LATEST:
-        raise InputError(f"'{name}' must lie between the years {_EARLIEST.year} and {_LATEST.year - 1}.")
-    return day
 
 
 def long_date(day: date) -> str:
@@ -65,8 +54,8 @@ class Dates:
 
 def chosen_dates(first: str | None, last: str | None, today: date) -> Dates:
     """By default, the 30 days up to today."""
-    until = read_date(last, "to", today)
-    dates = Dates(read_date(first, "from", max(until - 29 * _DAY, _EARLIEST)), until)
+    until = read_date(last, "to") or today
+    dates = Dates(read_date(first, "from") or max(until - 29 * _DAY, EARLIEST), until)
     if dates.first > dates.last:
         raise InputError("The first date lies after the last.")
     if dates.days > LONGEST_RANGE_DAYS:
@@ -105,7 +94,7 @@ def chosen_period(kind: str | None, day: str | None, today: date) -> Period:
     """By default yesterday's week, so that Monday opens on the week that has just ended."""
     if kind and kind not in KINDS:
         raise InputError("'period' must be week or month.")
-    period = Period.around(read_date(day, "date", today - _DAY), kind or "week")
+    period = Period.around(read_date(day, "date") or today - _DAY, kind or "week")
     if period.first > today:
         raise InputError(f"That {period.kind} has not begun.")
     return period

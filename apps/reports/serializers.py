@@ -4,40 +4,30 @@ from typing import Any
 
 from rest_framework import serializers
 
+from apps.core.api_fields import UsualSerializer, number
 from apps.reports.periods import KINDS
-
-
-def _number(**more: Any) -> serializers.FloatField:
-    return serializers.FloatField(allow_null=True, **more)
 
 
 def _sentences(**more: Any) -> serializers.ListField:
     return serializers.ListField(child=serializers.CharField(), **more)
 
 
-class ReportUsualSerializer(serializers.Serializer[Any]):
-    low = serializers.FloatField()
-    median = serializers.FloatField()
-    high = serializers.FloatField()
-    days = serializers.IntegerField()
-
-
 class ReportRowSerializer(serializers.Serializer[Any]):
     name = serializers.CharField(help_text="The column of the night or the day; it names the unit.")
     title = serializers.CharField(source="label")
-    value = _number(help_text="The median of the days with a sound reading.")
+    value = number("The median of the days with a sound reading.")
     days = serializers.IntegerField()
-    previous = _number()
+    previous = number()
     previous_days = serializers.IntegerField()
-    usual = ReportUsualSerializer(allow_null=True)
+    usual = UsualSerializer(allow_null=True)
     change = serializers.ChoiceField(["lower", "same", "higher"], allow_null=True)
     against_usual = serializers.ChoiceField(["below", "within", "above"], allow_null=True)
 
 
 class ReportPointSerializer(serializers.Serializer[Any]):
     day = serializers.DateField()
-    value = _number()
-    usual = ReportUsualSerializer(allow_null=True)
+    value = number()
+    usual = UsualSerializer(allow_null=True)
     uncertain = serializers.BooleanField()
 
 

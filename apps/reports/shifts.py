@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 
-from apps.core.clock import on_the_hour
-from apps.reports.periods import read_date
+from apps.core.clock import on_the_hour, read_date
 from sensing.errors import InputError
 
 HOURS = (8, 12, 24)
@@ -53,7 +52,7 @@ def _named(name: str, day_text: str | None, zone: tzinfo, now: datetime) -> Shif
     if name not in SHIFTS:
         raise InputError("'shift' must be early, late or night.")
     (begins, ends), local = SHIFTS[name], now.astimezone(zone)
-    day = read_date(day_text, "date", local.date() - _DAY * (local.hour < begins))
+    day = read_date(day_text, "date") or local.date() - _DAY * (local.hour < begins)
     start, end = on_the_hour(day, begins, zone), on_the_hour(day + _DAY * (ends < begins), ends, zone)
     return _until_now(start, end, f"{name.title()} shift", name, now)
 
@@ -63,7 +62,7 @@ def _moment(text: str, name: str, zone: tzinfo) -> datetime:
         moment = datetime.fromisoformat(text)
     except ValueError:
         raise InputError("Give a date and a time for both ends of the shift.") from None
-    read_date(moment.date().isoformat(), name, moment.date())
+    read_date(moment.date().isoformat(), name)
     return moment.replace(tzinfo=moment.tzinfo or zone).astimezone(UTC)
 
 

@@ -1,4 +1,3 @@
-from collections.abc import Callable
 from datetime import timedelta
 from typing import Any
 
@@ -6,7 +5,6 @@ from django.http import HttpRequest, HttpResponseBase
 from django.utils import timezone
 
 from apps.core.access import CARE_STAFF, READERS
-from apps.core.errors import error_response
 from apps.core.pages import ObjectPage, Page
 from apps.core.touched import touch
 from apps.presentation.words import count
@@ -24,13 +22,6 @@ from apps.subjects.pages import SubjectPage
 from sensing.errors import InputError
 
 _NIGHTS_LISTED = 31
-
-
-def _answer(request: HttpRequest, respond: Callable[[], HttpResponseBase]) -> HttpResponseBase:
-    try:
-        return respond()
-    except InputError as error:
-        return error_response(request, 400, "That did not work", str(error))
 
 
 class _ReportsPage(SubjectPage):
@@ -54,9 +45,6 @@ class _ReportsPage(SubjectPage):
 class ReportPage(_ReportsPage):
     template_name = "reports/report.html"
 
-    def get(self, request: HttpRequest) -> HttpResponseBase:
-        return _answer(request, self.render)
-
     def context(self) -> dict[str, Any]:
         period, today = self.period(), self.facility.today()
         return {
@@ -70,7 +58,7 @@ class ReportPage(_ReportsPage):
 
 class ReportPdf(_ReportsPage):
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        return _answer(request, lambda: report_download(self.reading, self.period()).response())
+        return report_download(self.reading, self.period()).response()
 
 
 class ExportsPage(_ReportsPage):
@@ -100,9 +88,7 @@ class ExportsPage(_ReportsPage):
 
 class ExportFile(_ReportsPage):
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        return _answer(
-            request, lambda: export_download(self.kwargs["name"], self.reading, self.dates()).response()
-        )
+        return export_download(self.kwargs["name"], self.reading, self.dates()).response()
 
 
 class NightEdf(ObjectPage[Night]):

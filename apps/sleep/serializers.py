@@ -2,6 +2,7 @@ from typing import Any
 
 from rest_framework import serializers
 
+from apps.core.api_fields import UsualSerializer
 from apps.sleep.models import ActivityDay, Night
 from apps.sleep.usual import STATUSES
 
@@ -16,13 +17,6 @@ class NightSerializer(serializers.ModelSerializer[Night]):
     class Meta:
         model = Night
         fields = "__all__"
-
-
-class UsualSerializer(_Plain):
-    low = serializers.FloatField()
-    median = serializers.FloatField()
-    high = serializers.FloatField()
-    days = serializers.IntegerField(help_text="How many earlier nights it rests on.")
 
 
 class NoteSerializer(_Plain):

@@ -1,8 +1,7 @@
-from datetime import date, timedelta
+from datetime import timedelta
 from typing import Any
 
 from django.core.paginator import Paginator
-from django.http import Http404
 from django.utils import timezone
 
 from apps.core.access import CARE_STAFF, Topic
@@ -26,17 +25,6 @@ from apps.subjects.pages import SubjectPage
 _DAY = timedelta(days=1)
 
 
-def _asked_date(page: Page, name: str) -> date | None:
-    text = page.request.GET.get(name)
-    try:
-        day = date.fromisoformat(text) if text else None
-    except ValueError:
-        raise Http404 from None
-    if day and not 2000 <= day.year <= 2200:
-        raise Http404
-    return day
-
-
 class _SleepPage(SubjectPage):
     topic = Topic.SLEEP
     tab = "sleep-night"
@@ -46,7 +34,7 @@ class NightPage(_SleepPage):
     template_name = "sleep/night.html"
 
     def context(self) -> dict[str, Any]:
-        nights, evening = self.rows(Night).filter(subject=self.object), _asked_date(self, "night")
+        nights, evening = self.rows(Night).filter(subject=self.object), self.asked_date("night")
         night = nights.filter(evening=evening).first() if evening else latest_night(nights, self.facility)
         evening = night.evening if night else evening
         if evening is None:
@@ -114,7 +102,7 @@ class CalendarPage(_SleepPage):
 
     def context(self) -> dict[str, Any]:
         today, span = self.facility.today(), timedelta(days=calendar.DAYS)
-        last = min(_asked_date(self, "until") or today, today)
+        last = min(self.asked_date("until") or today, today)
         first, rows = last - span + _DAY, self.rows(ActivityDay).filter(subject=self.object)
         days = list(rows.filter(day__range=(first, last + _DAY)))
         return {
@@ -136,7 +124,7 @@ class LastNight(Page):
 
     def context(self) -> dict[str, Any]:
         last, tonight = last_evening(self.facility), night_of(timezone.now(), self.facility.zone)
-        evening = _asked_date(self, "night") or last
+        evening = self.asked_date("night") or last
         subjects = list(self.rows(Subject).filter(discharged_at=None).select_related("room"))
         lines = standings(subjects, list(self.rows(Night).filter(evening=evening)))
         page = Paginator(lines, 60).get_page(self.request.GET.get("page"))

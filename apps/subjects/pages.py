@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from django.core.exceptions import PermissionDenied
 
-from apps.core.access import CARE_STAFF, READERS
+from apps.core.access import READERS
 from apps.core.layout import RESIDENT_TABS
 from apps.core.pages import ObjectPage
 from apps.subjects.models import Subject
@@ -18,6 +18,7 @@ class SubjectPage(ObjectPage[Subject]):
     """
 
     model = Subject
+    section = "subject-list"
     roles: ClassVar[Sequence[str]] = READERS
     topic: ClassVar[str | None] = None
     tab: ClassVar[str] = ""
@@ -29,7 +30,6 @@ class SubjectPage(ObjectPage[Subject]):
     def frame(self) -> dict[str, Any]:
         return {
             **super().frame(),
-            "section": "subject-list" if self.role in CARE_STAFF else "my-reports",
             "tabs": RESIDENT_TABS.for_subject(self, self.object),
             "tab": self.tab,
         }

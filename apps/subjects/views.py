@@ -93,9 +93,6 @@ class ProfileForm(SubjectPage, FormPage):
 
     roles = CARE_STAFF
 
-    def form(self, data: Any, files: Any) -> forms.BaseForm:
-        return forms.Form(data)
-
     def back(self) -> str:
         return reverse("subject-profile", args=[self.object.pk])
 

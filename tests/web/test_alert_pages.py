@@ -67,7 +67,7 @@ def test_stale_values_look_stale_and_no_data_never_looks_well(bed, tile, clock, 
     clock.wait(seconds=46)
     assert (tile().state, tile().breathing) == ("no_data", "")
     clock.wait(minutes=5)
-    assert tile().detail == "The device is silent. Last reading 5 min ago."
+    assert tile().detail == "The device is silent. Last reading 6 min ago."
     for arrive in (
         bed.heartbeat,
         lambda: bed.send(60, REST, age_s=200),

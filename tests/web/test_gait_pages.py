@@ -161,7 +161,11 @@ def test_odd_queries_give_no_fault(home, browse, api):
     upload(home.resident, phone_csv(A_FALL), started_at=NOON)
     carer = browse("carer")
     for value in ("nan", "-1", "1e308", "0001-01-01", "9999-12-31"):
-        query = dict.fromkeys(("days", "method", "day", "until", "at", "page"), value)
+        query = dict.fromkeys(("days", "method", "at", "page"), value)
+        for name in ("day", "until"):
+            assert (
+                carer.get(f"/residents/{home.resident.pk}/walking/strides/", {name: value}).status_code == 400
+            )
         for name in ("gait-trends", "gait-strides", "gait-falls"):
             page(carer, name, home.resident.pk, **query)
         page(carer, "gait-bout", Bout.objects.get().pk, **query)

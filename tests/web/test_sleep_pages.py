@@ -67,7 +67,7 @@ def test_previous_and_next_skip_nights_with_no_record(home, browse, last):
     path = reverse("sleep-night", args=[home.resident.pk])
     assert "was not recorded" in browse("carer").get(path, {"night": last - 3 * DAY}).text
     for bad in ("soon", "9999-12-31"):
-        assert browse("carer").get(path, {"night": bad}).status_code == 404
+        assert browse("carer").get(path, {"night": bad}).status_code == 400
 
 
 def test_family_get_the_simple_version_and_only_if_it_is_shared(home, browse, api, last):

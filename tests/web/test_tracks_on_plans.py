@@ -196,7 +196,10 @@ def test_a_week_shares_a_map_until_the_plan_is_turned(home, plan, browse):
     editing.save(plan, None, north_deg=45)
     stored_track(home.resident, plan, NOON + timedelta(hours=1))
     assert week()[1] == 2
-    assert carer.get(f"/residents/{home.resident.pk}/location/?day=9999-12-31").status_code == 400
+    refused = carer.get(f"/residents/{home.resident.pk}/location/?day=9999-12-31")
+    assert (refused.status_code, "must lie between the years" in refused.text) == (400, True)
+    stale = carer.get(f"/recordings/{Session.objects.first().pk}/place/?revision=0")
+    assert (stale.status_code, "choose the floor again" in stale.text) == (400, True)
 
 
 def test_an_export_keeps_gaps_and_can_be_in_degrees(home):
