@@ -1,33 +1,21 @@
-"""A clock that tests move, a stream of readings to go with it, and a server that takes notices."""
+"""A stream of readings on a test's clock, and a server that takes notices."""
 
 import threading
 from contextlib import contextmanager
-from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import numpy as np
-from django.utils import timezone
 
 from apps.devices.models import Device
 from apps.recordings.live import Observation, observed
 from apps.recordings.models import Session
 from tests.support.people import LONG_AGO
 
-NIGHT = datetime(2031, 1, 15, 1, tzinfo=UTC)
 REST = {"moving": 0, "present": 1, "breaths_per_min": 14}
 MOVING = {"moving": 1, "present": 1, "breaths_per_min": np.nan}
 EMPTY = {"moving": 0, "present": 0, "breaths_per_min": np.nan}
 FAST = {**REST, "breaths_per_min": 30}
-
-
-class Clock:
-    def __init__(self, monkeypatch):
-        self.now = NIGHT
-        monkeypatch.setattr(timezone, "now", lambda: self.now)
-
-    def wait(self, **span):
-        self.now += timedelta(**span)
 
 
 class Feed:

@@ -3,7 +3,9 @@ from django.db import transaction
 from django.test import Client
 from rest_framework.test import APIClient
 
-from apps.core import queue
+from apps.core import health, queue
+from tests.support.alerts import Feed
+from tests.support.clock import Clock
 from tests.support.people import make_home
 from workers.app import app, load_tasks
 
@@ -58,3 +60,22 @@ def browse(home):
 def api(home):
     """`api("carer")` is a client with that role's token; any other text is taken as a token."""
     return lambda who: APIClient(HTTP_AUTHORIZATION=f"Bearer {home.tokens.get(who, who)}")
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    return Clock(monkeypatch)
+
+
+@pytest.fixture
+def bed(clock, home):
+    """The resident's bedside stream."""
+    return Feed(clock, home.resident)
+
+
+@pytest.fixture
+def parts(monkeypatch):
+    """Every part of the site answers, until a test says otherwise."""
+    answering = dict.fromkeys(["database", "broker", *queue.QUEUES, "scheduler"], True)
+    monkeypatch.setattr(health, "parts", lambda: answering)
+    return answering

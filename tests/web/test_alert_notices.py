@@ -16,7 +16,7 @@ import requests
 from apps.alerts import channels, guard, handling, notices
 from apps.alerts.models import Alert, Destination, Notice
 from benchmarks.site import free_port
-from tests.support.alerts import FAST, REST, Clock, Feed, listening
+from tests.support.alerts import FAST, REST, Feed, listening
 from workers.alerts import sweep_notices
 
 PUBLIC = "93.184.216.34"
@@ -46,11 +46,6 @@ def network(monkeypatch, settings):
     monkeypatch.setattr(guard, "_connect", connect)
     settings.PRIVATE_DESTINATIONS = ["127.0.0.1"]
     return Network
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    return Clock(monkeypatch)
 
 
 @pytest.fixture

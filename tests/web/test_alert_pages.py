@@ -7,25 +7,9 @@ from django.test.utils import CaptureQueriesContext
 
 from apps.alerts import board, silence
 from apps.alerts.models import Alert, Rule
-from apps.core import health
-from tests.support.alerts import EMPTY, FAST, MOVING, REST, Clock, Feed
+from tests.support.alerts import EMPTY, FAST, MOVING, REST, Feed
 
-
-@pytest.fixture(autouse=True)
-def parts(monkeypatch):
-    found = dict.fromkeys(["database", "broker", "analysis", "live", "chores", "scheduler"], True)
-    monkeypatch.setattr(health, "parts", lambda: found)
-    return found
-
-
-@pytest.fixture(autouse=True)
-def clock(monkeypatch):
-    return Clock(monkeypatch)
-
-
-@pytest.fixture
-def bed(clock, home):
-    return Feed(clock, home.resident)
+pytestmark = pytest.mark.usefixtures("clock", "parts")
 
 
 @pytest.fixture

@@ -14,18 +14,8 @@ from apps.recordings import lifecycle, pipeline
 from apps.recordings.live import observed
 from sensing.simulate.phone import simulate_phone
 from sensing.simulate.phone_body import Act
-from tests.support.alerts import EMPTY, FAST, MOVING, REST, Clock, Feed
+from tests.support.alerts import EMPTY, FAST, MOVING, REST, Feed
 from tests.support.recordings import upload
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    return Clock(monkeypatch)
-
-
-@pytest.fixture
-def bed(clock, home):
-    return Feed(clock, home.resident)
 
 
 @pytest.fixture

@@ -1,5 +1,5 @@
 import json
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,6 +11,7 @@ from django.utils import timezone
 from apps.devices import receivers
 from apps.devices.models import Device, Hour, PlacementCheck
 from apps.recordings.live import Observation
+from tests.support.clock import Clock
 from workers.fleet import sweep_fleet
 
 HEARTBEAT = "/api/v1/gateway/heartbeat/"
@@ -19,10 +20,7 @@ HEARTBEAT = "/api/v1/gateway/heartbeat/"
 @pytest.fixture
 def clock(monkeypatch):
     """It stands at the top of an hour until a test moves it."""
-    now = SimpleNamespace(at=datetime.now(UTC).replace(minute=0, second=0, microsecond=0))
-    now.wait = lambda **span: setattr(now, "at", now.at + timedelta(**span))
-    monkeypatch.setattr(timezone, "now", lambda: now.at)
-    return now
+    return Clock(monkeypatch, datetime.now(UTC).replace(minute=0, second=0, microsecond=0))
 
 
 def enrol(home, name="Bed", sensor="csi"):
@@ -72,7 +70,7 @@ def test_a_heartbeat_reports_and_fetches_the_settings(api, browse, device, statu
     assert browse("technician").post(f"/devices/{device.pk}/edit/", form).status_code == 302
     report = {"version": "1.2", "battery_percent": 15, "spool_bytes": 4096, "problem": "Unplugged?"}
     answer = (
-        api(device.token).post(HEARTBEAT, {**report, "clock_s": clock.at.timestamp() - 600}, "json").json()
+        api(device.token).post(HEARTBEAT, {**report, "clock_s": clock.now.timestamp() - 600}, "json").json()
     )
     assert answer == api(device.token).get("/api/v1/gateway/settings/").json()
     assert (answer["chunk_s"], answer["heartbeat_s"], answer["settings"]) == (2, 10, {"carrier_mhz": 5180})

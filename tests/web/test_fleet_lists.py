@@ -5,24 +5,16 @@ import csv
 import io
 import re
 
-import openpyxl
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from apps.devices.authentication import device_for
 from apps.devices.models import Device
+from tests.support.workbooks import workbook
 
 
 def send(api, data, role="technician"):
     return api(role).post("/api/v1/devices/import/", {"file": SimpleUploadedFile("devices.csv", data)})
-
-
-def workbook(rows):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    book.save(file)
-    return file.getvalue()
 
 
 @pytest.mark.parametrize("form", ["plain", "german", "xlsx"])

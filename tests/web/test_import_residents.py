@@ -1,13 +1,12 @@
-import io
 from datetime import date, datetime
 
-import openpyxl
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from apps.privacy.models import AuditEntry
 from apps.subjects import importing
 from apps.subjects.models import Subject
+from tests.support.workbooks import workbook
 
 CLEAN = """Name,Date of birth,Height,Room,Consents
 Zoë Marsh,1938-02-03,1.62E+00,Rose,csi imu
@@ -24,14 +23,12 @@ def admit(client, shown, **values):
     return client.post("/residents/import/admit/", {"content": shown.context["content"], **values})
 
 
-def workbook():
-    book, data = openpyxl.Workbook(), io.BytesIO()
-    book.active.append(["Residents, spring"])
-    book.active.append(["Full name", "DOB", "Height (cm)"])
-    book.active.append(["Zoë Marsh", datetime.fromisoformat("1938-02-03"), 162])
-    book.active.append(["Al Wren", datetime.fromisoformat("1941-11-25")])
-    book.save(data)
-    return data.getvalue()
+SHEET = [
+    ["Residents, spring"],
+    ["Full name", "DOB", "Height (cm)"],
+    ["Zoë Marsh", datetime.fromisoformat("1938-02-03"), 162],
+    ["Al Wren", datetime.fromisoformat("1941-11-25")],
+]
 
 
 def test_a_list_is_previewed_then_admitted_once(home, browse):
@@ -60,7 +57,7 @@ def test_a_list_is_previewed_then_admitted_once(home, browse):
             "cp1252"
         ),
         "NAME\tdob\theight_cm\nZoë  Marsh\t2/3/1938\t162 cm\nAl Wren\t11/25/1941\tn/a".encode("utf-16"),
-        workbook(),
+        workbook(SHEET),
     ],
     ids=["windows", "utf-16", "xlsx"],
 )

@@ -7,18 +7,15 @@ from django.utils import timezone
 from prometheus_client.parser import text_string_to_metric_families
 
 from apps.alerts.models import Alert
-from apps.core import health, queue
+from apps.core import queue
 from apps.recordings.models import Session
 from wardwave import environment
 from wardwave.logs import Formatter
 
 
-@pytest.fixture
-def parts(monkeypatch):
-    answering = dict.fromkeys(["database", "broker", *queue.QUEUES, "scheduler"], True)
-    monkeypatch.setattr(health, "parts", lambda: answering)
+@pytest.fixture(autouse=True)
+def _three_tasks_wait(monkeypatch):
     monkeypatch.setattr(queue, "waiting", lambda name: 3)
-    return answering
 
 
 def test_healthz_names_the_part_that_is_silent(client, parts):
