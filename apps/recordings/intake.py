@@ -29,6 +29,8 @@ from sensing.formats import read_bytes, read_file
 from sensing.recording import SENSORS
 
 MAX_FILES = 32
+# A clock in the wrong time zone may be this far ahead.
+AHEAD_AT_MOST = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Outcome:
 
 
 def check_start(started_at: datetime | None) -> None:
-    if started_at and (started_at.year < 2001 or started_at > timezone.now() + timedelta(days=1)):
+    if started_at and (started_at.year < 2001 or started_at > timezone.now() + AHEAD_AT_MOST):
         raise ValidationError("The start must lie between 2001 and now.")
 
 

@@ -12,6 +12,7 @@ from apps.core import sensing_settings
 from apps.core.clock import from_unix
 from apps.core.storage import local_path
 from apps.recordings import analysing, consent, results
+from apps.recordings.intake import AHEAD_AT_MOST
 from apps.recordings.lease import Lease, LeaseLostError
 from apps.recordings.lifecycle import announce
 from apps.recordings.models import Session, Status
@@ -129,17 +130,21 @@ def _description(session: Session, bundle: Bundle) -> dict[str, Any]:
     """What the files say of the session. A start that a person stated outranks the device's clock."""
     length = timedelta(seconds=bundle.end_s)
     by_clock: datetime | None = None if bundle.started_unix_s is None else from_unix(bundle.started_unix_s)
-    started_at = session.stated_start or by_clock or session.created_at - length
     warnings = [
         f"{each.name}: {warning}" if each.name else warning
         for each in bundle.recordings
         for warning in each.warnings
     ]
-    if by_clock and abs((by_clock - started_at).total_seconds()) > _CLOCKS_DISAGREE_S:
-        local = by_clock.astimezone(session.facility.zone)
-        warnings.append(
-            f"The file's own clock says {local:%d %b %Y, %H:%M}; the start that was given is used."
-        )
+    if by_clock:
+        says = f"The file's own clock says {by_clock.astimezone(session.facility.zone):%d %b %Y, %H:%M}"
+        if session.stated_start:
+            if abs((by_clock - session.stated_start).total_seconds()) > _CLOCKS_DISAGREE_S:
+                warnings.append(f"{says}; the start that was given is used.")
+        elif session.fingerprint and by_clock > session.created_at + AHEAD_AT_MOST:
+            # Believed, it would make nights that have not come, and its falls would ring as new.
+            warnings.append(f"{says}, which is after it was uploaded. Give its true start.")
+            by_clock = None
+    started_at = session.stated_start or by_clock or session.created_at - length
     return {
         "started_at": started_at,
         "ended_at": started_at + length,

@@ -129,6 +129,13 @@ def test_a_files_own_clock_dates_the_session_unless_a_person_says_otherwise(home
     assert "own clock says 01 Jun 2025, 13:00" in corrected.warnings[-1]
 
 
+def test_a_clock_in_the_future_dates_nothing(home):
+    ahead = timezone.now() + timedelta(days=400)
+    session = upload(home.resident, breathing_npz(duration_s=40, start_unix_s=ahead.timestamp()))
+    assert (session.status, session.start_known, session.ended_at) == ("done", False, session.created_at)
+    assert "which is after it was uploaded" in session.warnings[-1]
+
+
 @pytest.mark.parametrize(
     ("fields", "named"),
     [
