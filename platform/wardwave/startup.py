@@ -42,6 +42,8 @@ def migrate() -> None:
     from django.db import connection
     from django.db.migrations.executor import MigrationExecutor
 
+    from apps.privacy.numbers import skip_used_numbers
+
     check_database()
     with _only_migrator():
         executor = MigrationExecutor(connection)
@@ -50,6 +52,7 @@ def migrate() -> None:
             raise SetupError("the database was written by a newer Wardwave; upgrade this one to open it")
         if executor.migration_plan(loader.graph.leaf_nodes()):
             call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+        skip_used_numbers()
 
 
 @contextmanager

@@ -19,6 +19,16 @@ from tests.web.test_every_route import build
 home = make_home("Backup")
 build(home, home.resident)
 """
+_ERASE_THE_NEWEST = """
+from apps.privacy.erasure import erase
+erase(home.admit("Gone"))
+"""
+_COUNT_REUSED = """
+from apps.privacy.models import Mention
+from apps.subjects.models import Subject
+erased = Mention.objects.filter(entry__action="erased").values("subject_number")
+print(len(erased), Subject.objects.filter(pk__in=erased).count())
+"""
 _DESCRIBE = """
 import hashlib, json
 from django.apps import apps
@@ -56,7 +66,7 @@ def at(folder, urls=None):
 @pytest.mark.thorough
 def test_a_round_trip_keeps_every_row_and_file_even_into_another_database(tmp_path):
     before, backup = at(tmp_path / "before"), tmp_path / "site.tar"
-    python(before, f"from wardwave.startup import migrate; migrate()\n{_BUILD}")
+    python(before, f"from wardwave.startup import migrate; migrate()\n{_BUILD}{_ERASE_THE_NEWEST}")
     succeed(before, "backup", backup)
     assert backup.stat().st_mode & 0o777 == 0o600
     with services() as urls:
@@ -73,6 +83,7 @@ def test_a_round_trip_keeps_every_row_and_file_even_into_another_database(tmp_pa
         described = python(after, _DESCRIBE + _BUILD.replace("Backup", "Later"))
         assert described == python(before, _DESCRIBE)
         assert "recordings.Block 0" not in described
+        assert python(after, _COUNT_REUSED) == "1 0\n"
         assert "not empty" in wardwave(after, "restore", backup).stderr
 
 

@@ -17,9 +17,10 @@ from django.db import models
 from apps.accounts.models import Membership
 from apps.core.spreadsheet import csv_bytes
 from apps.core.storage import stored_keys
-from apps.privacy import erasure
+from apps.privacy import audit, erasure
 from apps.privacy.graph import personal_models, rows_about
 from apps.privacy.models import AuditEntry
+from apps.privacy.numbers import skip_used_numbers
 from apps.recordings import intake, results
 from apps.streams import packs
 from apps.streams.models import Pack, Part
@@ -200,3 +201,12 @@ def test_a_login_with_another_use_is_kept(home, elsewhere):
     assert erasure.erase(home.resident)
     user.refresh_from_db()
     assert (user.username, user.memberships.get().facility) == ("oak-resident", elsewhere.facility)
+
+
+def test_a_number_that_the_audit_log_knows_is_never_given_again(home):
+    gone = home.neighbour.pk + 5
+    audit.record(home.facility.pk, "erased", subjects=[gone])
+    skip_used_numbers()
+    assert home.admit("Newcomer").pk == gone + 1
+    skip_used_numbers()
+    assert home.admit("Another").pk == gone + 2
