@@ -107,9 +107,10 @@ class CsiRecording(Recording):
         rows_read: int | None = None,
         simulated: bool = False,
     ) -> Self:
+        clocks = [link.time_s for link in links]
         return cls(
             format=format,
-            time_s=np.sort(np.concatenate([link.time_s for link in links]), kind="stable"),
+            time_s=clocks[0] if len(links) == 1 else np.sort(np.concatenate(clocks), kind="stable"),
             links=tuple(sorted(links, key=lambda link: -len(link.time_s))),
             warnings=warnings,
             rows_read=rows_read,
@@ -118,7 +119,9 @@ class CsiRecording(Recording):
 
     def shifted(self, by_s: float) -> Self:
         links = tuple(replace(link, time_s=link.time_s + by_s) for link in self.links)
-        return replace(self, time_s=self.time_s + by_s, links=links)
+        # With one link there is one clock, which for a night is many megabytes.
+        shared = self.links[0].time_s is self.time_s
+        return replace(self, time_s=links[0].time_s if shared else self.time_s + by_s, links=links)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

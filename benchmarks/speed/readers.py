@@ -73,11 +73,14 @@ def _captures(folder: Path) -> Table:
             path.write_bytes(
                 header + b"".join(_later(records, copy) if header else records for copy in range(copies))
             )
-            repeats = 15 if copies == 1 else 3
-            ours = cpu_seconds(partial(decode_all, path), repeats)
-            theirs = cpu_seconds(partial(baseline, path), repeats)
+            # In turns, so that the machine's noise falls alike on both.
+            turns = [
+                [cpu_seconds(partial(read, path), 2) for read in (decode_all, baseline)]
+                for _ in range(40 if copies == 1 else 2)
+            ]
+            ours, theirs = np.min(turns, axis=0)
             megabytes = path.stat().st_size / 1e6
-            figures = [f"{megabytes:.1f}", f"{ours * 1e3:.1f}", f"{theirs * 1e3:.1f}", f"{theirs / ours:.1f}"]
+            figures = [f"{megabytes:.1f}", f"{ours * 1e3:.1f}", f"{theirs * 1e3:.1f}", f"{theirs / ours:.2f}"]
             rows.append([name, *figures, "1 or more"])
     return Table(
         "Reading captures",

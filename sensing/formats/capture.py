@@ -47,7 +47,7 @@ def assemble(
     warnings = [*warnings, *timing.warnings]
     if len(timing.rows) == 0:
         raise no_packets(warnings)
-    groups = sorted(_groups([key[timing.rows] for key in keys], len(timing.rows)), key=len, reverse=True)
+    groups = sorted(_groups(keys, timing.rows), key=len, reverse=True)
     if rare := groups[limits.MAX_LINKS :]:
         warnings.append(
             f"left out {counted(sum(map(len, rare)), 'packet')} from all but the {limits.MAX_LINKS} "
@@ -94,10 +94,10 @@ def has_coarse_times(link: CsiLink) -> bool:
     return len(link.time_s) > 4 * distinct
 
 
-def _groups(keys: list[NDArray[Any]], count: int) -> list[Ints]:
-    varying = [key for key in keys if (key != key[0]).any()]
+def _groups(keys: list[NDArray[Any]], rows: Ints) -> list[Ints]:
+    varying = [key[rows] for key in keys if np.count_nonzero(key != key[0])]
     if not varying:
-        return [np.arange(count, dtype=np.int32)]
+        return [np.arange(len(rows), dtype=np.int32)]
     order = np.lexsort(varying)
     changes = np.any([key[order[1:]] != key[order[:-1]] for key in varying], axis=0)
     return list(np.split(order, np.flatnonzero(changes) + 1))
@@ -105,7 +105,9 @@ def _groups(keys: list[NDArray[Any]], count: int) -> list[Ints]:
 
 def _repeats(rows: Ints, time_s: Floats, kind: Kind) -> Ints:
     """The packets with the time and values of the one before. Left in, they would look like motion."""
-    suspects = np.flatnonzero(time_s[1:] == time_s[:-1]) + 1
+    suspects: Ints = (time_s[1:] == time_s[:-1]).nonzero()[0] + 1
+    if not len(suspects):
+        return suspects
     size = max(1, WINDOW_BYTES // math.prod(kind.shape) // 8)
     blocks = [suspects[start : start + size] for start in range(0, len(suspects), size)]
     found = [

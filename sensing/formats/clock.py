@@ -46,9 +46,10 @@ def repair(stamps_s: Floats, wrap_s: float | None = None, host_unix_s: Floats | 
         return Timing(rows, np.empty(0), warnings)
     time_s = stamps_s[rows]
     steps = _elapsed(time_s[:-1], time_s[1:], wrap_s)
-    breaks = np.flatnonzero((steps < -_JUMP_S) | (steps > _CLOCK_SET_S)) + 1
-    # A calendar that steps back a little is still a calendar: those packets are sorted in instead.
-    breaks = breaks[~is_unix(time_s[breaks]) | (np.abs(steps[breaks - 1]) > _CLOCK_SET_S)]
+    breaks = ((steps < -_JUMP_S) | (steps > _CLOCK_SET_S)).nonzero()[0] + 1
+    if len(breaks):
+        # A calendar that steps back a little is still a calendar: those packets are sorted in instead.
+        breaks = breaks[~is_unix(time_s[breaks]) | (np.abs(steps[breaks - 1]) > _CLOCK_SET_S)]
     if wrap_s:
         # In place, as a capture may have tens of millions of packets.
         steps += time_s[:-1]
@@ -72,8 +73,10 @@ def repair(stamps_s: Floats, wrap_s: float | None = None, host_unix_s: Floats | 
 def put_in_order(stamps_s: Floats) -> Timing:
     """For stamps whose order in the file means nothing: sort them, and drop those far from all others."""
     rows = _numbers(np.abs(stamps_s) < 1e20)
-    ordered = _sorted(rows, stamps_s[rows], [])
+    ordered = _sorted(rows, stamps_s if len(rows) == len(stamps_s) else stamps_s[rows], [])
     keep = ~_strays(ordered.time_s, None)
+    if len(rows) == len(stamps_s) and keep.all():
+        return ordered
     warnings = _dropped(len(stamps_s) - int(keep.sum())) + ordered.warnings
     return Timing(ordered.rows[keep], ordered.time_s[keep], warnings)
 
@@ -87,7 +90,7 @@ def _dropped(count: int) -> list[str]:
 
 
 def _sorted(rows: Ints, time_s: Floats, warnings: list[str]) -> Timing:
-    early = int((time_s[1:] < time_s[:-1]).sum())
+    early = int(np.count_nonzero(time_s[1:] < time_s[:-1]))
     if not early:
         return Timing(rows, time_s, warnings)
     order = np.argsort(time_s, kind="stable")
@@ -111,11 +114,10 @@ def _strays(time_s: Floats, wrap_s: float | None) -> Bools:
     if len(steps) < 2 or -_JUMP_S <= steps.min() <= steps.max() <= _JUMP_S:
         return stray
     middle = (len(steps) - 1) // 2
-    usual_s = float(np.partition(np.abs(steps), middle)[middle])
-    edges = np.concatenate(
-        ([0], np.flatnonzero(np.abs(steps) > max(_JUMP_S, 20 * usual_s)) + 1, [len(time_s)])
-    )
-    lengths = np.diff(edges)
+    sizes = np.abs(steps)
+    usual_s = float(np.partition(sizes, middle)[middle])
+    edges = np.concatenate(([0], (sizes > max(_JUMP_S, 20 * usual_s)).nonzero()[0] + 1, [len(time_s)]))
+    lengths = edges[1:] - edges[:-1]
     if lengths.min() > _MAX_STRAY_RUN:
         return stray
     sound = np.repeat(lengths > min(_MAX_STRAY_RUN, lengths.max() - 1), lengths)
@@ -130,8 +132,10 @@ def _strays(time_s: Floats, wrap_s: float | None) -> Bools:
     reach_s = max(_LONG_JUMP_S, 100 * usual_s) + 10 * _sparse_gap_s(steps)
     wrong = (since < 0) | (until < 0) | (since + until > _elapsed(before, after, wrap_s) + _JUMP_S)
     first, last = place == 0, place == len(anchors)
-    wrong[first] = _not_closing_in(until[first], reach_s)
-    wrong[last] = _not_closing_in(since[last][::-1], reach_s)[::-1]
+    if first.any():
+        wrong[first] = _not_closing_in(until[first], reach_s)
+    if last.any():
+        wrong[last] = _not_closing_in(since[last][::-1], reach_s)[::-1]
     stray[doubtful] = wrong
     return stray
 

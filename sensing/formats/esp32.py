@@ -90,7 +90,9 @@ class _Capture:
                 host_s = received_unix_s[number]
             elif columns.real_time_at:
                 # The tool's own script can add the computer's time after the list.
-                host_s = _unix_s(line[closing + 2 :].strip() or cells[columns.real_time_at])
+                stamp = line[closing + 2 :].strip() or cells[columns.real_time_at]
+                if stamp[10:11] == b".":  # as in a Unix time
+                    host_s = _number(stamp)
             lists.append(line[opening + 1 : closing])
             facts += (packet_type, clock_us if -(2**31) <= clock_us < 2**32 else math.nan, host_s)
         if lists:
@@ -160,9 +162,8 @@ class _Capture:
         return assemble(name, timing, [links[types], counts], describe, settings, warnings)
 
 
-def _unix_s(cell: bytes) -> float:
-    """Zero unless this is a Unix time."""
+def _number(cell: bytes) -> float:
     try:
-        return float(cell) if cell[10:11] == b"." else 0.0
+        return float(cell)
     except ValueError:
         return 0.0

@@ -115,20 +115,8 @@ def _recording(
         warnings.append(f"dropped {counted(int((~usable).sum()), 'packet')} of an unknown chip or size")
         offsets, time_s, tones = offsets[usable], time_s[usable], tones[usable]
         fields = {name: fields[name][usable] for name in _FIELDS}
-    mac, sequence, chanspec, chip = (fields[name] for name in ("mac", "sequence", "chanspec", "chip"))
-    # The 4366c0 puts antenna and stream in the high byte.
-    slot = fields["slot"] | fields["slot"] >> 8
-    antenna, stream = slot & 7, slot >> 3 & 7
-    firsts = _frame_starts([mac.view("S6"), sequence, chanspec, chip, tones], time_s, antenna, stream)
-    parts = np.diff(firsts, append=len(offsets))
-    antennas, streams = (np.bitwise_or.reduceat(1 << each, firsts) for each in (antenna, stream))
-    complete = parts == np.bitwise_count(antennas) * np.bitwise_count(streams)
-    if not complete.all():
-        warnings.append(
-            f"dropped {counted(int((~complete).sum()), 'frame')} with an antenna or stream missing"
-        )
-    in_order = offsets[np.argsort(64 * np.repeat(firsts, parts) + 8 * antenna + stream, kind="stable")]
-    firsts, antennas, streams = firsts[complete], antennas[complete], streams[complete]
+    mac, chanspec, chip = fields["mac"], fields["chanspec"], fields["chip"]
+    firsts, antennas, streams, in_order = _frames(fields, tones, offsets, time_s, warnings)
 
     def describe(row: int) -> Kind:
         first = firsts[row]
@@ -151,24 +139,43 @@ def _recording(
 
     # QoS data is sent wide and steered; beacons and control frames are not, and so see another channel.
     is_qos_data = fields["frame_control"] & 0x8C == 0x88
-    keys = [each[firsts] for each in (mac.view("S6"), chanspec, chip, tones, is_qos_data)] + [
-        antennas,
-        streams,
-    ]
+    keys = [each[firsts] for each in (mac.view("S6"), chanspec, chip, tones, is_qos_data)]
+    keys += [antennas, streams]
     timing = clock.repair(time_s[firsts])
     return assemble("nexmon", timing, keys, describe, settings, warnings, rows_read=len(offsets))
 
 
+def _frames(
+    fields: dict[str, NDArray[Any]], tones: Ints, offsets: Ints, time_s: Floats, warnings: list[str]
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """Each whole frame's first packet, its antennas and streams as bits, and `offsets` in order of slot."""
+    # The 4366c0 puts antenna and stream in the high byte.
+    slot = (fields["slot"] | fields["slot"] >> 8) & 63
+    antenna, stream = slot & 7, slot >> 3
+    if not np.count_nonzero(slot != slot[0]):
+        return np.arange(len(slot)), 1 << antenna, 1 << stream, offsets
+    shared = [fields["mac"].view("S6"), fields["sequence"], fields["chanspec"], fields["chip"], tones]
+    firsts = _frame_starts(shared, time_s, antenna, stream)
+    parts = np.concatenate((firsts[1:], [len(offsets)])) - firsts
+    antennas, streams = (np.bitwise_or.reduceat(1 << each, firsts) for each in (antenna, stream))
+    complete = parts == np.bitwise_count(antennas) * np.bitwise_count(streams)
+    if not complete.all():
+        warnings.append(
+            f"dropped {counted(int((~complete).sum()), 'frame')} with an antenna or stream missing"
+        )
+    in_order = offsets[(64 * firsts.repeat(parts) + 8 * antenna + stream).argsort(kind="stable")]
+    return firsts[complete], antennas[complete], streams[complete], in_order
+
+
 def _frame_starts(shared: list[NDArray[Any]], time_s: Floats, antenna: Ints, stream: Ints) -> Ints:
     """Injected frames may all have one sequence number, so a frame also ends when its slots start over."""
-    if antenna.min() == antenna.max() and stream.min() == stream.max():
-        return np.arange(len(antenna))
-    differs: Bools = np.any([each[1:] != each[:-1] for each in shared], axis=0)
-    differs |= ~(np.abs(np.diff(time_s)) < _FRAME_SPREAD_S)
+    differs: Bools = ~(np.abs(time_s[1:] - time_s[:-1]) < _FRAME_SPREAD_S)
+    for each in shared:
+        differs |= each[1:] != each[:-1]
     by_either_order = [
         differs | (rank[1:] <= rank[:-1]) for rank in (8 * antenna + stream, 8 * stream + antenna)
     ]
-    return np.flatnonzero(np.append(True, min(by_either_order, key=np.count_nonzero)))
+    return np.concatenate(([True], min(by_either_order, key=np.count_nonzero))).nonzero()[0]
 
 
 def _decode(packed: Bytes, packing: tuple[int, int] | None) -> Complexes:
@@ -186,21 +193,28 @@ def _decode(packed: Bytes, packing: tuple[int, int] | None) -> Complexes:
     return values.view(np.complex64)
 
 
-def _unpack_floats(words: NDArray[np.uint32], mantissa_bits: int, exponent_bits: int) -> Floats:
+def _unpack_floats(words: NDArray[np.uint32], mantissa_bits: int, exponent_bits: int) -> Ints:
     """A word is: sign and real, sign and imaginary, one signed exponent.
 
     As in Nexmon's own reader, a packet is scaled until its largest number has 11 bits, and cut to integers.
     """
     # Exponent and sign go straight into the bits of a float32, which is several times faster than ldexp.
     exponents = (words << (32 - exponent_bits)).view(np.int32) >> (32 - exponent_bits)
-    powers = (exponents + 127 << 23).view(np.float32)
-    bits = words >> np.array([exponent_bits + mantissa_bits, exponent_bits], np.uint32)[:, None, None]
-    parts = (bits & 2 ** (mantissa_bits - 1) - 1).view(np.int32).astype(np.float32)
-    parts *= powers
-    _, top_bit = np.frexp(parts.max(axis=2).max(axis=0))
-    parts *= np.ldexp(np.float32(1), _LARGEST_BIT + 1 - top_bit)[:, None]
-    np.trunc(parts, out=parts)
-    bits >>= mantissa_bits - 1
-    bits <<= 31
-    bits |= parts.view(np.uint32)
-    return np.stack(tuple(bits.view(np.float32)), axis=-1).reshape(len(words), -1)
+    exponents += 127
+    exponents <<= 23
+    powers, shifts = exponents.view(np.float32), (exponent_bits + mantissa_bits, exponent_bits)
+    real, imaginary = ((words >> shift & 2 ** (mantissa_bits - 1) - 1).view(np.int32) for shift in shifts)
+    _, top_bit = np.frexp(((real | imaginary).astype(np.float32) * powers).max(axis=1))
+    powers *= np.ldexp(np.float32(1), _LARGEST_BIT + 1 - top_bit)[:, None]
+    for part, shift in zip((real, imaginary), shifts, strict=True):
+        scale = words << (32 - shift - mantissa_bits)
+        scale &= 2**31
+        scale |= powers.view(np.uint32)
+        signed = scale.view(np.float32)
+        signed *= part.astype(np.float32)
+        part[:] = signed  # drops the fraction
+    real &= 0xFFFF
+    imaginary <<= 16
+    real |= imaginary
+    pairs: Ints = real.astype("<i4", copy=False).view("<i2")
+    return pairs

@@ -113,7 +113,7 @@ def _stamps(arrays: dict[str, Array], settings: Settings) -> Floats:
     if times.dtype.kind == "M":
         values = (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     with np.errstate(all="ignore"):
-        return values.astype(np.float64)
+        return values.astype(np.float64, copy=False)
 
 
 def _per_packet(arrays: dict[str, Array], name: str, kinds: str, count: int) -> NDArray[Any] | None:

@@ -1,6 +1,5 @@
 """The front door: finds a file's format from its content, and hands it to that reader."""
 
-import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +8,8 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+
+import numpy as np
 
 from sensing.errors import InputError, MissingSettingError
 from sensing.formats import foreign, limits, npz, zips
@@ -24,7 +25,6 @@ FORMATS = ("nexmon", "edf", "esp32", "ruview")
 # These have no mark at their start, and must be searched for. Each header counts antennas or the like in a
 # byte, so a file with no byte below a tab is none of them.
 SEARCHED_FORMATS = ("intel5300", "picoscenes", "feitcsi", "atheros")
-_SMALL_BYTE = re.compile(rb"[\x00-\x08]")
 
 _DAMAGED = "the archive is cut off or damaged, so data may be missing or wrong"
 
@@ -96,8 +96,14 @@ def _read(source: Source, settings: Settings, unpacker: Unpacker, depth: int) ->
     return [replace(recording, name=source.name)]
 
 
+def _formats_for(head: bytes) -> Iterator[str]:
+    yield from FORMATS
+    if np.frombuffer(head, np.uint8).min() < ord("\t"):
+        yield from SEARCHED_FORMATS
+
+
 def _reader_for(source: Source) -> ModuleType:
-    for name in FORMATS + (SEARCHED_FORMATS if _SMALL_BYTE.search(source.head) else ()):
+    for name in _formats_for(source.head):
         if _reader(name).matches(source):
             return _reader(name)
     if foreign.is_text(source.head):

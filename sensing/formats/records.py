@@ -55,10 +55,12 @@ class Records:
 def search(data: Bytes, framing: Framing) -> tuple[Ints, Ints, Headers]:
     """The start, length and header of each record whose header lies wholly in `data`."""
     places = max(0, len(data) - framing.header.itemsize + 1)
-    starts = np.flatnonzero(framing.candidates(lambda at: data[at : at + places]))
+    starts = framing.candidates(lambda at: data[at : at + places]).nonzero()[0]
     rows = rows_at(data, starts, framing.header.itemsize)
     lengths = framing.length(rows.view(framing.header)[:, 0])
-    valid = np.flatnonzero(lengths)
+    valid = lengths.nonzero()[0]
+    if len(valid) == len(starts):
+        return starts, lengths, rows.view(framing.header)[:, 0]
     return starts[valid], lengths[valid], rows.take(valid, axis=0).view(framing.header)[:, 0]
 
 
@@ -84,12 +86,12 @@ def scan(store: Store, framing: Framing, first: int = 0) -> Records:
         limits.check_packets(count := count + len(starts))
     fields = {name: _joined(found.pop(name)) for name in list(found)}
     starts, ends = fields.pop("_start"), fields.pop("_end")
-    whole = np.append(ends[:-1] <= starts[1:], ends[-1:] <= store.size)
+    whole = np.concatenate((ends[:-1] <= starts[1:], ends[-1:] <= store.size))
     if not whole.all():
         starts, ends = starts[whole], ends[whole]
         fields = {name: column[whole] for name, column in fields.items()}
     if len(starts):
-        gaps = np.flatnonzero(ends[:-1] < starts[1:])
+        gaps = (ends[:-1] < starts[1:]).nonzero()[0]
         gap_starts = np.concatenate(([first], ends[gaps], ends[-1:]))
         gap_ends = np.concatenate((starts[:1], starts[gaps + 1], [store.size]))
         usual_bytes = float(ends[len(ends) // 2] - starts[len(ends) // 2])

@@ -3,6 +3,7 @@
 Reads go into short-lived buffers. A memory map would be simpler, but its pages count as resident memory.
 """
 
+import io
 import os
 import tempfile
 import weakref
@@ -61,10 +62,13 @@ class Store:
         if isinstance(content, bytes):
             return np.frombuffer(content, np.uint8, count, offset)
         buffer = np.empty(count, np.uint8)
-        with content.open("rb") as file:
+        with io.FileIO(content) as file:
             file.seek(offset)
-            if file.readinto(buffer.data) != count:
-                raise InputError("the file became shorter while it was being read", self.source.name)
+            filled = 0
+            while filled < count:
+                if not (more := file.readinto(buffer.data[filled:])):
+                    raise InputError("the file became shorter while it was being read", self.source.name)
+                filled += more
         return buffer
 
     def pieces(self, offset: int, count: int) -> Iterator[Bytes]:
@@ -79,7 +83,7 @@ class Store:
         steps = offsets[1:] - offsets[:-1]
         if (steps == width).all():
             return self.read(int(offsets[0]), len(offsets) * width).reshape(-1, width)
-        if np.ptp(offsets) <= _ONE_READ_BYTES:
+        if offsets.max() - offsets.min() <= _ONE_READ_BYTES:
             return self._near_rows(offsets, width)
         result = np.empty((len(offsets), width), np.uint8)
         order = np.argsort(offsets, kind="stable")

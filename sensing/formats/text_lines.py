@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from sensing.formats.source import Source
 
-_BATCH_BYTES = 256 * 1024
+_BATCH_BYTES = 512 * 1024
 _MAX_LINE_BYTES = 64 * 1024
 
 
