@@ -15,7 +15,7 @@ _Number = TypeVar("_Number", bound=np.generic)
 
 GRAVITY_M_S2 = 9.80665
 LIGHT_SPEED_M_S = 299_792_458.0
-_BLOCK_SAMPLES = 2**17
+_BLOCK_SAMPLES = 2**15
 
 
 # On the few numbers of a live chunk, NumPy's pad, percentile, median and sliding_window_view spend most of
@@ -30,12 +30,13 @@ def padded(values: NDArray[_Number]) -> NDArray[_Number]:
 
 
 def quantiles(values: Floats, *shares: float) -> list[float]:
-    """Of one or more finite numbers, interpolated between the two nearest."""
-    ordered, last = np.sort(values), len(values) - 1
+    """Of one or more finite numbers, interpolated between the two nearest. Sorts `values` in place."""
+    values.sort()
+    last = len(values) - 1
     found = []
     for share in shares:
         below, part = divmod(share * last, 1)
-        low, high = float(ordered[int(below)]), float(ordered[min(int(below) + 1, last)])
+        low, high = float(values[int(below)]), float(values[min(int(below) + 1, last)])
         found.append(low + part * (high - low))
     return found
 
@@ -43,8 +44,7 @@ def quantiles(values: Floats, *shares: float) -> list[float]:
 def median(values: Floats) -> float | None:
     """Of the finite numbers; None if there are none."""
     known = values[np.isfinite(values)]
-    known.sort()
-    return (float(known[(len(known) - 1) // 2]) + float(known[len(known) // 2])) / 2 if len(known) else None
+    return quantiles(known, 0.5)[0] if len(known) else None
 
 
 def windows(values: NDArray[_Number], length: int, hop: int) -> NDArray[_Number]:
@@ -69,11 +69,12 @@ def _intervals(time_s: Floats) -> Iterator[tuple[int, Floats]]:
 
 
 def usual_interval_s(time_s: Floats, at_least_s: float) -> float:
-    """The median interval, or `at_least_s` if that is more. Fast sampling then needs no copy of its clock."""
+    """The median interval, or `at_least_s` if that is more. For a long clock, the median of its blocks'."""
     longer = sum(np.count_nonzero(each > at_least_s) for _, each in _intervals(time_s))
     if longer == 0 or 2 * longer < len(time_s) - 1:
         return at_least_s
-    return max(at_least_s, median(time_s[1:] - time_s[:-1]) or 0)
+    medians = np.array([median(each) for _, each in _intervals(time_s)], dtype=np.float64)
+    return max(at_least_s, median(medians) or 0)
 
 
 def unbroken_spans(time_s: Floats, max_gap_s: float) -> list[tuple[int, int]]:

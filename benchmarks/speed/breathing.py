@@ -84,7 +84,7 @@ def tables() -> list[Table]:
         rows.append([label, f"{1 / plain_s:,.0f}", f"{plain_s / cost_s:,.0f}", target])
 
     def length_row(times: int) -> list[str]:
-        seconds = cpu_seconds(lambda: _both(_repeated(time_s, csi, times)), repeats=1)
+        seconds = cpu_seconds(lambda: _both(_repeated(time_s, csi, times)), repeats=2)
         return [
             f"{times * 10} minutes, 684 streams",
             f"{seconds:.2f} s",

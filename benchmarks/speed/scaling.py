@@ -26,6 +26,7 @@ from sensing.simulate.walking_radio import carried_session
 _TIMES = 10
 _NIGHT_S, _BEDTIME_S = 8 * 3600, 10 * 3600
 _WALK_MIN, _SPEED_M_S, _ROUTE_POINTS_PER_M = 2, 0.8, 20
+_MOST_ROUNDS, _ENOUGH_S = 3, 5
 # What counts as in proportion, and as level.
 _MOST_TIME_RATIO = 13
 _MOST_MEMORY_RATIO, _SLACK_MB = 1.5, 5
@@ -119,10 +120,18 @@ def _length(bundle: Bundle) -> str:
     return f"{minutes / 60:.0f} h" if minutes > 90 else f"{minutes:.0f} min"
 
 
+def _seconds(analysis: str, usual: Bundle, longer: Bundle) -> tuple[float, float]:
+    """Ten short runs take turns with a long one, so that the machine's noise falls alike on both."""
+    _run(analysis, usual)  # pays for imports
+    taken: list[tuple[float, float]] = []
+    while len(taken) < _MOST_ROUNDS and sum(map(sum, taken)) < _ENOUGH_S:
+        ten_s = cpu_seconds(lambda: [_run(analysis, usual) for _ in range(_TIMES)], 1)
+        taken.append((ten_s, cpu_seconds(partial(_run, analysis, longer), 1)))
+    return min(ten_s for ten_s, _ in taken) / _TIMES, min(long_s for _, long_s in taken)
+
+
 def _row(analysis: str, usual: Bundle, longer: Bundle) -> list[str]:
-    # The first of these runs also pays for imports, and so does not count.
-    usual_s = cpu_seconds(partial(_run, analysis, usual))
-    longer_s = cpu_seconds(partial(_run, analysis, longer), 3 if usual_s < 0.03 else 1)
+    usual_s, longer_s = _seconds(analysis, usual, longer)
     usual_mb, longer_mb = (_working_mb(analysis, each) for each in (usual, longer))
     misses = {
         "time": longer_s > _MOST_TIME_RATIO * usual_s,
@@ -166,6 +175,7 @@ def tables() -> list[Table]:
             "the peak that tracemalloc sees beyond the recording and the result. The target counts as met "
             f"with at most {_MOST_TIME_RATIO} times the CPU time, and memory within {_MOST_MEMORY_RATIO} "
             f"times or {_SLACK_MB} MB of the shorter recording's. Memory also rises where the shorter one "
-            "does not fill a block. Sleep keeps a few numbers for each second of the whole recording.",
+            "does not fill a block. Sleep compares each epoch with the whole night, so it keeps about "
+            "15 bytes for each second of a monitor's recording.",
         )
     ]

@@ -17,7 +17,7 @@ from sensing.sleep.pauses import Pause, find_pauses
 from sensing.sleep.relative import stage as stage_relative
 from sensing.sleep.signals import EPOCH_S, NO_DATA, Signals, Stages
 from sensing.sleep.smars import stage as stage_smars
-from sensing.sleep.vitals import seconds_reported, waveform_breathing
+from sensing.sleep.vitals import reported_signals, seconds_reported, waveform_breathing
 
 _LONGEST_DAY_S = 25 * 3600
 
@@ -37,6 +37,9 @@ def smars(bundle: Bundle) -> Result:
 
 def signals_of(bundle: Bundle) -> Signals:
     """A session's breathing and motion by their default methods. Index 0 is `bundle.seconds.start`."""
+    has_rate = any(vitals.breaths_per_min is not None for vitals in bundle.vitals)
+    if has_rate and not bundle.csi and all(vitals.breathing is None for vitals in bundle.vitals):
+        return reported_signals(bundle)
     breathing = _by_default("breathing", bundle)
     motion = _by_default("motion", bundle).series if methods_for("motion", bundle) else {}
     pauses = pauses_of(bundle)

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from sensing.arrays import Bools, runs
 from sensing.result import Confidence
 from sensing.sleep.periods import Period
 from sensing.sleep.relative import RelativeParameters, rate_quantiles
-from sensing.sleep.signals import ABSENT, EPOCH_S, NO_DATA, Signals, Stages, is_asleep
+from sensing.sleep.signals import ABSENT, EPOCH_S, NO_DATA, Signals, Stages, is_asleep, widened
 
 _Doubt = tuple[Confidence, str]
 
@@ -87,7 +86,7 @@ def _breathing_doubts(
     signals: Signals, asleep: Bools, in_bed: Bools, pauses_per_hour: float | None
 ) -> Iterator[_Doubt]:
     unread = np.isnan(signals.breaths_per_min) & ~signals.seconds_paused()
-    still = signals.has_data & ~maximum_filter1d(signals.seconds_moving(), 11)
+    still = signals.has_data & ~widened(signals.seconds_moving(), 5)
     lying = still & np.repeat(in_bed, EPOCH_S)[: len(still)]
     read = float(np.mean(~unread[lying])) if lying.any() else 0.0
     poor = f"Coverage is poor: breathing was read for only {read:.0%} of the time spent lying still."

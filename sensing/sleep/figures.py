@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sensing.arrays import runs
+from sensing.arrays import quantiles, runs
 from sensing.result import Confidence
 from sensing.sleep.confidence import judge
 from sensing.sleep.occupancy import up_and_about
@@ -175,9 +175,11 @@ def _breathing(
 ) -> tuple[float | None, float | None, float | None]:
     if signals is None:
         return None, None, None
-    rates = signals.rates_by_epoch()[epochs]
-    rates = rates[np.isfinite(rates)]
+    chosen = np.zeros(signals.epochs, dtype=bool)
+    chosen[epochs] = True
+    rate = signals.breaths_per_min
+    rates = rate[np.repeat(chosen, EPOCH_S)[: len(rate)] & np.isfinite(rate)]
     if len(rates) < EPOCH_S:
         return None, None, None
-    low, median, high = np.percentile(rates, (5, 50, 95)).tolist()
+    low, median, high = quantiles(rates, 0.05, 0.5, 0.95)
     return low, median, high

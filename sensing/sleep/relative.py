@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import correlate1d, maximum_filter1d, median_filter, minimum_filter1d
+from scipy.ndimage import correlate1d, median_filter, minimum_filter1d
 
 from sensing.arrays import Bools, Floats, runs
 from sensing.sleep.occupancy import occupancy
@@ -20,10 +20,11 @@ from sensing.sleep.signals import (
     WAKE,
     Signals,
     Stages,
-    by_epoch,
+    count_of,
     is_asleep,
     row_quantiles,
     share_of,
+    widened,
 )
 from sensing.sleep.transitions import REM_SHARE, REM_SHARE_STEP_EPOCHS, most_likely
 
@@ -50,6 +51,7 @@ class RelativeParameters:
 
 
 _RULED_OUT = -30.0
+_EPOCHS_AT_ONCE = 240
 
 
 def stage(signals: Signals, rules: RelativeParameters | None = None) -> Stages:
@@ -90,11 +92,16 @@ def stage(signals: Signals, rules: RelativeParameters | None = None) -> Stages:
 
 def rate_quantiles(signals: Signals, among: Bools, window_epochs: int) -> Floats:
     """The 25th, 50th, 75th and 90th percentile of the rate over the minutes around each epoch."""
-    rates = np.where(among[:, None], signals.rates_by_epoch(), np.nan)[:, ::2]
     reach = window_epochs // 2
-    padded = np.pad(rates, ((reach, reach), (0, 0)), constant_values=np.nan)
-    windows = sliding_window_view(padded, window_epochs, axis=0).reshape(len(rates), -1)
-    return row_quantiles(windows, (0.25, 0.5, 0.75, 0.9), min_count=EPOCH_S)
+    found = np.empty((4, len(among)))
+    for start in range(0, len(among), _EPOCHS_AT_ONCE):
+        stop = min(start + _EPOCHS_AT_ONCE, len(among))
+        low, high = max(0, start - reach), min(stop + reach, len(among))
+        rates = np.where(among[low:high, None], signals.rates_by_epoch(low, high), np.nan)[:, ::2]
+        padded = np.pad(rates, ((reach - start + low, reach - high + stop), (0, 0)), constant_values=np.nan)
+        windows = sliding_window_view(padded, window_epochs, axis=0).reshape(stop - start, -1)
+        found[:, start:stop] = row_quantiles(windows, (0.25, 0.5, 0.75, 0.9), min_count=EPOCH_S)
+    return found
 
 
 def _irregularity(signals: Signals, occupied: Bools, calm: Bools, rules: RelativeParameters) -> Floats:
@@ -122,10 +129,9 @@ def _standardised(feature: Floats, usual: Bools, least_step: float) -> Floats:
 
 def _restlessness(signals: Signals, occupied: Bools, rules: RelativeParameters) -> Floats:
     """The share of nearby epochs with a movement, beyond the twitching of a long record's calmest hours."""
-    paused = signals.seconds_paused()
     # The jerk that ends a pause in breathing is no sign of lying awake.
-    gasping = maximum_filter1d(paused, EPOCH_S + 1) if paused.any() else paused
-    stirred = by_epoch(signals.seconds_moving() & ~gasping).sum(axis=1) >= 2
+    gasping = widened(signals.seconds_paused(), EPOCH_S // 2)
+    stirred = count_of(signals.seconds_moving() & ~gasping) >= 2
     # It takes movement both before and after, or every waking would eat into the sleep around it.
     before, after = (_nearby(stirred, occupied, rules.restless_epochs, side) for side in (-1, 1))
     restless: Floats = np.sqrt(before * after)
@@ -137,7 +143,7 @@ def _restlessness(signals: Signals, occupied: Bools, rules: RelativeParameters) 
 
 def _lost_breathing(signals: Signals, occupied: Bools, calm: Bools) -> Floats:
     """The share of seconds with no rate, beyond this night's usual, that no pause or movement explains."""
-    explained = maximum_filter1d(signals.seconds_moving() | signals.seconds_paused(), EPOCH_S + 1)
+    explained = widened(signals.seconds_moving() | signals.seconds_paused(), EPOCH_S // 2)
     unread = share_of(np.isnan(signals.breaths_per_min) & ~explained, signals.has_data)
     lost = _nearby(unread, occupied, 5)
     usual = float(np.median(lost[calm])) if calm.any() else 0.0

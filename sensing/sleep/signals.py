@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from sensing.arrays import Bools, Floats
+from sensing.arrays import Bools, Floats, Ints
 from sensing.errors import InputError
 from sensing.sleep.pauses import Pause
 
@@ -46,8 +46,8 @@ class Signals:
     def epochs(self) -> int:
         return -(-len(self.has_data) // EPOCH_S)
 
-    def rates_by_epoch(self) -> Floats:
-        return by_epoch(self.breaths_per_min, np.nan)
+    def rates_by_epoch(self, start: int = 0, stop: int | None = None) -> Floats:
+        return by_epoch(self.breaths_per_min[start * EPOCH_S : stop and stop * EPOCH_S], np.nan)
 
     def seconds_moving(self) -> Bools:
         return self._is_set(self.moving)
@@ -81,6 +81,8 @@ class Signals:
             read &= ~faint | steady
             if steady.any():
                 present = np.where(np.isfinite(self.amplitude), ~faint, self.seconds_present()) * 1.0
+        if self.amplitude is None and (read | np.isnan(self.breaths_per_min)).all():
+            return self
         rate = np.where(read, self.breaths_per_min, np.nan)
         return replace(self, breaths_per_min=rate, present=present, amplitude=None)
 
@@ -91,11 +93,25 @@ def by_epoch(values: NDArray[Any], fill: float = 0.0, epoch_s: int = EPOCH_S) ->
     return padded.reshape(-1, epoch_s)
 
 
+def count_of(seconds: Bools, epoch_s: int = EPOCH_S) -> Ints:
+    """How many are set in each epoch."""
+    counts: Ints = np.pad(seconds, (0, -len(seconds) % epoch_s)).reshape(-1, epoch_s).sum(axis=1)
+    return counts
+
+
 def share_of(seconds: Bools, among: Bools, epoch_s: int = EPOCH_S) -> Floats:
     """For each epoch, the share of the seconds `among` that are also `seconds`; 0 where there are none."""
-    counts = by_epoch(among, epoch_s=epoch_s).sum(axis=1)
-    shares: Floats = by_epoch(seconds & among, epoch_s=epoch_s).sum(axis=1) / np.maximum(counts, 1)
+    shares: Floats = count_of(seconds & among, epoch_s) / np.maximum(count_of(among, epoch_s), 1)
     return shares
+
+
+def widened(seconds: Bools, reach_s: int) -> Bools:
+    """Set within `reach_s` of any that is set."""
+    wide = seconds.copy()
+    for shift in range(1, reach_s + 1):
+        wide[shift:] |= seconds[:-shift]
+        wide[:-shift] |= seconds[shift:]
+    return wide
 
 
 def row_quantiles(rows: Floats, quantiles: Sequence[float], min_count: int) -> Floats:

@@ -5,6 +5,7 @@ sleep staging database (Alvarez-Estevez and Rijsman, 2022; CC BY 4.0) and the Dr
 Thorey and co-authors; MIT).
 """
 
+from array import array
 from collections.abc import Iterable
 
 import numpy as np
@@ -46,11 +47,13 @@ def most_likely(evidence: Floats) -> Stages:
 def _carried(likelihood: Floats, transitions: Floats, first: tuple[float, float, float]) -> Floats:
     """For each epoch, the belief that the epochs before it leave. For three states, floats beat arrays."""
     (ww, wn, wr), (nw, nn, nr), (rw, rn, rr) = transitions.tolist()
-    beliefs = [first]
-    for wake, nrem, rem in likelihood[:-1].tolist():
-        w, n, r = beliefs[-1]
+    beliefs = array("d", first)
+    w, n, r = first
+    values = iter(likelihood[:-1].ravel().data)
+    for wake, nrem, rem in zip(values, values, values, strict=True):
         w, n, r = w * wake, n * nrem, r * rem
         total = w + n + r
         w, n, r = w / total, n / total, r / total
-        beliefs.append((w * ww + n * nw + r * rw, w * wn + n * nn + r * rn, w * wr + n * nr + r * rr))
-    return np.array(beliefs)
+        w, n, r = w * ww + n * nw + r * rw, w * wn + n * nn + r * rn, w * wr + n * nr + r * rr
+        beliefs.extend((w, n, r))
+    return np.frombuffer(beliefs).reshape(-1, 3)

@@ -1,7 +1,9 @@
 """Motion and breathing, second by second, from a device that reports vitals or a breathing waveform."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,39 +13,43 @@ from sensing.errors import InputError
 from sensing.recording import VitalsRecording
 from sensing.result import Confidence, Result, Series
 from sensing.sleep.pauses import Pause, pause_events, pauses_in, reported_pauses, while_still
+from sensing.sleep.signals import Signals
 from sensing.sleep.waveform import breathing_rate, pieces
 
 # Where the WiFi motion statistic, which a gateway passes on, counts as movement.
 MOVING_FROM = 0.3
+# The statistic is a correlation, so noise takes it a little below zero.
+_LARGEST_MOTION = 1.001
 _PLAUSIBLE_BPM = (3.0, 70.0)
 _SLOWEST_WAVEFORM_HZ = 0.9
 # A device that reports less often than once a second is believed until its next report is due.
 _LONGEST_REPORT_INTERVAL_S = 65.0
 _BLOCK_S = 3600
 
+_Columns = Callable[[VitalsRecording], list[Floats | None]]
+
 
 @once_per_bundle
 def reported_motion(bundle: Bundle) -> Result:
     """The device's own motion statistic. Someone is present while it shows movement or breathing."""
-    statistic = _per_second(bundle, lambda vitals: vitals.motion)
-    # The statistic is a correlation, so noise takes it a little below zero.
-    impossible = np.abs(statistic) > 1.001
+    breathing = _seconds_breathing(bundle)
+    statistic = _per_second(bundle, _motion)
+    impossible = (statistic > _LARGEST_MOTION) | (statistic < -_LARGEST_MOTION)
     statistic[impossible] = np.nan
     known = np.isfinite(statistic)
     moving = statistic >= MOVING_FROM
-    breathing = np.isfinite(_breathing_of(bundle))
     coverage = float(known.mean())
     warnings = [f"{impossible.sum()} s with motion outside 0 to 1 were left out"] if impossible.any() else []
     return Result(
         analysis="motion",
         method="reported",
         version=1,
-        summary={"motion_fraction": float(moving[known].mean()) if known.any() else None},
+        summary={"motion_fraction": float(moving.sum() / known.sum()) if known.any() else None},
         series={
             "time_s": _stamps(bundle),
             "statistic": statistic,
-            "moving": np.where(known, moving, np.nan),
-            "present": np.where(known | breathing, moving | breathing, np.nan),
+            "moving": _flags(moving, known),
+            "present": _flags(moving | breathing, known | breathing),
         },
         coverage=coverage,
         confidence=_confidence(coverage),
@@ -54,14 +60,51 @@ def reported_motion(bundle: Bundle) -> Result:
 @once_per_bundle
 def reported_breathing(bundle: Bundle) -> Result:
     """The device's own rate. Zero is no reading; a short run of zeros between readings is a pause."""
-    rate = _per_second(bundle, lambda vitals: vitals.breaths_per_min)
-    pauses = while_still(reported_pauses(rate, bundle.seconds.start), _moving_seconds(bundle))
+    rate = _per_second(bundle, _rate)
+    pauses, odd = _sift(bundle, rate)
     low, high = _PLAUSIBLE_BPM
-    plausible = (rate >= low) & (rate <= high)
-    odd = np.count_nonzero(np.isfinite(rate) & ~plausible & (rate != 0))
     warnings = [f"{odd} s with a rate outside {low:g} to {high:g} a minute were left out"] if odd else []
-    series: Series = {"breaths_per_min": np.where(plausible, rate, np.nan)}
-    return _breathing_result(bundle, "reported", series, pauses or None, warnings)
+    return _breathing_result(bundle, "reported", {"breaths_per_min": rate}, pauses or None, warnings)
+
+
+def reported_signals(bundle: Bundle) -> Signals:
+    """What the two analyses above would give the stager, in a sixth of the memory."""
+    rate = _per_second(bundle, _rate, np.float32)
+    pauses, _ = _sift(bundle, rate)
+    first = bundle.seconds.start
+    signals = Signals(
+        breaths_per_min=rate,
+        has_data=seconds_reported(bundle),
+        pauses=[(start - first, end - first) for start, end in pauses] or None,
+    )
+    if all(vitals.motion is None for vitals in bundle.vitals):
+        return signals
+    known = _seconds_where(bundle, _motion, lambda statistic: np.abs(statistic) <= _LARGEST_MOTION)
+    moving, breathing = known & _seconds_moving(bundle), np.isfinite(rate)
+    return replace(
+        signals,
+        moving=_flags(moving, known, np.float16),
+        present=_flags(moving | breathing, known | breathing, np.float16),
+    )
+
+
+def _sift(bundle: Bundle, rate: Floats) -> tuple[list[Pause], int]:
+    """Blank what is no reading. Gives the pauses, and the number of seconds with an impossible rate."""
+    pauses = _while_still(bundle, reported_pauses(rate, bundle.seconds.start))
+    unread = ~_is_plausible(rate)
+    odd = int(np.count_nonzero(unread & np.isfinite(rate) & (rate != 0)))
+    rate[unread] = np.nan
+    return pauses, odd
+
+
+def _is_plausible(rate: Floats) -> Bools:
+    return (rate >= _PLAUSIBLE_BPM[0]) & (rate <= _PLAUSIBLE_BPM[1])
+
+
+def _flags(is_set: Bools, known: Bools, dtype: type[np.floating[Any]] = np.float64) -> Floats:
+    flags = is_set.astype(dtype)
+    flags[~known] = np.nan
+    return flags
 
 
 @once_per_bundle
@@ -83,7 +126,7 @@ def waveform_breathing(bundle: Bundle) -> Result:
             pauses += [each for each in pauses_in(piece, found) if free[int(each[0] // 1) - piece.own.start]]
             rate[own] = np.where(free, found[piece.own_slice], rate[own])
             amplitude[own] = np.where(free, rms[piece.own_slice], amplitude[own])
-    pauses = while_still(sorted(pauses), _moving_seconds(bundle))
+    pauses = _while_still(bundle, sorted(pauses))
     for start, end in pauses:
         rate[round(start) - first : round(end) - first] = np.nan
     series: Series = {"breaths_per_min": rate, "amplitude": amplitude}
@@ -94,18 +137,25 @@ def waveform_breathing(bundle: Bundle) -> Result:
 
 def seconds_reported(bundle: Bundle) -> Bools:
     """The seconds in which a vitals device was at work."""
-    return np.isfinite(_per_second(bundle, _sign_of_work))
+    return _seconds_where(bundle, _signs_of_work, np.isfinite)
 
 
-def _sign_of_work(vitals: VitalsRecording) -> Floats:
+def _motion(vitals: VitalsRecording) -> list[Floats | None]:
+    return [vitals.motion]
+
+
+def _rate(vitals: VitalsRecording) -> list[Floats | None]:
+    return [vitals.breaths_per_min]
+
+
+def _signs_of_work(vitals: VitalsRecording) -> list[Floats | None]:
     """Motion and waveforms always have a value, so a blank row is an outage. A rate alone is often blank."""
     always = [
         each for each in (vitals.motion, vitals.breathing) if each is not None and np.isfinite(each).any()
     ]
     if not always:
-        return np.full(len(vitals.time_s), np.nan if vitals.breaths_per_min is None else 0, np.float32)
-    columns = always if vitals.breaths_per_min is None else [*always, vitals.breaths_per_min]
-    return np.where(np.any([np.isfinite(each) for each in columns], axis=0), np.float32(0), np.nan)
+        return [None if vitals.breaths_per_min is None else vitals.time_s]
+    return [*always, vitals.breaths_per_min]
 
 
 def _check_sampling(vitals: VitalsRecording) -> list[str]:
@@ -118,26 +168,28 @@ def _check_sampling(vitals: VitalsRecording) -> list[str]:
     return [f"this sampling rate cannot show breathing faster than {30 * rate_hz:.0f} a minute"]
 
 
-def _breathing_of(bundle: Bundle) -> Floats:
-    has_rate = any(vitals.breaths_per_min is not None for vitals in bundle.vitals)
+def _seconds_breathing(bundle: Bundle) -> Bools:
+    if any(vitals.breaths_per_min is not None for vitals in bundle.vitals):
+        return _seconds_where(bundle, _rate, _is_plausible)
     try:
-        return (reported_breathing if has_rate else waveform_breathing)(bundle).series["breaths_per_min"]
+        read: Bools = np.isfinite(waveform_breathing(bundle).series["breaths_per_min"])
     except InputError:
         # A waveform that cannot be read is the breathing analysis's to report; motion stands without it.
-        return np.full(len(bundle.seconds), np.nan)
+        return np.zeros(len(bundle.seconds), dtype=bool)
+    return read
 
 
 def _breathing_result(
     bundle: Bundle, method: str, series: Series, pauses: list[Pause] | None, warnings: list[str]
 ) -> Result:
-    readings = series["breaths_per_min"][np.isfinite(series["breaths_per_min"])]
-    coverage = len(readings) / len(bundle.seconds)
+    middle = median(series["breaths_per_min"])
+    coverage = np.count_nonzero(np.isfinite(series["breaths_per_min"])) / len(bundle.seconds)
     return Result(
         analysis="breathing",
         method=method,
         version=1,
         summary={
-            "median_bpm": median(readings),
+            "median_bpm": middle,
             "coverage": coverage,
             "pauses": None if pauses is None else len(pauses),
         },
@@ -146,7 +198,7 @@ def _breathing_result(
         events=pause_events(pauses or []),
         coverage=coverage,
         confidence=_confidence(coverage),
-        warnings=warnings if len(readings) else [*warnings, "no breathing was found"],
+        warnings=warnings if coverage else [*warnings, "no breathing was found"],
     )
 
 
@@ -158,8 +210,14 @@ def _confidence(coverage: float) -> Confidence:
     return "good" if coverage >= 0.7 else "fair" if coverage >= 0.3 else "low"
 
 
-def _moving_seconds(bundle: Bundle) -> Floats:
-    return _stamps(bundle)[_per_second(bundle, lambda vitals: vitals.motion) >= MOVING_FROM]
+def _seconds_moving(bundle: Bundle) -> Bools:
+    return _seconds_where(bundle, _motion, lambda statistic: statistic >= MOVING_FROM)
+
+
+def _while_still(bundle: Bundle, pauses: list[Pause]) -> list[Pause]:
+    if not pauses:
+        return pauses
+    return while_still(pauses, _seconds_moving(bundle).nonzero()[0] + float(bundle.seconds.start))
 
 
 @once_per_bundle
@@ -167,20 +225,29 @@ def _usual_intervals_s(bundle: Bundle) -> dict[VitalsRecording, float]:
     return {vitals: usual_interval_s(vitals.time_s, 0.5) for vitals in bundle.vitals}
 
 
-def _per_second(bundle: Bundle, column: Callable[[VitalsRecording], Floats | None]) -> Floats:
-    """One column's mean in each second. Where two files overlap, the first one stands."""
-    seconds = bundle.seconds
-    merged = np.full(len(seconds), np.nan)
-    for vitals in bundle.vitals:
-        values = column(vitals)
-        if values is None:
-            continue
-        usual_s = _usual_intervals_s(bundle)[vitals]
-        for start in range(0, len(seconds), _BLOCK_S):
-            block = merged[start : start + _BLOCK_S]
-            means = _means(vitals.time_s, values, seconds[start : start + _BLOCK_S], usual_s)
-            np.copyto(block, means, where=np.isnan(block))
-    return merged
+def _per_second(bundle: Bundle, columns: _Columns, dtype: type[np.floating[Any]] = np.float64) -> Floats:
+    values = np.empty(len(bundle.seconds), dtype)
+    for place, means in _hours(bundle, columns):
+        values[place] = means
+    return values
+
+
+def _seconds_where(bundle: Bundle, columns: _Columns, test: Callable[[Floats], Bools]) -> Bools:
+    return np.concatenate([test(means) for _, means in _hours(bundle, columns)])
+
+
+def _hours(bundle: Bundle, columns: _Columns) -> Iterator[tuple[slice, Floats]]:
+    """Each second's mean, an hour at a time. Where two columns or files have one, the first stands."""
+    usual_s = _usual_intervals_s(bundle)
+    sources = [(each, values) for each in bundle.vitals for values in columns(each) if values is not None]
+    for start in range(0, len(bundle.seconds), _BLOCK_S):
+        place = slice(start, start + _BLOCK_S)
+        seconds = bundle.seconds[place]
+        merged = np.full(len(seconds), np.nan)
+        for vitals, values in sources:
+            if (blank := np.isnan(merged)).any():
+                np.copyto(merged, _means(vitals.time_s, values, seconds, usual_s[vitals]), where=blank)
+        yield place, merged
 
 
 def _means(time_s: Floats, values: Floats, own: range, usual_s: float) -> Floats:

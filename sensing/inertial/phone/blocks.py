@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
-from sensing.arrays import GRAVITY_M_S2, Floats, unbroken_spans
+from sensing.arrays import GRAVITY_M_S2, Floats, Ints, unbroken_spans
 from sensing.errors import InputError
 from sensing.recording import ImuRecording
 
@@ -17,8 +17,9 @@ RATE_HZ = 50
 MAX_GAP_S = 0.5
 MIN_RATE_HZ = 10
 _SHORTEST_S = 1.0
-_BLOCK_S = 600
+_BLOCK_S = 300
 _MARGIN_S = 30
+_CELLS_AT_ONCE = 2048
 
 
 def smooth(values: Floats, sigma_s: float, order: int = 0) -> Floats:
@@ -112,7 +113,7 @@ def blocks(imu: ImuRecording) -> Iterator[Block]:
 
 def _acceleration(imu: ImuRecording, rows: slice) -> Floats:
     """With gravity put back, where an app took it out but logged the orientation."""
-    acc = imu.acc_m_s2[rows].astype(np.float64)
+    acc = imu.acc_m_s2[rows]
     if imu.has_gravity or imu.quat is None:
         return acc
     quat = np.where(np.linalg.norm(imu.quat[rows], axis=1, keepdims=True) > 0.5, imu.quat[rows], [1, 0, 0, 0])
@@ -121,12 +122,21 @@ def _acceleration(imu: ImuRecording, rows: slice) -> Floats:
 
 def _resample(time_s: Floats, values: Floats, grid_s: Floats) -> Floats:
     """The mean over each grid cell of the line through the samples, so fast sensors do not alias."""
-    values = values.astype(np.float64)
-    widths = np.diff(time_s)[:, None]
-    area = np.vstack([np.zeros(3), np.cumsum(widths * (values[1:] + values[:-1]) / 2, axis=0)])
     edges = np.clip(np.append(grid_s, grid_s[-1] + 1 / RATE_HZ) - 0.5 / RATE_HZ, time_s[0], time_s[-1])
     index = np.clip(np.searchsorted(time_s, edges, side="right") - 1, 0, len(time_s) - 2)
-    into = (edges - time_s[index])[:, None]
+    means = np.empty((len(grid_s), 3))
+    for start in range(0, len(grid_s), _CELLS_AT_ONCE):
+        some = slice(start, start + _CELLS_AT_ONCE + 1)
+        rows = slice(index[some][0], index[some][-1] + 2)
+        area = _area_to(edges[some], index[some] - rows.start, time_s[rows], values[rows].astype(np.float64))
+        means[start : start + _CELLS_AT_ONCE] = np.diff(area, axis=0) / np.diff(edges[some])[:, None]
+    return means
+
+
+def _area_to(edges_s: Floats, index: Ints, time_s: Floats, values: Floats) -> Floats:
+    """Under the line through the samples, up to each edge. `index` is the sample before each."""
+    widths = np.diff(time_s)[:, None]
+    area = np.vstack([np.zeros(3), np.cumsum(widths * (values[1:] + values[:-1]) / 2, axis=0)])
+    into = (edges_s - time_s[index])[:, None]
     slope = (values[index + 1] - values[index]) / np.maximum(widths[index], 1e-9)
-    by_edge = area[index] + into * (values[index] + slope * into / 2)
-    return np.asarray(np.diff(by_edge, axis=0) / np.diff(edges)[:, None])
+    return np.asarray(area[index] + into * (values[index] + slope * into / 2))

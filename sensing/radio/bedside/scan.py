@@ -1,7 +1,7 @@
 """The one pass over a session's CSI that motion and breathing share.
 
 A second's values depend only on the packets near it, and every grid counts from time 0. So the tail of a
-stream gives the same values as the whole, and a night is worked through ten minutes at a time.
+stream gives the same values as the whole, and a night is worked through some minutes at a time.
 """
 
 from dataclasses import dataclass
@@ -23,6 +23,8 @@ LOOK_BACK_S, LOOK_AHEAD_S = _BACK_S + BLOCK_S, _AHEAD_S + BLOCK_S
 NO_DATA_WARNING = "there are too few usable packets: at least 3 a second are needed, for 2 s or more"
 
 _SPAN_S = 600
+# Dense packets fill the same memory sooner.
+_DENSE_RATE_HZ, _DENSE_SPAN_S = 60, 300
 _MAX_GAP_S = 1.1
 # A movement or gap this long may have changed the posture, or emptied the bed. A twitch has not.
 _BREAK_S = 3
@@ -58,12 +60,14 @@ def watch(bundle: Bundle) -> Bedside:
     stop = seconds.stop + -seconds.stop % BLOCK_S
     whole = Bedside.unknown(stop - first)
     mix = None
-    for start in range(first, stop, _SPAN_S):
-        span = whole.part(start - first, start - first + _SPAN_S)
+    span_s = _SPAN_S if fastest_rate_hz(bundle) < _DENSE_RATE_HZ else _DENSE_SPAN_S
+    for start in range(first, stop, span_s):
+        span = whole.part(start - first, start - first + span_s)
         mix = _watch_span(bundle.links, start, span, mix)
     return whole.part(seconds.start - first, seconds.stop - first)
 
 
+@once_per_bundle
 def fastest_rate_hz(bundle: Bundle) -> float:
     # A recording with one link has its rate at hand already.
     return max(
