@@ -12,6 +12,7 @@ from sensing.simulate.phone import simulate_phone
 from sensing.simulate.phone_body import Act
 from tests.support.alerts import listening
 from tests.support.browser import PHONE
+from tests.support.people import PASSWORD
 
 pytestmark = [pytest.mark.site, pytest.mark.browser]
 
@@ -50,8 +51,14 @@ def test_a_fall_rings_on_the_board_and_reaches_a_webhook(site, home, page_as):
         wait_for(lambda: carer.evaluate("window.tones >= 4"), "the sound")
         assert json.loads(wait_for(lambda: inbox.got, "the webhook")[0].body)["urgency"] == "high"
     assert carer.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    # The answer to a login that has been idle too long.
+    carer.route("**/acknowledge/", lambda route: route.fulfill(headers={"HX-Refresh": "true"}), times=1)
     carer.click(".tile.rings [data-acknowledge]")
-    carer.wait_for_selector("text=Acknowledged by")
+    carer.get_by_label("Username").fill(home.usernames["admin"])
+    carer.get_by_label("Password").fill(PASSWORD)
+    assert carer.locator(".tile.rings").is_visible()
+    carer.get_by_role("button", name="Log in and acknowledge").click()
+    carer.wait_for_selector(f".tile >> text=Acknowledged by {home.usernames['admin']}")
     admin.wait_for_selector(".ringing >> text=Fall", state="detached")
 
 

@@ -1,6 +1,8 @@
 // Keeps the board, or the banner on other staff pages, current; rings; and says so when it cannot.
 (() => {
   const POLL_MS = 2000, GIVE_UP_MS = 5000, LOST_MS = 10000, RING_MS = 4000, FAULT_RING_MS = 20000, HUSH_MS = 600000;
+  // Long enough for a mistyped password and a code.
+  const LOG_IN_MS = 120000;
   const find = (name) => document.querySelector(`[data-${name}]`);
   const holder = find("poll"), isBoard = "board" in holder.dataset, title = document.title;
   const audio = window.AudioContext ? new AudioContext() : null;
@@ -26,10 +28,18 @@
   }
   const ring = () => play([880, 660, 880, 660]);
 
+  // The banner comes after its page. With its last height kept free, no button moves under a finger.
+  function keepRoom() {
+    holder.style.minHeight = "";
+    sessionStorage.setItem("banner-px", holder.offsetHeight);
+  }
+  if (!isBoard) holder.style.minHeight = `${sessionStorage.getItem("banner-px") ?? 0}px`;
+
   function swap(html) {
     if (html === shown) return;
     const focused = holder.contains(document.activeElement) && document.activeElement.id;
     holder.innerHTML = shown = html;
+    if (!isBoard) keepRoom();
     if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
   }
 
@@ -86,7 +96,24 @@
     const answer = await fetch(button.dataset.acknowledge, { method: "POST", headers, signal: AbortSignal.timeout(GIVE_UP_MS) }).catch(() => null);
     if (answer?.status === 204) return poll();
     button.disabled = false;
-    button.textContent = answer?.status === 403 ? "Not saved: reload the page" : "Not saved: try again";
+    if (!answer?.headers.has("HX-Refresh")) button.textContent = answer?.status === 403 ? "Not saved: reload the page" : "Not saved: try again";
+    else if (isBoard) askForLogin(button.id);
+    else location.reload();
+  }
+
+  // The board outlives its login. The form is on the board, so that it goes on ringing if nobody fills it in.
+  function askForLogin(buttonId) {
+    const form = find("log-in-here");
+    form.hidden = false;
+    form.onreset = () => (form.hidden = true);
+    form.onsubmit = () => sessionStorage.setItem("to-acknowledge", JSON.stringify({ buttonId, until: Date.now() + LOG_IN_MS }));
+    form.username.focus();
+  }
+
+  function acknowledgeAfterLogin() {
+    const { buttonId, until } = JSON.parse(sessionStorage.getItem("to-acknowledge")) ?? {};
+    sessionStorage.removeItem("to-acknowledge");
+    if (Date.now() < until) document.getElementById(buttonId)?.click();
   }
 
   // Browsers allow sound only after a click or a key. On these events, so that nothing moves under a finger.
@@ -109,5 +136,6 @@
   new Worker(document.currentScript.dataset.ticker).onmessage = tick;
   // Should the worker not load, the page's own timer still serves.
   setInterval(tick, 1000);
+  if (isBoard) acknowledgeAfterLogin();
   tick();
 })();

@@ -3,7 +3,7 @@
   const WARN_MS = 60_000;
   const REPORT_EVERY_MS = 30_000;
   const warning = document.querySelector("[data-idle]");
-  const { url, login, seconds, user, csrf } = warning.dataset;
+  const { idle, url, login, seconds, user, csrf } = warning.dataset;
   let deadline = Date.now() + seconds * 1000;
   let askedAt = Date.now();
   let used = false;
@@ -14,7 +14,7 @@
     // With the server out of reach, the browser could stay here. Not emptied, as other scripts still run.
     document.title = "Wardwave";
     document.body.hidden = true;
-    location.replace(`${login}?idle&next=${encodeURIComponent(location.pathname + location.search)}`);
+    location.replace(`${login}?idle=${idle}&next=${encodeURIComponent(location.pathname + location.search)}`);
   }
 
   async function ask() {
