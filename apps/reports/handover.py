@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import date, timedelta, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from typing import Any
 
 from django.db.models import Q
@@ -146,7 +146,15 @@ def build_handover(facility: Facility, shift: Shift) -> Handover:
     for standing in standings(subjects, list(Night.objects.filter(here, evening=evening).only(*COMPARED))):
         residents[standing.subject.pk].night = standing
     _add_declines(facility, residents)
-    _add_recordings(subjects, residents, shift, facility.zone)
+    silent_rooms = {
+        each.room_id: each.raised_at
+        for each in alerts
+        if each.kind == Kind.DEVICE_SILENT
+        and each.room_id
+        and not each.ended_at
+        and each.raised_at <= shift.end
+    }
+    _add_recordings(subjects, residents, shift, facility.zone, silent_rooms)
     return Handover(evening, sorted([*residents.values(), *others.values()], key=lambda line: line.order))
 
 
@@ -166,7 +174,14 @@ def _add_declines(facility: Facility, residents: dict[int, Line]) -> None:
             line.declines.append(decline)
 
 
-def _add_recordings(subjects: list[Subject], residents: dict[int, Line], shift: Shift, zone: tzinfo) -> None:
+def _add_recordings(
+    subjects: list[Subject],
+    residents: dict[int, Line],
+    shift: Shift,
+    zone: tzinfo,
+    silent_rooms: dict[int, datetime],
+) -> None:
+    """Where a device has been reported silent, data from before the report is no reassurance."""
     # Not filtered by facility, so that the database takes the index of residents and ends.
     sessions = Session.objects.filter(start_known=True, ended_at__gt=shift.start, started_at__lt=shift.end)
     sessions = sessions.exclude(status=Status.FAILED).order_by()
@@ -178,11 +193,12 @@ def _add_recordings(subjects: list[Subject], residents: dict[int, Line], shift: 
     for row in sessions.filter(subject=None).values_list("room_id", *columns):
         if row[0] and row[0] in rooms:
             shared[row[0]].append(row[1:])
+    recent = shift.end - _STOPPED_AFTER
     for subject in subjects:
         line, spans = residents[subject.pk], own[subject.pk]
         line.shared_room_only = not spans and subject.room_id in shared
         line.simulated = any(simulated for _, _, simulated in spans)
         parts = [span for span, _ in without_overlap(spans, shift.span)]
         line.recorded_s = sum((end - start).total_seconds() for start, end in parts)
-        if parts and shift.end - parts[-1][1] > _STOPPED_AFTER:
+        if parts and parts[-1][1] < max(recent, silent_rooms.get(subject.room_id or 0, recent)):
             line.stopped = day_and_time(parts[-1][1], zone)

@@ -109,6 +109,16 @@ def test_data_that_stopped_or_is_undated_is_no_reassurance(home, elsewhere, hand
     assert handover(hours=8).context["handover"].without_data == 2
 
 
+def test_a_resident_whose_device_has_just_gone_silent_is_not_quiet(home, handover, now):
+    for subject in (home.resident, home.neighbour):
+        store_session(subject, now - HOUR, 0.9 * HOUR)
+    silent = store_alert(home.resident, "device_silent", now - 0.05 * HOUR, ended_at=None)
+    silent.subject = None
+    silent.save()
+    groups = titles(handover())
+    assert (groups["no_data"], groups["quiet"]) == ([home.resident.name], [home.neighbour.name])
+
+
 def test_queries_do_not_grow_with_residents(home, handover, now):
     def queries_with(more):
         for number in range(more):
