@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from itertools import groupby
 from typing import Any
 
 from apps.core.clock import days_between
@@ -147,7 +148,8 @@ class Report:
 
     @property
     def summary(self) -> list[str]:
-        return [each.sentence for each in self.sections]
+        """A sentence for each topic. Of several methods, the first saw the most."""
+        return [next(parts).sentence for _, parts in groupby(self.sections, key=lambda each: each.kind)]
 
     @property
     def headings(self) -> list[str]:

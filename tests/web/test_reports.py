@@ -142,6 +142,7 @@ def test_methods_are_kept_apart_and_simulation_says_so(home, report, every_forma
         "wispeed": 0.5,
     }
     assert [each["simulated"] for each in (walking["steps"], walking["wispeed"], made)] == [False, True, True]
+    assert [each[:24] for each in made["summary"] if "m/s" in each] == ["Walked at about 0.50 m/s"]
     assert made["changes"] == ["There is too little data to compare sleep or walking with the week before."]
     for text in every_format()[:2]:
         assert "Simulated" in text
