@@ -47,7 +47,8 @@ def _logins(address: str) -> list[str]:
         *table,
         "",
         f"API tokens are in {folder / ACCOUNTS_FILE}.",
-        "Simulated history fills in behind, and simulated gateways stream from now on.",
+        "Start as carer. Simulated gateways stream from now on, and one soon goes silent to raise an alert.",
+        "Simulated history fills in over several minutes, newest first; trends are partial until then.",
     ]
 
 

@@ -19,13 +19,14 @@ from apps.recordings.models import Session
 from apps.subjects.models import Room, Sensing, Share, Subject
 from sensing.formats.plain_writer import plain_bytes, plain_suffix
 from sensing.recording import Recording
+from sensing.simulate.care_home import BEDROOMS
 from wardwave.environment import SetupError
 
 ACCOUNTS_FILE = "demo-accounts.json"
 TIME_ZONE = "Europe/London"
 HISTORY = timedelta(days=400)
 
-# Name, year of birth, height. Each has a room of their own, numbered in this order.
+# Name, year of birth, height. Each has a bedroom of the simulated care home, in this order.
 RESIDENTS = (
     ("Bo Peep", 1941, 1.58),
     ("Humpty Dumpty", 1938, 1.70),
@@ -122,6 +123,6 @@ def _admit(facility: Facility, number: int, name: str, born: int, height_m: floa
         admitted_at=since,
         notes="A fictional resident.",
     )
-    subject.move_to(Room.objects.create(facility=facility, name=f"Room {number}"), since)
+    subject.move_to(Room.objects.create(facility=facility, name=BEDROOMS[number - 1]), since)
     subject.set_consent(Sensing.values, by=None)
     return subject

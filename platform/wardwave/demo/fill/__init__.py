@@ -43,6 +43,8 @@ def fill(folder: Path) -> None:
             _log.warning("The demo leaves out %s", job.key, exc_info=True)
         with progress.open("a", encoding="utf-8") as file:
             file.write(job.key + "\n")
+    if jobs:
+        print("The demo's history has filled in.", flush=True)
 
 
 def _yield_to_uploads() -> None:

@@ -18,6 +18,7 @@ from apps.core.clock import day_bounds
 from apps.subjects.models import Subject
 from wardwave.demo.cast import Cast
 from wardwave.demo.fill import Job
+from wardwave.demo.fill.gait import fall_at
 
 # Moving, somebody there, breaths a minute.
 _REST, _UP, _AWAY = (False, True, 14.0), (True, True, None), (False, False, None)
@@ -55,6 +56,9 @@ def jobs(cast: Cast) -> Iterator[Job]:
             yield Job(
                 f"alert {days_ago}", days_ago / 100, partial(_episode, subject, kind, start, outcome, note)
             )
+            if (kind, outcome) == (Kind.FALL, _REAL):
+                # After its alert, which the recording then joins, so that the pages of falls list it too.
+                yield Job(f"fall {days_ago}", 1, partial(fall_at, subject, start))
 
 
 @transaction.atomic

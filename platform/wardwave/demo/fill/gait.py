@@ -60,6 +60,13 @@ def _wear(outing: _Outing, script: list[Act], *, measured: bool = False, **setti
     upload(outing.subject, recording, placement="waist", **walked, **settings)
 
 
+def fall_at(subject: Subject, moment: datetime) -> None:
+    """A few steps, and then a fall within seconds of `moment`."""
+    speed_m_s = _SPEEDS_M_S[_HUMPTY] - _SLOWING_M_S
+    script = [Act("stand", 3), Act("walk", 4, speed_m_s), Act("fall", 20)]
+    _wear(_Outing(subject, moment.timestamp() - 11, speed_m_s, moment.day), script)
+
+
 def _corridor(outing: _Outing) -> list[tuple[float, float]]:
     along_m, across_m = np.random.default_rng(outing.seed).uniform((8, 4), (15, 9))
     return [(0, 0), (0, along_m), (across_m, along_m)]
@@ -120,8 +127,6 @@ _SPEEDS_M_S = (0.82, 0.68, 0.75, 0.55, 0.62, 0.5)
 # Who, on which days before the last, at what hour, and how.
 _PLAN: tuple[tuple[int, range | tuple[int, ...], float, Callable[[_Outing], None]], ...] = (
     (_BO, range(42), 10, _insoles),
-    (_BO, (3,), 14, partial(_insoles, method="kupt")),
-    (_BO, (5,), 14, partial(_insoles, method="dfpc")),
     (_HUMPTY, range(_DAYS), 9.5, _phone),
     (_HUMPTY, (1,), 16.3, partial(_phone, falls=True)),
     (_HUMPTY, (9,), 12, partial(_wear, script=[Act("not_worn", 900)])),
@@ -130,6 +135,8 @@ _PLAN: tuple[tuple[int, range | tuple[int, ...], float, Callable[[_Outing], None
     (_JACK, (19,), 11, partial(_ankles, measured=True)),
     (_JACK, (21,), 15, partial(_ankles, method="rssi-thresholds")),
     (_JACK, (22,), 15, partial(_ankles, method="rssi-ewma")),
+    (_JACK, (23,), 15, partial(_insoles, method="kupt")),
+    (_JACK, (24,), 15, partial(_insoles, method="dfpc")),
     (_GOOSE, range(12), 13, _room_wifi),
     (_GOOSE, (4,), 20.6, partial(_room_wifi, falls=True)),
     (_COLE, range(9), 15, _carried),

@@ -1,4 +1,4 @@
-"""A drawn care home, and a week of walks through it by phone, insoles and carried receiver."""
+"""A drawn care home, and a week or more of walks through it by phone, insoles and carried receiver."""
 
 from collections.abc import Callable, Iterator
 from datetime import datetime, time, timedelta
@@ -13,12 +13,12 @@ from wardwave.demo.cast import Cast, upload
 from wardwave.demo.fill import Job
 
 _PLAN_NAME = "Ground floor"
-_DAYS = 7
-# By resident: how they are tracked, and the hours at which they go out each day.
-_WALKERS: dict[int, tuple[Callable[..., route_walks.RouteWalk], tuple[int, ...]]] = {
-    0: (route_walks.with_phone, (8, 12, 17)),
-    2: (route_walks.with_insoles, (10,)),
-    4: (route_walks.with_receiver, (15,)),
+# By resident: how they are tracked, on how many days, and at which hours. The first has the demo's resident
+# and relative logins, and enough days for a usual range.
+_WALKERS: dict[int, tuple[Callable[..., route_walks.RouteWalk], int, tuple[int, ...]]] = {
+    0: (route_walks.with_phone, 12, (8, 12, 17)),
+    2: (route_walks.with_insoles, 7, (10,)),
+    4: (route_walks.with_receiver, 7, (15,)),
 }
 _OUTINGS = (
     ("Bathroom", "Dining room"),
@@ -33,9 +33,9 @@ _STRAYS = 1
 
 def jobs(cast: Cast) -> Iterator[Job]:
     yield Job("floorplan", -2, partial(_plan, cast))
-    for number, (simulate, hours) in _WALKERS.items():
+    for number, (simulate, days, hours) in _WALKERS.items():
         subject = cast.residents[number]
-        for index, start in enumerate(_starts(cast, hours) if subject else ()):
+        for index, start in enumerate(_starts(cast, days, hours) if subject else ()):
             outing = _OUTINGS[(index + number) % len(_OUTINGS)]
             rooms = [BEDROOMS[number], *((RESTRICTED_ROOM,) if (number, index) == (0, _STRAYS) else outing)]
             if simulate is not route_walks.with_receiver:
@@ -45,16 +45,16 @@ def jobs(cast: Cast) -> Iterator[Job]:
             yield Job(f"track {number} {index}", (cast.opened_at - start) / timedelta(days=1), run)
 
 
-def _starts(cast: Cast, hours: tuple[int, ...]) -> list[datetime]:
+def _starts(cast: Cast, days: int, hours: tuple[int, ...]) -> list[datetime]:
     """Newest first, and all over before the demo opened."""
     zone = cast.facility.zone
     today = cast.opened_at.astimezone(zone).date()
     moments = [
         datetime.combine(today - timedelta(days=back), time(hour, (7 * back + 3 * hour) % 40), zone)
-        for back in range(_DAYS + 1)
+        for back in range(days + 1)
         for hour in reversed(hours)
     ]
-    return [each for each in moments if each < cast.opened_at - timedelta(minutes=15)][: _DAYS * len(hours)]
+    return [each for each in moments if each < cast.opened_at - timedelta(minutes=15)][: days * len(hours)]
 
 
 def _plan(cast: Cast) -> Floorplan:
