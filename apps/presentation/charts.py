@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from html import escape
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from sensing.arrays import Bools, Floats, runs
 from sensing.result import Series
 
 MAX_POINTS = 1500
+_SECONDS_UP_TO = 1800
+_MOST_TICKS, _TICK_STEPS_S = 6, (300, 600, 900, 1800)
 
 Trace = dict[str, Any]
 
@@ -138,13 +141,29 @@ class Timeline:
         axis: dict[str, Any] = {"range": self.x(span_s)} if span_s else {}
         start = self.started_at
         if start is None:
-            return {**axis, "title": {"text": "Seconds from the start"}}
+            return axis | _elapsed_axis(span_s)
         end = (start.astimezone(UTC) + timedelta(seconds=span_s[1] if span_s else 0)).astimezone(start.tzinfo)
         if end.utcoffset() != start.utcoffset():
             axis["title"] = {"text": f"The clocks changed; all times here are {start.tzname()}"}
         elif start.tzinfo is UTC:
             axis["title"] = {"text": "UTC"}
         return {**axis, "type": "date"}
+
+
+def _elapsed_axis(span_s: tuple[float, float] | None) -> dict[str, Any]:
+    """Nobody can read a night in thousands of seconds."""
+    if span_s is None or span_s[1] - span_s[0] < _SECONDS_UP_TO:
+        return {"title": {"text": "Seconds from the start"}}
+    least_s = (span_s[1] - span_s[0]) / _MOST_TICKS
+    step_s = next((each for each in _TICK_STEPS_S if each >= least_s), 3600 * ceil(least_s / 3600))
+    ticks_s = range(step_s * ceil(span_s[0] / step_s), int(span_s[1]) + 1, step_s)
+    return {
+        "title": {"text": "Hours and minutes from the start"},
+        "tickvals": list(ticks_s),
+        "ticktext": [f"{each // 3600}:{each // 60 % 60:02}" for each in ticks_s],
+        "hoverformat": ",.0f",
+        "ticksuffix": " s",
+    }
 
 
 def span_of(table: Series, step_s: float = 1) -> tuple[float, float] | None:

@@ -55,6 +55,15 @@ def test_thinning_keeps_gaps_and_peaks():
     assert np.nanmax(thinned(np.arange(30_000.0), values, peaks=True)[1]) == 9
 
 
+def test_a_long_recording_with_no_date_is_charted_in_hours():
+    short, long = (
+        Timeline(None).figure([Panel("", [])], (10, end_s))["layout"]["xaxis"] for end_s in (90, 30_000)
+    )
+    assert short["title"]["text"] == "Seconds from the start"
+    assert long["tickvals"] == [7200, 14_400, 21_600, 28_800]
+    assert long["ticktext"] == ["2:00", "4:00", "6:00", "8:00"]
+
+
 def test_a_chart_says_when_the_clocks_changed_under_it():
     timeline = Timeline(datetime(2025, 10, 25, 22, tzinfo=LONDON))
     axis = timeline.figure([Panel("", [])], (0, 8 * 3600))["layout"]["xaxis"]

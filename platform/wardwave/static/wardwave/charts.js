@@ -6,6 +6,8 @@
   // Plotly adds a style sheet for its world maps unless an element has this id. We draw no such maps, and the
   // content security policy would refuse the sheet with an error in the console.
   const MAP_STYLE_ID = "9f215cf04c5486422605d13261cb87401f4e7763b6296af81e98efbc0130da53";
+  // The day comes before the month, as on the rest of the page.
+  const DATES = { dayMonth: "%-d %b", dayMonthYear: "%-d %b %Y" };
   let loading;
 
   // Plotly is large, so only pages with a chart fetch it.
@@ -26,16 +28,19 @@
   }
 
   function template() {
+    // Residents and relatives have larger type.
+    const size = Math.round(0.8 * parseFloat(getComputedStyle(document.documentElement).fontSize));
     const axis = {
       gridcolor: "var(--line)",
       linecolor: "var(--line)",
       zeroline: false,
       automargin: true,
-      title: { standoff: 8, font: { size: 13 } },
+      ticklabelstandoff: 4,
+      title: { standoff: 8, font: { size: size - 1 } },
     };
     return {
       layout: {
-        font: { family: getComputedStyle(document.body).fontFamily, size: 14, color: "var(--muted)" },
+        font: { family: getComputedStyle(document.body).fontFamily, size, color: "var(--muted)" },
         paper_bgcolor: "rgba(0,0,0,0)",
         plot_bgcolor: "rgba(0,0,0,0)",
         colorway: [1, 2, 3, 4, 5].map((number) => `var(--series-${number})`),
@@ -85,7 +90,8 @@
       const xaxis = range ? { ...figure.layout.xaxis, range, autorange: false } : figure.layout.xaxis;
       const layout = themed({ template: template(), ...figure.layout, xaxis });
       const config = { responsive: true, displayModeBar: false, doubleClick: false, showTips: false };
-      return Plotly.react(plot, themed(figure.data), layout, config);
+      const language = { locale: "en-GB", locales: { "en-GB": { format: DATES } } };
+      return Plotly.react(plot, themed(figure.data), layout, { ...config, ...language });
     }
 
     function reset() {
