@@ -13,11 +13,13 @@ _ROLE_HELP = (
     "Admins do everything. Carers see residents, reports and alerts. Technicians see devices and floorplans, "
     "and no health data. Residents see their own reports. Relatives see what a resident shares."
 )
+_USERNAME_HELP = "Letters, digits and @ . + - _, with no spaces."
 
 
 def _time_zone_field() -> forms.ChoiceField:
     return forms.ChoiceField(
         choices=lambda: [("", "Choose…"), *((name, name.replace("_", " ")) for name in time_zones())],
+        widget=forms.Select({"data-own-zone": True}),
         help_text="Times are shown in this zone, and a night runs from noon to noon in it.",
     )
 
@@ -38,6 +40,14 @@ class SetupForm(UserCreationForm[User]):
     class Meta:
         model = User
         fields = ["username"]
+        labels = {"username": "Your username"}
+        help_texts = {"username": _USERNAME_HELP}
+
+    def __init__(self, data: Any) -> None:
+        super().__init__(data)
+        # Django would start in the middle of this form.
+        self.fields["facility"].widget.attrs["autofocus"] = True
+        self.fields["username"].widget.attrs["autofocus"] = False
 
 
 class InviteForm(forms.ModelForm[User]):
@@ -46,7 +56,7 @@ class InviteForm(forms.ModelForm[User]):
     class Meta:
         model = User
         fields = ["username", "first_name", "last_name", "email"]
-        help_texts = {"username": "What they log in with: letters, digits and @ . + - _"}
+        help_texts = {"username": _USERNAME_HELP}
 
     def __init__(self, data: Any, *, admin: User, facility: Facility) -> None:
         # Somebody from another of the admin's facilities is added, and keeps their account.

@@ -63,7 +63,7 @@ class DestinationForm(forms.ModelForm[Destination]):
             "takes_quiet": "Also send quiet alerts: declines, and falls that were found late",
         }
         help_texts = {
-            "name": "Such as 'Night nurse's phone'.",
+            "name": "Such as “Night nurse's phone”.",
             "person": "If they leave the facility, nothing more is sent to them.",
             "address": "An e-mail address (empty for the person's own), a webhook's https:// address, or an "
             "Apprise address such as ntfys://HOST/TOPIC.",
@@ -73,7 +73,7 @@ class DestinationForm(forms.ModelForm[Destination]):
     def __init__(self, data: Any, *, instance: Destination) -> None:
         super().__init__(data, instance=instance)
         staff = User.objects.filter(memberships__facility=instance.facility, memberships__role__in=STAFF)
-        offer(self, "person", staff.order_by("username"))
+        offer(self, "person", staff.order_by("username"), none="Nobody in particular")
 
     def clean(self) -> dict[str, Any]:
         values = self.cleaned_data

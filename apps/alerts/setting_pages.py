@@ -63,7 +63,7 @@ class _RulePage(FormPage):
         kind = self.kwargs["kind"]
         if kind not in Kind.values:
             raise Http404
-        self.title, self.intro = str(Kind(kind).label), EXPLANATIONS[kind]
+        self.title, self.intro = f"Alert rule: {Kind(kind).label}", EXPLANATIONS[kind]
         which = {"facility": self.facility, "subject_id": self.subject_id(), "kind": kind}
         return RuleForm(data, instance=Rule.objects.filter(**which).first() or Rule(**which))
 

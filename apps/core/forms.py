@@ -25,7 +25,8 @@ class DateTimeInput(forms.DateTimeInput):
         super().__init__({"step": 1}, format="%Y-%m-%dT%H:%M:%S")
 
 
-def offer(form: forms.BaseForm, field: str, rows: Any) -> None:
-    """Limit a choice of rows to those that the user may pick."""
+def offer(form: forms.BaseForm, field: str, rows: Any, *, none: str) -> None:
+    """Limit a choice of rows to those that the user may pick. `none` words the choice of no row."""
     choice: Any = form.fields[field]
+    choice.empty_label = none
     choice.queryset = rows

@@ -12,10 +12,14 @@ from apps.subjects.models import Room, Subject
 
 
 class DeviceForm(forms.ModelForm[Device]):
+    sensor = forms.ChoiceField(
+        choices=[("", "Choose…"), *Sensor.choices],
+        help_text="An ESP32 or Nexmon is a WiFi receiver, even if it sends vitals.",
+    )
+
     class Meta:
         model = Device
         fields = ["name", "sensor"]
-        help_texts = {"sensor": "An ESP32 or Nexmon is a WiFi receiver, even if it sends vitals."}
 
 
 class ListForm(forms.Form):
@@ -67,10 +71,12 @@ class AssignForm(forms.Form):
     subject = forms.ModelChoiceField(Subject.objects.none(), label="Resident", required=False)
     room = forms.ModelChoiceField(Room.objects.none(), label="Or a room", required=False)
     at = forms.DateTimeField(
-        label="From", required=False, widget=DateTimeInput, help_text="Leave empty for now."
+        label="From", required=False, widget=DateTimeInput, help_text="Leave it empty to start now."
     )
 
-    def __init__(self, data: Any, *, user: User, facility: Facility) -> None:
-        super().__init__(data)
-        offer(self, "subject", Subject.nameable_by(user).filter(facility=facility))
-        offer(self, "room", Room.objects.visible_to(user).filter(facility=facility))
+    def __init__(self, data: Any, *, user: User, device: Device) -> None:
+        # Saving a form that opened empty would take the device from its bed.
+        held = device.assignment
+        super().__init__(data, initial={"subject": held.subject_id, "room": held.room_id} if held else None)
+        offer(self, "subject", Subject.nameable_by(user).filter(facility=device.facility), none="Nobody")
+        offer(self, "room", Room.objects.visible_to(user).filter(facility=device.facility), none="No room")

@@ -3,6 +3,7 @@ from collections import Counter
 from typing import Any
 
 from django import forms
+from django.conf import settings
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -26,11 +27,13 @@ class FleetPage(Page):
 
     def show_token(self, device: Device) -> HttpResponse:
         return self.render(
-            "core/secret.html",
+            "devices/token.html",
             title=f"Token for {device}",
             intro="Put this in the gateway. It lets the device send data, and nothing else.",
             secret=device.issue_token(),
             back=device.get_absolute_url(),
+            device=device,
+            server=settings.SITE_URL or self.request.build_absolute_uri("/").rstrip("/"),
         )
 
 
@@ -184,7 +187,7 @@ class Assign(_DeviceForm):
     )
 
     def form(self, data: Any, files: Any) -> AssignForm:
-        return AssignForm(data, user=self.user, facility=self.facility)
+        return AssignForm(data, user=self.user, device=self.object)
 
     def save(self, form: AssignForm) -> HttpResponse:
         self.object.assign(**form.cleaned_data)

@@ -34,14 +34,13 @@ class UploadForm(SettingsForm):
         Device.objects.none(),
         label="Recorded by",
         required=False,
-        empty_label="Not said",
         help_text="The device's settings are used, and what is known about its files' columns.",
     )
     field_order = ["device", "started_at"]
 
     def __init__(self, data: Any, subject: Subject) -> None:
         super().__init__(data, facility_id=subject.facility_id, stored={})
-        offer(self, "device", devices_of(subject))
+        offer(self, "device", devices_of(subject), none="Not said")
 
 
 class CorrectionForm(SettingsForm):

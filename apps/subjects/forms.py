@@ -33,14 +33,18 @@ class SubjectForm(forms.ModelForm[Subject]):
 
     def __init__(self, data: Any, *, facility: Facility, role: str, instance: Subject | None = None) -> None:
         super().__init__(data, instance=instance or Subject(facility=facility))
-        offer(self, "room", Room.objects.filter(facility=facility))
+        rooms = Room.objects.filter(facility=facility)
+        offer(self, "room", rooms, none="No room")
+        if not rooms.exists():
+            self.fields["room"].help_text = "There are no rooms yet. An admin adds them under Settings."
         self.fields["room"].disabled = self.instance.discharged_at is not None
         if role == Role.ADMIN:
             others = Subject.objects.filter(facility=facility, account__isnull=False).exclude(
                 pk=self.instance.pk
             )
             residents = User.objects.filter(memberships__facility=facility, memberships__role=Role.RESIDENT)
-            offer(self, "account", residents.filter(~Q(pk__in=others.values("account"))).order_by("username"))
+            free = residents.filter(~Q(pk__in=others.values("account")))
+            offer(self, "account", free.order_by("username"), none="No login")
         else:
             del self.fields["account"]
 

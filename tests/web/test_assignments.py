@@ -61,3 +61,10 @@ def test_enrolling_gives_the_token_once_and_it_is_no_users_token(home, elsewhere
         api("admin").post("/api/v1/devices/", {**values, "subject": elsewhere.resident.pk}).status_code == 404
     )
     assert api("admin").post("/api/v1/devices/", {"name": "Spare", "sensor": "imu"}).json()["subject"] is None
+
+
+def test_the_form_opens_on_whoever_has_the_device(home, browse):
+    device = Device.objects.create(facility=home.facility, name="Bed", sensor="csi")
+    device.assign(home.neighbour)
+    form = browse(home.users["technician"]).get(f"/devices/{device.pk}/assign/").context["form"]
+    assert (form["subject"].value(), form["room"].value()) == (home.neighbour.pk, None)

@@ -109,6 +109,7 @@ def test_each_role_reaches_what_it_should_and_no_more(home, browse, role):
     for route, method, response, body in visit(client, own):
         where = f"{method} {route.name}"
         allowed = response.status_code < 400
+        assert ">---------<" not in body, f"{where}: an empty choice needs words"
         if route.view and issubclass(route.view, Page):
             assert role in route.view.roles or not allowed, where
         if (

@@ -3,6 +3,11 @@ const current = document.querySelector(".sidebar nav [aria-current]");
 // On a phone the navigation scrolls sideways.
 if (current) current.parentElement.scrollLeft = current.offsetLeft - 100;
 
+// A time zone that is not yet chosen starts as the browser's.
+const zones = document.querySelector("[data-own-zone]");
+const ownZone = zones && Intl.DateTimeFormat().resolvedOptions().timeZone;
+if (zones?.value === "" && [...zones.options].some(({ value }) => value === ownZone)) zones.value = ownZone;
+
 document.addEventListener("click", async (event) => {
   if (event.target.closest("[data-print]")) print();
 
