@@ -8,7 +8,7 @@ from django.db.models import Q
 from django.utils import timezone
 
 from apps.accounts.models import User
-from apps.alerts.kinds import EVENTS, URGENCY, Kind
+from apps.alerts.kinds import DECLINES, EVENTS, URGENCY, Kind
 from apps.core.access import ADMINS, CARE_STAFF, Access, Role, Walled
 from apps.core.paths import row_path
 from apps.devices.models import Device
@@ -127,6 +127,10 @@ class Alert(Walled):
     @property
     def is_event(self) -> bool:
         return self.kind in EVENTS
+
+    @property
+    def is_decline(self) -> bool:
+        return self.kind in DECLINES
 
     @property
     def about(self) -> str:

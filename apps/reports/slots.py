@@ -3,12 +3,13 @@ from typing import Any
 from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, READERS
 from apps.core.layout import NAVIGATION, RESIDENT_TABS, SESSION_CARDS, Card, Link
 from apps.core.pages import Page
+from apps.presentation import presenter
 from apps.recordings.models import Result, Session
 
 
 def _series_of(page: Page, session: Session) -> dict[str, Any] | None:
     found = list(page.rows(Result).filter(session=session).values_list("pk", "analysis"))
-    return {"series": found} if found else None
+    return {"series": [(pk, presenter(analysis).TITLE) for pk, analysis in found]} if found else None
 
 
 NAVIGATION.add(Link(label="Handover", url_name="handover", icon="report", roles=CARE_STAFF, order=40))

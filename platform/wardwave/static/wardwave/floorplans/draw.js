@@ -3,7 +3,7 @@ import { labelSpot, turned } from "./geometry.js";
 import { KINDS, pictureCorners } from "./plan.js";
 import { svg } from "./sheet.js";
 
-const CHAR_PX = 7;
+const CHAR_PX = 7.6;
 
 // A null point breaks the line.
 export const lineOf = (points) => points.map((point, index) => (point ? `${points[index - 1] ? "L" : "M"}${point}` : "")).join("");
