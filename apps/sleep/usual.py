@@ -2,15 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
 from django.utils import timezone
 
 from apps.accounts.models import Facility
+from apps.alerts.kinds import Kind
+from apps.alerts.models import Alert
 from apps.presentation.sleep import minutes, times_up
 from apps.presentation.trends import AGAINST_USUAL, USUAL_WINDOW, Measure, Usual, usual_of
 from apps.presentation.words import fact, percent
+from apps.sleep.decline import current_decline
 from apps.sleep.models import Night, Outcome
 from apps.subjects.models import Subject
 
@@ -75,7 +78,8 @@ FIGURES = (
 )
 # The columns that a list of residents' nights needs.
 COMPARED = (
-    *("subject_id", "evening", "model_number", "outcome", "partial", "settles_at", "confidence", "simulated"),
+    *("facility_id", "subject_id", "evening", "starts_at", "settles_at", "model_number"),
+    *("outcome", "partial", "confidence", "simulated"),
     *(figure.name for figure in FIGURES),
 )
 
@@ -96,6 +100,7 @@ class Compared:
 
     night: Night
     usual: dict[str, Usual]
+    in_decline: bool = False
 
     @property
     def notes(self) -> list[Note]:
@@ -140,9 +145,16 @@ class Compared:
         if night.partial:
             return f"Slept {slept} in the part that was recorded; {up}."
         usual = self.usual.get(SLEEP.name)
-        return f"Slept {slept}{AGAINST_USUAL[usual.place(night.total_sleep_min)] if usual else ''}; {up}."
+        wording = _IN_DECLINE if self.in_decline else AGAINST_USUAL
+        return f"Slept {slept}{wording[usual.place(night.total_sleep_min)] if usual else ''}; {up}."
 
 
+# In time the usual range follows a decline down, and "as usual" would hide it.
+_IN_DECLINE = {
+    **AGAINST_USUAL,
+    "within": ", about as in recent weeks",
+    "above": ", more than in recent weeks",
+}
 _NOT_SLEPT: dict[str, str] = {
     Outcome.NO_SLEEP: "In the room, but no sleep was seen.",
     Outcome.ABSENT: "Nobody was there for most of the night.",
@@ -151,11 +163,14 @@ _NOT_SLEPT: dict[str, str] = {
 
 
 def compare(night: Night) -> Compared:
-    return compare_all([night])[0]
+    """Also knows of a decline that has ended since, or that raised no alert."""
+    compared = compare_all([night])[0]
+    in_decline = compared.in_decline or current_decline(night.subject, night.evening) is not None
+    return replace(compared, in_decline=in_decline)
 
 
 def compare_all(nights: Sequence[Night]) -> list[Compared]:
-    """Nights of one evening, in one query. Only nights that the same stager read are compared."""
+    """One facility's nights of one evening, in two queries. Only nights of the same stager are compared."""
     if not nights:
         return []
     evening, names = nights[0].evening, [figure.name for figure in FIGURES]
@@ -168,7 +183,13 @@ def compare_all(nights: Sequence[Night]) -> list[Compared]:
     history = defaultdict(list)
     for row in earlier.order_by().values_list("subject_id", "model_number", *names):
         history[row[:2]].append(row[2:])
-    return [Compared(night, _ranges(history[night.subject_id, night.model_number])) for night in nights]
+    alerts = Alert.objects.filter(facility_id=nights[0].facility_id, kind=Kind.SLEEP_DECLINE, ended_at=None)
+    holding = alerts.order_by().values_list("subject_id", "began_at")
+    declining = {pk for pk, since in holding if since < nights[0].starts_at}
+    return [
+        Compared(night, _ranges(history[night.subject_id, night.model_number]), night.subject_id in declining)
+        for night in nights
+    ]
 
 
 def _ranges(rows: list[tuple[float | None, ...]]) -> dict[str, Usual]:

@@ -7,11 +7,13 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
+from django.utils import timezone
 
+from apps.alerts.decline import check as check_for_decline
 from apps.presentation.trends import Measure, trend_figure, usual_ranges
 from apps.sleep.decline import current_decline, find_decline
 from apps.sleep.models import Night
-from apps.sleep.usual import last_evening
+from apps.sleep.usual import compare, last_evening
 from tests.support.nights import night_row, part, simulated_day, stored_night
 from tests.support.recordings import upload
 
@@ -144,6 +146,20 @@ def test_trends_show_a_decline_and_leave_gaps(home, browse, api, last):
     assert [point["value"] for point in points] == [330, 350, 320, 340, 330, 340, None]
     assert points[0]["usual"]["median"] == 425
     assert api("carer").get(path, {"days": "many"}).status_code == 400
+
+
+def test_a_night_in_a_long_decline_is_not_called_usual(home, browse, api, last):
+    history(home.resident, last, [420, 440, 400, 430] * 5 + [330, 350, 320, 340] * 5)
+    night = stored_night(home.resident, last, detail=True, total_sleep_min=330)
+    client, sentence = browse("carer"), "Slept 5 h 30, about as in recent weeks; up once."
+    for path in (night.get_absolute_url(), home.resident.get_absolute_url()):
+        assert sentence in client.get(path).text
+    check_for_decline(home.resident.pk, timezone.now())
+    assert sentence in client.get(reverse("handover")).text
+    lines = api("carer").get("/api/v1/last-night/").json()["results"]
+    assert [line["compared"]["sentence"] for line in lines if line["compared"]] == [sentence]
+    before = home.resident.nights.get(evening=last - 22 * DAY)
+    assert "about as usual" in compare(before).sentence
 
 
 def test_chance_one_bad_night_and_a_recovery_are_no_decline(home, last):
