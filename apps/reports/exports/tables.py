@@ -15,20 +15,11 @@ from apps.reports.exports import rows
 from apps.reports.file_names import file_name
 from apps.reports.periods import Dates
 from apps.reports.reading import Reading
+from apps.sleep.summing import FIGURES, MOMENTS
 
 _SOURCE = ("method", "version", "evidence", "confidence")
 _NIGHT = (
-    *("evening", "outcome", "partial", "in_progress", "in_bed_at", "asleep_at", "woke_at", "up_at"),
-    *(
-        "time_in_bed_min",
-        "total_sleep_min",
-        "latency_min",
-        "wake_after_onset_min",
-        "efficiency",
-        "awakenings",
-    ),
-    *("wake_min", "rem_min", "nrem_min", "absent_min", "no_data_min", "score", "bed_exits"),
-    *("breathing_median_bpm", "breathing_low_bpm", "breathing_high_bpm", "pauses", "pauses_per_hour"),
+    *("evening", "outcome", "partial", "in_progress", *MOMENTS, *FIGURES),
     *("naps", "nap_min", "coverage", *_SOURCE, "model_number", "simulated"),
 )
 _GAIT_DAY = (
