@@ -42,7 +42,7 @@ def _train(arguments: argparse.Namespace) -> None:
 
 def _choose(arguments: argparse.Namespace) -> None:
     added = arguments.add and arguments.add.resolve()
-    startup.load_site(arguments.data_dir)
+    folder = startup.load_site(arguments.data_dir)
     startup.migrate()
     from django.core.exceptions import ValidationError
 
@@ -51,8 +51,11 @@ def _choose(arguments: argparse.Namespace) -> None:
     from apps.sleep.models import TrainedModel
 
     named = Facility.objects.filter(name=arguments.facility)
-    if named.count() != 1:
-        raise SetupError(f"{named.count()} facilities are named {arguments.facility!r}, and one must be")
+    if not named:
+        known = ", ".join(repr(each.name) for each in Facility.objects.all()) or "none"
+        raise SetupError(f"no facility is named {arguments.facility!r}; the site in {folder} has {known}")
+    if len(named) > 1:
+        raise SetupError(f"{len(named)} facilities are named {arguments.facility!r}; rename one first")
     facility = named.get()
     if added:
         trained.install(facility, added)
