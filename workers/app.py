@@ -1,5 +1,6 @@
 """The Celery app. Every other module here holds tasks, named QUEUE.what and carrying only ids."""
 
+import gc
 import os
 import pkgutil
 import socket
@@ -77,6 +78,8 @@ def run_worker(queue: str) -> None:
     if queue == "analysis":
         signals.worker_process_init.connect(_give_way)
     connections.close_all()
+    # Collections then skip what is loaded for good, and the pool's processes go on sharing its memory.
+    gc.freeze()
     # Celery warns about root at every start; how the site is run is the operator's choice.
     import_module("celery.platforms").check_privileges = lambda accept: None  # type: ignore[attr-defined]
     # Nor need it announce each stop; the supervisor reports the stops that matter.

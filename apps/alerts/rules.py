@@ -8,24 +8,18 @@ from django.core.exceptions import ValidationError
 
 from apps.alerts.kinds import DEFAULTS, LIMIT_NAMES, Kind, Limits, limit_names
 from apps.alerts.models import Rule
-
-_COLUMNS = ("kind", "subject_id", *LIMIT_NAMES)
+from apps.core import rows
 
 
 def limits_for(facility_id: int, subject_id: int | None) -> dict[str, Limits]:
     """By kind, in one query. With no subject, the facility's."""
-    rows = Rule.objects.filter(facility_id=facility_id).order_by()
-    rows = (
-        rows.filter(subject=None) | rows.filter(subject=subject_id)
-        if subject_id
-        else rows.filter(subject=None)
-    )
-    return _layered(rows.values(*_COLUMNS))
+    where = "facility_id = %s AND (subject_id IS NULL OR subject_id = %s)"
+    return _layered(map(vars, rows.select(Rule, where, [facility_id, subject_id or 0])))
 
 
-def _layered(rows: Iterable[Mapping[str, Any]]) -> dict[str, Limits]:
+def _layered(rules: Iterable[Mapping[str, Any]]) -> dict[str, Limits]:
     limits = dict(DEFAULTS)
-    for row in sorted(rows, key=lambda row: row["subject_id"] is not None):
+    for row in sorted(rules, key=lambda row: row["subject_id"] is not None):
         kind = row["kind"]
         # Only the facility can turn WiFi falls on.
         if not (row["subject_id"] and kind == Kind.POSSIBLE_FALL and not limits[kind].enabled):

@@ -13,6 +13,7 @@ from apps.alerts.models import Watch
 from apps.alerts.raising import Source
 from apps.alerts.rules import limits_for
 from apps.alerts.tracker import Activity, Run, Second, Tracker, breathing_now
+from apps.core import rows
 from apps.core.clock import from_unix
 from apps.presentation.words import duration
 from apps.recordings.live import Observation
@@ -90,26 +91,25 @@ def observe(observation: Observation, now: datetime) -> None:
     seconds = _seconds(observation, bedside, memory.tracker.until_s - _KEPT_S, now.timestamp() + _AHEAD_S)
     memory.take(list(seconds), device.sensor, bedside, limits[Kind.BREATHING])
     judge(memory, source, limits, now)
-    shown: dict[str, Any] = {}
+    changes: dict[str, Any] = {
+        "received_at": max(observation.received_at, watch.received_at),
+        "simulated": session.simulated,
+        "memory": memory.dump(),
+    }
     if memory.newest:
         activity = memory.tracker.activity(memory.newest, bedside)
         resting = activity in (Activity.IN_BED, Activity.ASLEEP)
-        shown = {
+        changes |= {
             "read_at": from_unix(memory.newest[-1].unix_s),
             "activity": activity,
             "breaths_per_min": breathing_now(memory.newest) if resting else None,
         }
-    Watch.objects.filter(pk=watch.pk).update(
-        received_at=max(observation.received_at, watch.received_at),
-        simulated=session.simulated,
-        memory=memory.dump(),
-        **shown,
-    )
+    rows.update(Watch, {"id": watch.pk}, changes)
 
 
 def _watch_for(observation: Observation, source: Source, now: datetime) -> Watch | None:
     """The device's watch, begun afresh when it changes hands. None for data that no tile should show."""
-    watch = next(iter(Watch.objects.filter(device_id=observation.device.pk)), None)
+    watch = rows.first(Watch, "device_id", observation.device.pk)
     if watch and (watch.subject_id, watch.room_id) == (source.subject_id, source.room_id):
         return watch
     if watch:

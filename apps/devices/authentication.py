@@ -6,13 +6,12 @@ from rest_framework.authentication import BaseAuthentication
 from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
-from apps.core import tokens
+from apps.core import rows, tokens
 from apps.devices.models import Device
 
 
 def device_for(secret: str | None) -> Device | None:
-    known = Device.objects.select_related("facility")
-    return known.filter(token_digest=tokens.digest(secret)).first() if secret else None
+    return rows.first(Device, "token_digest", tokens.digest(secret)) if secret else None
 
 
 class DeviceTokenAuthentication(BaseAuthentication):

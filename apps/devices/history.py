@@ -4,9 +4,10 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
-from django.db import connection, transaction
+from django.db import transaction
 from django.utils import timezone
 
+from apps.core import rows
 from apps.devices.models import Device, Heartbeat, Hour
 from apps.recordings.live import Observation
 
@@ -37,8 +38,7 @@ def hour_of(moment: datetime) -> int:
 
 def _add(device: Device, at: datetime, **values: float | None) -> None:
     row = [values.get(name, None if name in _LATEST else 0) for name in _COLUMNS]
-    with connection.cursor() as cursor:
-        cursor.execute(_UPSERT, [device.facility_id, device.pk, hour_of(at), *row])
+    rows.execute(_UPSERT, [device.facility_id, device.pk, hour_of(at), *row])
 
 
 def _minutes(until: datetime, span_s: float = 0) -> int:

@@ -8,9 +8,9 @@ from typing import Any
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import F
 from django.utils import timezone
 
+from apps.core import rows
 from apps.core.clock import from_unix
 from apps.core.queue import enqueue
 from apps.devices.models import Device, Sensor
@@ -72,7 +72,9 @@ def accept(device: Device, stream: UUID, number: int, data: bytes, sent_at: str 
     # SQLite has one writer, so the reading is done first. It is done again if the device has sent meanwhile.
     plan = _plan(arrival)
     with transaction.atomic():
-        if not Device.objects.filter(pk=device.pk, last_seen_at=device.last_seen_at).update(last_seen_at=now):
+        if not rows.update(
+            Device, {"id": device.pk, "last_seen_at": device.last_seen_at}, {"last_seen_at": now}
+        ):
             note_seen(device)
             plan = _plan(arrival)
         return plan if isinstance(plan, Receipt) else _store(arrival, plan)
@@ -161,9 +163,10 @@ def _append(arrival: _Arrival, placement: Placement) -> None:
     if part.pk is None:
         _open(arrival, placement)
     data = arrival.data if recording is arrival.recording else plain_bytes(recording)
-    chunk = Chunk.objects.create(
-        part=part,
-        device=arrival.device,
+    chunk_id = rows.insert(
+        Chunk,
+        part_id=part.pk,
+        device_id=arrival.device.pk,
         number=number,
         digest=arrival.digest,
         start_s=start_s,
@@ -177,7 +180,7 @@ def _append(arrival: _Arrival, placement: Placement) -> None:
     # Once a stream has gone quiet, nothing is due but its end.
     resumed = part.due_at is None or arrival.at >= part.quiet_at
     due = {"due_at": arrival.at + schedule.refresh_after(part)} if resumed else {}
-    Part.objects.filter(pk=part.pk).update(
+    grown = dict(
         shift_s=clock.shift_s,
         shift_guessed=clock.guessed,
         clock_offset_s=arrival.stamps.offset_s,
@@ -188,24 +191,29 @@ def _append(arrival: _Arrival, placement: Placement) -> None:
         chunk_count=part.chunk_count + 1,
         samples=part.samples + recording.samples,
         size_bytes=part.size_bytes + len(data),
-        last_chunk_id=chunk.pk,
+        last_chunk_id=chunk_id,
         received_at=arrival.at,
         quiet_at=arrival.at + timedelta(seconds=quiet_s),
         **due,
     )
+    rows.update(Part, {"id": part.pk}, grown)
+    _extend_session(part, recording, clock.shift_s)
+
+
+def _extend_session(part: Part, recording: Recording, shift_s: float) -> None:
     session = part.session
-    changes: dict[str, Any] = {"samples": F("samples") + recording.samples}
+    changes: dict[str, Any] = {"status": Status.LIVE}
     if not session.stated_start:
-        changes["ended_at"] = from_unix(part.end_s + clock.shift_s)
+        changes["ended_at"] = from_unix(part.end_s + shift_s)
         # Stored results count from `started_at`, so it moves back only when they are made again.
         changes["started_at"] = from_unix(
-            clock.shift_s + (part.start_s if part.origin_s is None else part.origin_s)
+            shift_s + (part.start_s if part.origin_s is None else part.origin_s)
         )
     if session.status != Status.LIVE:
         changes |= {"claim": None, "attempts": 0, "error": "", "stage": ""}
     if recording.simulated:
         changes["simulated"] = True
-    Session.objects.filter(pk=session.pk).update(status=Status.LIVE, **changes)
+    rows.update(Session, {"id": session.pk}, changes, add={"samples": recording.samples})
 
 
 def _open(arrival: _Arrival, placement: Placement) -> None:

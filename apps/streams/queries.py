@@ -1,19 +1,17 @@
-"""The queries that every chunk makes, as SQL: building them in the ORM would cost more than the analysis."""
+"""The queries that every chunk makes. See apps/core/rows.py for why they are SQL."""
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import Any
 from uuid import UUID
 
 from django.db import connection
-from django.db.models import Model
 
 from apps.accounts.models import Facility
+from apps.core import rows
 from apps.devices.models import Device
 from apps.recordings.models import Session
 from apps.streams.models import Chunk, Part
-
-_Row = TypeVar("_Row", bound=Model)
 
 _HISTORY = """
 SELECT 1, count(*), max(id), count("end"), count(CASE WHEN start > %s OR "end" > %s THEN 1 END)
@@ -24,34 +22,19 @@ UNION ALL SELECT 3, count(*), max(id), count(withdrawn_at), 0 FROM subjects_cons
 """
 
 
-def _rows(sql: str, values: Sequence[Any]) -> list[Any]:
-    with connection.cursor() as cursor:
-        cursor.execute(sql, values)
-        return list(cursor.fetchall())
-
-
-def _by_id(model: type[_Row], pk: int) -> _Row | None:
-    found = model._default_manager.raw(f"SELECT * FROM {model._meta.db_table} WHERE id = %s", [pk])
-    return next(iter(found), None)
-
-
-def _marks(values: Sequence[Any]) -> str:
-    return ", ".join(["%s"] * len(values)) or "NULL"
-
-
 def history_mark(device: Device, since: datetime) -> tuple[Any, ...] | None:
     """A value that changes with any assignment, move or consent. None if somebody has moved since then."""
     at = connection.ops.adapt_datetimefield_value(since)
-    rows = _rows(_HISTORY, [at, at, device.pk, at, at, device.facility_id, device.facility_id])
-    return None if any(row[-1] for row in rows) else tuple(sorted(rows))
+    found = rows.fetch(_HISTORY, [at, at, device.pk, at, at, device.facility_id, device.facility_id])
+    return None if any(row[-1] for row in found) else tuple(sorted(found))
 
 
 def latest_parts(device: Device, stream: UUID, most: int) -> list[Part]:
     """With their sessions, the highest numbers first."""
-    sql = "SELECT * FROM streams_part WHERE device_id = %s AND stream = %s ORDER BY last_number DESC LIMIT %s"
-    parts = list(Part.objects.raw(sql, [device.pk, stream.hex, most]))
+    where = "device_id = %s AND stream = %s ORDER BY last_number DESC LIMIT %s"
+    parts = rows.select(Part, where, [device.pk, stream.hex, most])
     ids = [part.session_id for part in parts]
-    found = Session.objects.raw(f"SELECT * FROM recordings_session WHERE id IN ({_marks(ids)})", ids)
+    found = rows.select(Session, f"id IN ({rows.marks(ids)})", ids)
     sessions = {session.pk: session for session in found}
     parts = [part for part in parts if part.session_id in sessions]
     for part in parts:
@@ -61,11 +44,11 @@ def latest_parts(device: Device, stream: UUID, most: int) -> list[Part]:
 
 def part_by_id(pk: int) -> Part | None:
     """With its session, device and facility."""
-    part = _by_id(Part, pk)
+    part = rows.first(Part, "id", pk)
     if part is None:
         return None
-    session, device = _by_id(Session, part.session_id), _by_id(Device, part.device_id)
-    facility = _by_id(Facility, part.facility_id)
+    session, device = rows.first(Session, "id", part.session_id), rows.first(Device, "id", part.device_id)
+    facility = rows.first(Facility, "id", part.facility_id)
     if not (session and device and facility):
         return None
     part.session, part.device, session.device = session, device, device
@@ -75,38 +58,33 @@ def part_by_id(pk: int) -> Part | None:
 
 def unwatched(device_id: int) -> list[Chunk]:
     """Without their bytes."""
-    columns = "id, part_id, start_s, end_s, samples, size_bytes, received_at, retries"
-    sql = f"SELECT {columns} FROM streams_chunk WHERE device_id = %s AND NOT watched"
-    return list(Chunk.objects.raw(sql, [device_id]))
+    return rows.select(Chunk, "device_id = %s AND NOT watched", [device_id], defer="data")
 
 
 def has_unwatched(device_id: int) -> bool:
     return bool(
-        _rows("SELECT 1 FROM streams_chunk WHERE device_id = %s AND NOT watched LIMIT 1", [device_id])
+        rows.fetch("SELECT 1 FROM streams_chunk WHERE device_id = %s AND NOT watched LIMIT 1", [device_id])
     )
 
 
 def chunks_between(part_id: int, from_s: float, to_s: float) -> list[tuple[int, int, bool]]:
     """Each one's id, digest and whether it has been watched."""
     sql = "SELECT id, digest, watched FROM streams_chunk WHERE part_id = %s AND end_s >= %s AND start_s <= %s"
-    return _rows(f"{sql} AND NOT spoilt", [part_id, from_s, to_s])
+    return rows.fetch(f"{sql} AND NOT spoilt", [part_id, from_s, to_s])
 
 
 def chunk_bytes(ids: Sequence[int]) -> dict[int, bytes]:
-    found = _rows(f"SELECT id, data FROM streams_chunk WHERE id IN ({_marks(ids)})", ids)
+    found = rows.fetch(f"SELECT id, data FROM streams_chunk WHERE id IN ({rows.marks(ids)})", ids)
     return {pk: bytes(data) for pk, data in found}
 
 
 def mark_watched(ids: Sequence[int]) -> int:
     """How many were not marked already."""
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"UPDATE streams_chunk SET watched = TRUE WHERE id IN ({_marks(ids)}) AND NOT watched", ids
-        )
-        return int(cursor.rowcount)
+    sql = f"UPDATE streams_chunk SET watched = TRUE WHERE id IN ({rows.marks(ids)}) AND NOT watched"
+    return rows.execute(sql, ids)
 
 
 def lock_device(pk: int) -> None:
     """Until the transaction ends. In SQLite, a transaction is alone anyway."""
     if connection.features.has_select_for_no_key_update:
-        _rows("SELECT 1 FROM devices_device WHERE id = %s FOR NO KEY UPDATE", [pk])
+        rows.fetch("SELECT 1 FROM devices_device WHERE id = %s FOR NO KEY UPDATE", [pk])

@@ -1,3 +1,4 @@
+import gc
 import os
 from importlib import import_module
 
@@ -10,3 +11,5 @@ application = get_wsgi_application()
 import_module("workers.app")
 # Loaded now, so that the first request does not wait for it.
 import_module("wardwave.urls")
+# What is loaded by now stays for good, and a collection that walked through it would hold up a request.
+gc.freeze()
