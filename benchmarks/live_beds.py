@@ -6,13 +6,14 @@ It uses the embedded stack, or PostgreSQL and Redis if their URLs are set. It ne
 import argparse
 import json
 import os
+import subprocess
 import tempfile
 import threading
 import time
 import uuid
-from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
@@ -21,57 +22,162 @@ import numpy as np
 
 from benchmarks.beds import CHUNK_S, FALLER_CHUNKS, Source, admin_token, bed, enrol, faller, vitals
 from benchmarks.common import Table
-from benchmarks.site import Site, services
+from benchmarks.site import Site, process_cpu_s, services
 from sensing.formats.plain_writer import plain_bytes
 from sensing.simulate.bedroom import simulate_bedroom
 
-_FALL_EVERY_S = 5
+TARGET_S = 2.0
+STEP_BEDS, STEP_S = 50, 40
+_MOST_STEPS = 12
+# No multiple of a chunk's length, so that falls meet every phase of the beds' round.
+_FALL_EVERY_S = 4.3
+_PARTS = ("web", "live", "analysis", "senders", "the rest")
 
-_OUTCOME = """
+_BACKLOG = """
+import time
+from django.db.models import Min
+from apps.streams.models import Chunk
+waiting = Chunk.objects.filter(watched=False)
+while True:
+    now_s, oldest = time.time(), waiting.aggregate(at=Min("received_at"))["at"]
+    print(now_s, max(0, now_s - oldest.timestamp()) if oldest else 0, flush=True)
+    time.sleep(0.23)
+"""
+_FALLS = """
 import json
 from apps.alerts.models import Alert
-from apps.streams.models import Chunk
-falls = Alert.objects.filter(kind="fall").exclude(received_at=None)
-delays_s = [(each.raised_at - each.received_at).total_seconds() for each in falls]
-waiting = Chunk.objects.filter(watched=False).count()
-print(json.dumps({"delays_s": delays_s, "waiting": waiting}))
+print(json.dumps([(each.received_at.timestamp(), each.delay_s) for each in Alert.objects.filter(
+    kind="fall").exclude(received_at=None)]))
 """
 
 
 @dataclass(frozen=True)
-class _Gateway:
-    token: str
-    source: Source
-    start_s: float
-    chunks: int
+class Stretch:
+    """A span of the run with one number of beds. Delays are 95th percentiles."""
 
-    def run(self, port: int) -> list[tuple[int, float]]:
-        """Each chunk's status, and how long after its last sample it was answered."""
-        connection, stream, answers = HTTPConnection("127.0.0.1", port, timeout=60), uuid.uuid4(), []
-        for number in range(self.chunks):
-            due_s = self.start_s + (number + 1) * CHUNK_S
+    beds: int
+    start_s: float
+    end_s: float
+    chunks: int
+    refused: int
+    answer_s: float
+    wait_s: float
+    last_wait_s: float
+    cpu_s: dict[str, float]
+
+    @property
+    def held(self) -> bool:
+        return not self.refused and max(self.answer_s, self.wait_s, self.last_wait_s) <= TARGET_S
+
+    def cores(self, part: str | None = None) -> float:
+        return (self.cpu_s[part] if part else sum(self.cpu_s.values())) / (self.end_s - self.start_s)
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    stretches: list[Stretch]
+    fallen: int
+    # When each fall's chunk arrived, and how long its alert took from then.
+    alerts: list[tuple[float, float]]
+
+
+class _Ward:
+    """The gateways of a site, each a thread with a connection of its own."""
+
+    def __init__(self, site: Site, sensor: str, beds: int, seconds: int) -> None:
+        self._site, self._sleeper, self._falling = site, bed() if sensor == "csi" else vitals, faller()
+        tokens = enrol(site, [sensor] * beds + ["imu"] * int(seconds / _FALL_EVERY_S + 1))
+        self._beds, self._fallers = tokens[:beds], tokens[beds:]
+        self._sending, self._threads = 0, list[threading.Thread]()
+        self._answers: list[tuple[float, int, float]] = []
+        self._waits: list[tuple[float, float]] = []
+        self.finished, self.fallen = threading.Event(), 0
+
+    @contextmanager
+    def open(self) -> Iterator[None]:
+        command = self._site.python_command(_BACKLOG)
+        with subprocess.Popen(command, env=self._site.env, stdout=subprocess.PIPE, text=True) as probe:
+            lines = iter(probe.stdout or ())
+            next(lines)
+            reader = threading.Thread(target=self._note_waits, args=(lines,))
+            reader.start()
+            try:
+                yield
+            finally:
+                self.finished.set()
+                for thread in self._threads:
+                    thread.join()
+                probe.kill()
+                reader.join()
+
+    def hold(self, beds: int, seconds: int) -> Stretch:
+        start_s, before, joining = time.time(), _cpu_s(self._site), self._beds[self._sending : beds]
+        for index, token in enumerate(joining):
+            self._start(token, self._sleeper, start_s + CHUNK_S * (index / len(joining) - 1), None)
+        self._sending = beds
+        for fall_s in np.arange(0, seconds - _FALL_EVERY_S, _FALL_EVERY_S):
+            time.sleep(max(0, start_s + fall_s - time.time()))
+            self._start(self._fallers.pop(), self._falling, time.time(), FALLER_CHUNKS)
+            self.fallen += 1
+        time.sleep(max(0, start_s + seconds - time.time()))
+        end_s, after = time.time(), _cpu_s(self._site)
+        answers = [(status, delay_s) for at_s, status, delay_s in self._answers if at_s >= start_s]
+        waits = [wait_s for at_s, wait_s in self._waits if at_s >= start_s]
+        return Stretch(
+            beds=beds,
+            start_s=start_s,
+            end_s=end_s,
+            chunks=len(answers),
+            refused=sum(status != 201 for status, _ in answers),
+            answer_s=_slow([delay_s for _, delay_s in answers]),
+            wait_s=_slow(waits),
+            last_wait_s=_slow(waits[-len(waits) // 10 :]),
+            cpu_s={part: after[part] - before[part] for part in _PARTS},
+        )
+
+    def _note_waits(self, lines: Iterator[str]) -> None:
+        for at_s, wait_s in map(str.split, lines):
+            self._waits.append((float(at_s), float(wait_s)))
+
+    def _start(self, token: str, source: Source, start_s: float, chunks: int | None) -> None:
+        self._threads.append(threading.Thread(target=self._send, args=(token, source, start_s, chunks)))
+        self._threads[-1].start()
+
+    def _send(self, token: str, source: Source, start_s: float, chunks: int | None) -> None:
+        """So many chunks, or until the run ends."""
+        connection, stream = HTTPConnection("127.0.0.1", self._site.port, timeout=60), uuid.uuid4()
+        for number in range(chunks or 2**31):
+            due_s = start_s + (number + 1) * CHUNK_S
             time.sleep(max(0, due_s - time.time()))
-            body, status = self.source(number, self.start_s), 0
+            if self.finished.is_set() and not chunks:
+                break
+            body, status = source(number, start_s), 0
             try:
                 url = f"/api/v1/streams/{stream}/chunks/{number}/"
-                connection.request("PUT", url, body, {"Authorization": f"Bearer {self.token}"})
+                connection.request("PUT", url, body, {"Authorization": f"Bearer {token}"})
                 with connection.getresponse() as response:
                     response.read()
                     status = response.status
             except (OSError, HTTPException):
                 connection.close()
-            answers.append((status, time.time() - due_s))
-        return answers
+            self._answers.append((time.time(), status, time.time() - due_s))
+        connection.close()
 
 
-def _cpu_s(site: Site) -> Counter[str]:
-    spent: Counter[str] = Counter()
-    for pid, command in site.processes().items():
-        parts = {"worker live": "live", "worker analysis": "analysis", "granian": "web"}
-        name = next((name for words, name in parts.items() if words in command), "the rest")
+def _slow(delays_s: Sequence[float]) -> float:
+    return float(np.percentile(delays_s, 95)) if len(delays_s) else float("inf")
+
+
+def _cpu_s(site: Site) -> dict[str, float]:
+    """The rest is all else that the machine did: the database server, broker, sweeps and this probe."""
+    spent: dict[str, float] = defaultdict(float, senders=process_cpu_s(os.getpid()))
+    for pid, role in site.roles().items():
         with suppress(FileNotFoundError):
-            fields = Path(f"/proc/{pid}/stat").read_text(encoding="utf-8").rpartition(")")[2].split()
-            spent[name] += int(fields[11]) + int(fields[12])
+            spent[role] += process_cpu_s(pid)
+    user, nice, system, _, _, irq, soft = map(int, Path("/proc/stat").read_text("ascii").split()[1:8])
+    machine_s = (user + nice + system + irq + soft) / os.sysconf("SC_CLK_TCK")
+    spent["the rest"] = machine_s - sum(spent[part] for part in _PARTS)
     return spent
 
 
@@ -91,52 +197,77 @@ def _analyse_nights(site: Site, until: threading.Event) -> None:
     threading.Thread(target=again_and_again, daemon=True).start()
 
 
-def measure(beds: int, seconds: int, sensor: str, *, night: bool = False) -> Table:
-    fallers = max(1, seconds // _FALL_EVERY_S - FALLER_CHUNKS - 2)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        services() as urls,
-        Site(Path(folder) / "data", env=urls) as site,
-    ):
-        tokens = enrol(site, [sensor] * beds + ["imu"] * fallers)
-        sleeper, falling = bed() if sensor == "csi" else vitals, faller()
-        finished = threading.Event()
+def measure(
+    beds: int, seconds: int, sensor: str, urls: Mapping[str, str], *, night: bool = False, climb: bool = False
+) -> Run:
+    """With `climb`, more beds then join, step by step, until the site falls behind."""
+    steps = _MOST_STEPS if climb else 0
+    with tempfile.TemporaryDirectory() as folder, Site(Path(folder) / "data", env=urls) as site:
+        ward = _Ward(site, sensor, beds + steps * STEP_BEDS, seconds + steps * STEP_S)
         if night:
-            _analyse_nights(site, finished)
-        before, start_s = _cpu_s(site), time.time()
-        gateways = [
-            _Gateway(token, sleeper, start_s + CHUNK_S * index / beds, seconds // CHUNK_S)
-            for index, token in enumerate(tokens[:beds])
-        ]
-        gateways += [
-            _Gateway(token, falling, start_s + _FALL_EVERY_S * index + CHUNK_S, FALLER_CHUNKS)
-            for index, token in enumerate(tokens[beds:], 1)
-        ]
-        with ThreadPoolExecutor(len(gateways)) as pool:
-            answers = [
-                each for its in pool.map(lambda gateway: gateway.run(site.port), gateways) for each in its
-            ]
-        spent = _cpu_s(site) - before
-        finished.set()
-        outcome = json.loads(site.python(_OUTCOME))
-    tick_ms = 1000 / os.sysconf("SC_CLK_TCK") / len(answers)
-    delays_s = outcome["delays_s"]
+            _analyse_nights(site, ward.finished)
+        with ward.open():
+            stretches = [ward.hold(beds, seconds)]
+            while stretches[-1].held and len(stretches) <= steps:
+                stretches.append(ward.hold(stretches[-1].beds + STEP_BEDS, STEP_S))
+        alerts = json.loads(site.python(_FALLS))
+    name = f"{'CSI' if sensor == 'csi' else 'Vitals'}, {'PostgreSQL' if urls else 'embedded'}"
+    return Run(f"{name}, with a night under analysis" if night else name, stretches, ward.fallen, alerts)
+
+
+def _alerts_s(run: Run, stretch: Stretch) -> str:
+    found = [delay_s for at_s, delay_s in run.alerts if stretch.start_s <= at_s < stretch.end_s]
+    return f"{_slow(found):.2f}" if found else "none"
+
+
+def steady_table(runs: Sequence[Run]) -> Table:
+    header = ["Run", "Beds", "Minutes", "Chunks stored", "Answer, s", "Wait, s", "Wait at the end, s"]
     rows = [
-        ["Chunks stored", f"{sum(status == 201 for status, _ in answers):,} of {len(answers):,}"],
         [
-            "From last sample to answer, 95th percentile",
-            f"{np.percentile([s for _, s in answers], 95):.2f} s",
-        ],
-        ["Chunks still waiting after the run", str(outcome["waiting"])],
-        ["Falls that raised an alert", f"{len(delays_s)} of {fallers}"],
-        ["From chunk to alert, 95th percentile", f"{np.percentile(delays_s, 95):.2f} s" if delays_s else ""],
-        *([f"CPU a chunk: {name}", f"{ticks * tick_ms:.1f} ms"] for name, ticks in sorted(spent.items())),
-        ["CPU a chunk: all", f"{spent.total() * tick_ms:.1f} ms"],
+            run.name,
+            str(first.beds),
+            f"{(first.end_s - first.start_s) / 60:.0f}",
+            f"{first.chunks - first.refused:,} of {first.chunks:,}",
+            *(f"{each:.2f}" for each in (first.answer_s, first.wait_s, first.last_wait_s)),
+            _alerts_s(run, first),
+            f"{len(run.alerts)} of {run.fallen}",
+        ]
+        for run in runs
+        for first in run.stretches[:1]
     ]
-    beside = ", while a whole night is being analysed" if night else ""
-    stack = "PostgreSQL and Redis, whose own CPU is not counted" if urls else "the embedded stack"
-    note = f"Simulated, for {seconds} s on {stack}. The senders ran on the same machine."
-    return Table(f"{beds} live beds sending {sensor}{beside}", ["Figure", "Measured"], rows, note)
+    note = (
+        f"Simulated, with the senders on the same machine. The target is {TARGET_S:g} s, and all delays are "
+        "95th percentiles. The answer counts from a chunk's last sample. The wait is the age of the oldest "
+        "chunk that the rules have not yet seen, sampled four times a second: it bounds the delay of a bed's "
+        "alert, and would rise in the run's last tenth if a backlog grew. Somebody with a worn sensor falls "
+        f"every {_FALL_EVERY_S:g} s, and that alert counts from its chunk's arrival. The last column has "
+        "also the falls of the climb to the ceiling."
+    )
+    return Table("Live beds", [*header, "Fall to alert, s", "Falls that alerted"], rows, note)
+
+
+def load_table(runs: Sequence[Run]) -> Table:
+    rows = [
+        [
+            run.name,
+            str(each.beds),
+            "yes" if each.held else "no",
+            f"{each.answer_s:.2f}",
+            f"{each.wait_s:.2f}",
+            _alerts_s(run, each),
+            *(f"{each.cores(part):.2f}" for part in (*_PARTS, None)),
+        ]
+        for run in runs
+        for index, each in enumerate(run.stretches)
+        if index == 0 or index >= len(run.stretches) - 2
+    ]
+    header = ["Run", "Beds", "Kept up", "Answer, s", "Wait, s", "Fall to alert, s"]
+    note = (
+        f"After the steady run, {STEP_BEDS} more beds join every {STEP_S} s until the answer or the wait "
+        f"passes {TARGET_S:g} s; the last two steps are shown. Steps are short, so plan for fewer beds. "
+        "The columns on the right are cores in use. The rest is all else on the machine, such as PostgreSQL."
+    )
+    return Table("The ceiling", [*header, *(part.capitalize() for part in _PARTS), "All"], rows, note)
 
 
 if __name__ == "__main__":
@@ -145,5 +276,8 @@ if __name__ == "__main__":
     parser.add_argument("--seconds", type=int, default=600)
     parser.add_argument("--sensor", choices=("csi", "vitals"), default="csi")
     parser.add_argument("--night", action="store_true", help="keep an uploaded night under analysis")
-    arguments = parser.parse_args()
-    print(measure(arguments.beds, arguments.seconds, arguments.sensor, night=arguments.night).markdown())
+    parser.add_argument("--climb", action="store_true", help="then add beds until the site falls behind")
+    given = parser.parse_args()
+    with services() as found:
+        ran = [measure(given.beds, given.seconds, given.sensor, found, night=given.night, climb=given.climb)]
+    print(steady_table(ran).markdown(), load_table(ran).markdown(), sep="\n")

@@ -18,10 +18,17 @@ import psycopg
 from benchmarks.site import free_port, wait_for
 
 
+def postgres_programs() -> Path | None:
+    found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
+    return Path(found).parent if found else None
+
+
 class Postgres:
     def __init__(self, folder: Path) -> None:
-        found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
-        self._programs, self._folder, self._port = Path(found).parent, folder, free_port()
+        programs = postgres_programs()
+        if programs is None:
+            raise FileNotFoundError("PostgreSQL's initdb is not installed")
+        self._programs, self._folder, self._port = programs, folder, free_port()
         self.url = f"postgres://wardwave@127.0.0.1:{self._port}/postgres"
         # PostgreSQL refuses to run as root.
         self._as: dict[str, Any] = {"user": "postgres", "cwd": folder} if os.geteuid() == 0 else {}

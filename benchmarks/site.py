@@ -26,6 +26,12 @@ def free_port() -> int:
         return int(server.getsockname()[1])
 
 
+def process_cpu_s(pid: int) -> float:
+    """User and system time so far. Needs Linux."""
+    ticks = Path(f"/proc/{pid}/stat").read_text(encoding="utf-8").rpartition(")")[2].split()[11:13]
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+
+
 def wait_for(condition: Callable[[], _Value | None], what: str, timeout_s: float = 90) -> _Value:
     deadline = time.monotonic() + timeout_s
     while time.monotonic() < deadline:
@@ -123,9 +129,21 @@ class Site:
             parents = set(children)
         return found
 
+    def roles(self) -> dict[int, str]:
+        """Which part of the site each process is, by id."""
+        words = {f"worker {queue}": queue for queue in ("analysis", "live", "chores")}
+        words |= {"scheduler": "scheduler", "valkey": "broker", "": "web"}
+        return {self.process.pid: "supervisor"} | {
+            pid: next(role for word, role in words.items() if word in command)
+            for pid, command in self.processes().items()
+        }
+
+    def python_command(self, code: str) -> list[str]:
+        return [*self._program, "manage", "shell", "--no-imports", "-c", code]
+
     def python(self, code: str) -> str:
         """Run code with this site's Django loaded, and give what it prints."""
-        command = [*self._program, "manage", "shell", "--no-imports", "-c", code]
+        command = self.python_command(code)
         return subprocess.run(command, env=self.env, stdout=subprocess.PIPE, text=True, check=True).stdout
 
     def api(self, token: str, method: str, path: str, **arguments: Any) -> requests.Response:

@@ -14,7 +14,7 @@ from django.db import close_old_connections, connections
 
 import workers
 from apps.core import health
-from apps.core.queue import QUEUES
+from apps.core.queue import QUEUES, take_gathered
 
 _Function = TypeVar("_Function", bound=Callable[..., None])
 
@@ -38,11 +38,13 @@ app.conf.update(
 app.set_default()
 
 
-def task(name: str, *, every_s: float | None = None) -> Callable[[_Function], _Function]:
-    """Register a task, and have the scheduler send it `every_s` if given."""
+def task(
+    name: str, *, every_s: float | None = None, gathers: bool = False
+) -> Callable[[_Function], _Function]:
+    """Register a task, for the scheduler to send `every_s` if given. For `gathers`, see `queue.gather`."""
 
     def register(function: _Function) -> _Function:
-        app.task(name=name, typing=False)(function)
+        app.task(name=name, typing=False)(_for_each(name, function) if gathers else function)
         if every_s is not None:
             # A sweep that could not run in time is dropped: the next one does its work.
             entry = {"task": name, "schedule": every_s, "options": {"expires": max(every_s, 10)}}
@@ -50,6 +52,15 @@ def task(name: str, *, every_s: float | None = None) -> Callable[[_Function], _F
         return function
 
     return register
+
+
+def _for_each(name: str, function: Callable[[int], None]) -> Callable[..., None]:
+    def run(*ids: int) -> None:
+        # If one fails, the sweeper sends the rest singly.
+        for pk in ids or take_gathered(name):
+            function(pk)
+
+    return run
 
 
 def load_tasks() -> None:
@@ -77,6 +88,8 @@ def run_worker(queue: str) -> None:
     signals.setup_logging.connect(_keep_django_logging)
     if queue == "analysis":
         signals.worker_process_init.connect(_give_way)
+    if queue == "live":
+        import_module("apps.streams.glance").load_estimators()
     connections.close_all()
     # Collections then skip what is loaded for good, and the pool's processes go on sharing its memory.
     gc.freeze()

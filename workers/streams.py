@@ -4,7 +4,7 @@ from apps.streams import schedule, settling, watching
 from workers.app import task
 
 
-@task(schedule.WATCH_TASK)
+@task(schedule.WATCH_TASK, gathers=True)
 def watch_device(device_id: int) -> None:
     watching.watch(device_id)
 

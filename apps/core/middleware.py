@@ -1,6 +1,5 @@
 """What applies to every request."""
 
-import errno
 import ipaddress
 import logging
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse
 
 from apps.core.errors import error_response
+from apps.core.storage import is_disk_full
 
 _log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class RequestGuard(Middleware):
         return self.get_response(request)
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        if is_disk_full(error):
             status, detail = 507, "The server's disk is full, so this was not stored. Try again later."
         elif isinstance(error, OperationalError | InterfaceError):
             status, detail = 503, "The database is away or full, so this was not stored. Try again shortly."

@@ -1,5 +1,6 @@
 """Stored files: in a folder or in S3, under random names, and durable before anyone is told so."""
 
+import errno
 import os
 import shutil
 import tempfile
@@ -11,6 +12,10 @@ from typing import Any
 
 from django.core.files.storage import FileSystemStorage, default_storage
 from django.http import FileResponse, Http404
+
+
+def is_disk_full(error: Exception) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 class DurableStorage(FileSystemStorage):

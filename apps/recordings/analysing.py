@@ -1,6 +1,5 @@
 """Running a session's analyses, for uploads and streams alike."""
 
-import errno
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +7,7 @@ from dataclasses import dataclass, field
 from django.db import InterfaceError, OperationalError
 
 import sensing
+from apps.core.storage import is_disk_full
 from apps.recordings import consent
 from apps.recordings.models import Session
 from sensing import Bundle, InputError
@@ -32,8 +32,7 @@ def own_fault(error: Exception) -> str:
 
 def is_passing(error: Exception) -> bool:
     """The machine's trouble, not the recording's: it is worth trying again."""
-    full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-    return full or isinstance(error, OperationalError | InterfaceError)
+    return is_disk_full(error) or isinstance(error, OperationalError | InterfaceError)
 
 
 def allowed(session: Session, bundle: Bundle) -> list[str]:

@@ -3,13 +3,14 @@
 import logging
 import math
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 import sensing
 from sensing import Bundle, InputError
-from sensing.analyses import methods_for
+from sensing.analyses import METHODS, methods_for
 from sensing.arrays import Floats
 from sensing.inertial.phone import wear
 from sensing.inertial.phone.blocks import blocks, fast_enough
@@ -36,6 +37,13 @@ class _Newest(Bundle):
     @property
     def seconds(self) -> range:
         return self.wanted
+
+
+def load_estimators() -> None:
+    """They are otherwise imported on first use, and the first fall after a restart would wait for that."""
+    for method in METHODS:
+        if method.analysis in ("motion", "breathing", "falls"):
+            import_module(f"sensing.{method.function.partition(':')[0]}")
 
 
 def glance(bundle: Bundle, start_s: float, end_s: float) -> dict[str, Any]:

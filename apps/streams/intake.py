@@ -7,12 +7,11 @@ from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID
 
-from django.db import transaction
 from django.utils import timezone
 
-from apps.core import rows
+from apps.core import rows, transactions
 from apps.core.clock import from_unix
-from apps.core.queue import enqueue
+from apps.core.queue import gather
 from apps.devices.models import Device, Sensor
 from apps.recordings.models import Session, Status
 from apps.streams import limits, packs, queries, schedule
@@ -71,7 +70,7 @@ def accept(device: Device, stream: UUID, number: int, data: bytes, sent_at: str 
     arrival = _Arrival(device, stream, data, recording, stamps, now)
     # SQLite has one writer, so the reading is done first. It is done again if the device has sent meanwhile.
     plan = _plan(arrival)
-    with transaction.atomic():
+    with transactions.brief():
         if not rows.update(
             Device, {"id": device.pk, "last_seen_at": device.last_seen_at}, {"last_seen_at": now}
         ):
@@ -139,7 +138,8 @@ def _store(arrival: _Arrival, placements: list[Placement]) -> Receipt:
     device = arrival.device
     # Backfill keeps one task in the queue, so that other devices' chunks do not wait behind an hour of it.
     if _is_paced(arrival, placements[-1]) or not queries.has_unwatched(device.pk):
-        enqueue(schedule.WATCH_TASK, device.pk)
+        # A fall counts in seconds, and what a bed can show in minutes.
+        gather(schedule.WATCH_TASK, device.pk, urgent=not device.senses_a_room)
     for placement in placements:
         _append(arrival, placement)
     warnings = list(arrival.recording.warnings)

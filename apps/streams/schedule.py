@@ -6,7 +6,7 @@ from django.db import transaction
 from django.db.models import F, Q
 from django.utils import timezone
 
-from apps.core.queue import enqueue, waiting
+from apps.core.queue import enqueue, gathered, waiting
 from apps.streams.models import Chunk, Part
 
 WATCH_TASK, SETTLE_TASK, SETTLE_SHORT_TASK = "live.stream", "analysis.stream", "live.short_stream"
@@ -60,8 +60,12 @@ def hint_watch(device_id: int) -> None:
 
 
 def _hint_unwatched(now: datetime) -> None:
-    # While the broker holds tasks, the waiting devices are most likely among them.
-    since = now - (timedelta(seconds=2) if waiting("live") == 0 else _HINT_LASTS)
+    no_task, no_ids = waiting("live") == 0, not gathered(WATCH_TASK)
+    if no_task and not no_ids:
+        # The task that was to take them may have died with its worker.
+        enqueue(WATCH_TASK)
+    # While the broker holds work, the waiting devices are most likely in it.
+    since = now - (timedelta(seconds=2) if no_task and no_ids else _HINT_LASTS)
     late = Chunk.objects.filter(watched=False, received_at__lt=since).exclude(part__watch_hinted_at__gt=since)
     with_zones = Part.objects.filter(due_at__isnull=False).exclude(zone_events=[])
     for part_id in list(with_zones.values_list("pk", flat=True)):

@@ -25,7 +25,7 @@ from apps.recordings.pipeline import settings_for
 from apps.recordings.sweeper import MAX_ATTEMPTS
 from apps.streams import glance, packs, queries, reading, schedule, splicing
 from apps.streams.models import Part
-from sensing import Bundle, InputError, Settings
+from sensing import InputError, Settings
 from sensing.result import jsonable
 
 _log = logging.getLogger(__name__)
@@ -90,7 +90,7 @@ class _Settling:
             self.error = str(error)
             if not isinstance(error, InputError):
                 _log.exception("Session %d could not be analysed", self.session.pk)
-                self.error = f"Wardwave met a fault of its own ({type(error).__name__}). The data is kept."
+                self.error = f"{analysing.own_fault(error)}."
             part.exact_id = part.last_chunk_id
         part.settled_id = part.last_chunk_id
         closing = self.now >= schedule.closes_at(part) and not part.chunks.filter(watched=False).exists()
@@ -129,14 +129,11 @@ class _Settling:
         if any(start_s // _RESTAGE_S != (end_s + reach_s) // _RESTAGE_S for start_s, end_s in stretches):
             self._restage()
 
-    def _results(self, bundle: Bundle, names: list[str]) -> tuple[list[sensing.Result], dict[str, str]]:
-        findings = analysing.run(self.session, bundle, names)
-        return findings.results, findings.skipped
-
     def _whole(self, settings: Settings) -> None:
         part, session = self.part, self.session
         bundle, origin_s = reading.whole_bundle(part, settings)
-        found, skipped = self._results(bundle, analysing.allowed(session, bundle))
+        findings = analysing.run(session, bundle, analysing.allowed(session, bundle))
+        found, skipped = findings.results, findings.skipped
         packed = [(result, results.pack(result)) for result in found]
         recording = bundle.recordings[0]
         zones = self._new_zone_events(found, origin_s)
@@ -185,7 +182,8 @@ class _Settling:
         span = (min([from_s, *edges]) - reach_s, max([to_s, *edges]) + reach_s)
         recording = reading.recording_of(reading.stored_pieces(self.part, *span), settings)
         bundle = reading.bundle_of(self.part, recording, replace(settings, walked_distance_m=None), origin_s)
-        found, _ = self._results(bundle, [name for name in sensing.analyses_for(bundle) if name in _SPLICED])
+        names = [name for name in sensing.analyses_for(bundle) if name in _SPLICED]
+        found = analysing.run(self.session, bundle, names).results
         if any(result.analysis not in rows for result in found):
             return False
         splices = [

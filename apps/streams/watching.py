@@ -13,6 +13,7 @@ from django.db import DatabaseError, InterfaceError, OperationalError, transacti
 from django.db.models import F
 from django.utils import timezone
 
+from apps.core import transactions
 from apps.recordings.live import Observation, observed
 from apps.streams import glance, packs, queries, reading, schedule
 from apps.streams.models import Chunk, Part
@@ -117,7 +118,8 @@ def _reception(tail: Recording, start_s: float, end_s: float) -> dict[str, Any]:
 
 
 def _report(part: Part, batch: Sequence[Chunk], observation: Observation) -> None:
-    with transaction.atomic():
+    # Should the power fail, the chunks are only watched again. A notice is durable before it is sent.
+    with transactions.brief(durable=False):
         # One device at a time, and never between two steps of its intake.
         queries.lock_device(part.device_id)
         if queries.mark_watched([chunk.pk for chunk in batch]) < len(batch):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import Table
-from benchmarks.site import Site
+from benchmarks.site import Site, process_cpu_s
 from sensing.formats.plain_writer import write_plain
 from sensing.recording import CsiRecording
 from sensing.simulate.bedroom import simulate_bedroom
@@ -53,20 +53,10 @@ class _Multipart:
         yield self._tail
 
 
-def _cpu_s(pid: int) -> float:
-    ticks = Path(f"/proc/{pid}/stat").read_text(encoding="utf-8").rpartition(")")[2].split()[11:13]
-    return sum(map(int, ticks)) / 100
-
-
 def _peak_mb(pid: int) -> float:
     """The kernel's own high-water mark, which no sampling can miss."""
     status = Path(f"/proc/{pid}/status").read_text(encoding="utf-8")
     return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024 / 1e6
-
-
-def _role(command: str) -> str:
-    words = [word for word in ("analysis", "live", "chores", "scheduler", "valkey") if word in command]
-    return words[0] if words else "web"
 
 
 def _write(night: CsiRecording, path: Path) -> None:
@@ -99,10 +89,8 @@ def tables() -> list[Table]:
             subject, token = site.python(_MAKE_RESIDENT).split()
             written.result()
             size_gb, read_s = path.stat().st_size / 1e9, _read_cpu_s(path)
-            roles = {site.process.pid: "supervisor"} | {
-                pid: _role(each) for pid, each in site.processes().items()
-            }
-            before = {pid: (_cpu_s(pid), _peak_mb(pid)) for pid in roles}
+            roles = site.roles()
+            before = {pid: (process_cpu_s(pid), _peak_mb(pid)) for pid in roles}
             form = _Multipart(path, subject=subject, started_at=_STARTED_AT)
             headers = {"Content-Type": f"multipart/form-data; boundary={_BOUNDARY}"}
             sent = site.api(token, "POST", "sessions/", data=form, headers=headers)
@@ -111,7 +99,7 @@ def tables() -> list[Table]:
             session = site.analysed(token, sent.json()["id"], timeout_s=1800)
             if session["status"] != "done" or set(site.processes()) - set(roles):
                 raise RuntimeError(f"the night failed, or a process was replaced: {session['error']}")
-            after = {pid: (_cpu_s(pid), _peak_mb(pid)) for pid in roles}
+            after = {pid: (process_cpu_s(pid), _peak_mb(pid)) for pid in roles}
             night_id = site.api(token, "GET", "nights/").json()["results"][0]["id"]
             stages = site.api(token, "GET", f"nights/{night_id}/").json()["series"]["stage"]
     first = _BEDTIME_S // 30

@@ -46,3 +46,22 @@ def test_chunks_sent_at_once_and_in_any_order_equal_the_upload(site, home):
         )
 
     wait_for(converged, "the stream to equal the upload")
+
+
+_DURABILITY = """
+from contextlib import suppress
+from django.db import connection
+from apps.core import rows, transactions
+def show():
+    sql = "PRAGMA synchronous" if connection.vendor == "sqlite" else "SHOW synchronous_commit"
+    print(rows.fetch(sql, [])[0][0] in (2, "on"))
+with suppress(ZeroDivisionError), transactions.brief(durable=False):
+    show()
+    1 / 0
+with transactions.brief():
+    show()
+"""
+
+
+def test_only_the_transaction_that_asks_for_it_skips_the_disk(site):
+    assert site.python(_DURABILITY).split() == ["False", "True"]

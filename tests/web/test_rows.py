@@ -1,0 +1,37 @@
+"""The live path's SQL gives what the ORM gives."""
+
+import uuid
+from datetime import UTC, datetime, time
+
+from apps.alerts.models import Rule
+from apps.core import rows
+from apps.recordings.models import Session
+
+AT = datetime(2025, 3, 30, 0, 59, 59, 123456, UTC)
+
+
+def fields_of(row):
+    return {field.attname: getattr(row, field.attname) for field in row._meta.concrete_fields}
+
+
+def test_every_kind_of_field_is_written_and_read_as_the_orm_does(home):
+    values = {"started_at": AT, "claim": uuid.uuid4(), "settings": {"a": [1.5, None]}, "simulated": True}
+    pk = rows.insert(Session, facility_id=home.facility.pk, **values)
+    by_orm = fields_of(Session.objects.get(pk=pk))
+    assert by_orm == {**by_orm, **values, "status": "queued", "warnings": [], "stated_start": None}
+    found = fields_of(rows.first(Session, "id", pk))
+    assert found == by_orm
+    assert [type(each) for each in found.values()] == [type(each) for each in by_orm.values()]
+    rule = Rule.objects.create(facility=home.facility, kind="fall", from_time=time(22, 30))
+    assert fields_of(rows.first(Rule, "id", rule.pk)) == fields_of(rule)
+    assert rows.first(Rule, "id", rule.pk + 1) is None
+
+
+def test_an_update_changes_only_the_rows_that_match(home):
+    one, other = (Session.objects.create(facility=home.facility, samples=3) for _ in range(2))
+    assert rows.update(Session, {"id": one.pk, "stated_start": AT}, {"stage": "wrong"}) == 0
+    assert rows.update(Session, {"id": one.pk, "stated_start": None}, {"stated_start": AT}) == 1
+    assert rows.update(Session, {"id": one.pk, "stated_start": None}, {"stage": "wrong"}) == 0
+    assert rows.update(Session, {"stated_start": AT}, {"stage": "right"}, add={"samples": 4}) == 1
+    found = Session.objects.order_by("pk").values_list("pk", "stage", "samples")
+    assert list(found) == [(one.pk, "right", 7), (other.pk, "", 3)]
