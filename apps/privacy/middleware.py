@@ -5,7 +5,6 @@ from typing import Any
 
 from django.db import DatabaseError, InterfaceError
 from django.http import HttpRequest, HttpResponse
-from django.urls import reverse
 
 from apps.accounts import idle
 from apps.core.errors import error_response
@@ -50,15 +49,10 @@ def _action(request: HttpRequest, response: HttpResponse) -> Action | None:
     reading = request.method in ("GET", "HEAD", "OPTIONS") or idle.view_says(request, "changes_nothing")
     if status < 400 and not reading:
         return Action.CHANGED
-    # A page of devices refreshes itself too. Any client can claim to be doing so, so it hides no resident.
-    if not any(subject or not _is_fleet_refresh(request) for _, subject in touched(request)):
+    if not touched(request):
         return None
     # A form that is sent back with its errors shows the data again.
     return Action.REFUSED if status == 403 else Action.VIEWED if status < 300 or status == 400 else None
-
-
-def _is_fleet_refresh(request: HttpRequest) -> bool:
-    return idle.is_automatic(request) and request.path.startswith(reverse("device-list"))
 
 
 def _write(request: HttpRequest, action: Action) -> None:

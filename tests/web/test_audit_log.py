@@ -1,3 +1,4 @@
+from functools import partial
 from unittest import mock
 
 import pytest
@@ -5,6 +6,7 @@ from django.db import IntegrityError, OperationalError, connection, transaction
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 
+from apps.devices import placement
 from apps.devices.models import Device
 from apps.privacy import audit
 from apps.privacy.models import AuditEntry, Mention
@@ -60,7 +62,12 @@ def test_a_download_is_an_export_and_a_poll_is_nothing(home, browse, api):
     assert logged(lambda: carer.post("/account/idle/")) == []
     admin, piece = browse("admin"), {"HX-Request": "true"}
     device = Device.objects.create(facility=home.facility, name="Receiver", sensor="csi")
-    assert logged(lambda: admin.get(device.get_absolute_url(), headers=piece)) == []
+    placement.start(device, home.users["admin"])
+    for page in ("/devices/", f"/devices/{device.pk}/", f"/devices/{device.pk}/placement/"):
+        assert f'hx-get="{page}poll/' in admin.get(page).text
+        assert logged(partial(admin.get, f"{page}poll/")) == []
+        assert "data-fleet-live" in admin.get(f"{page}poll/").text
+        assert logged(partial(admin.get, page, headers=piece))[0][1] == "viewed"
     assert logged(lambda: admin.get(session.get_absolute_url(), headers=piece))[0][1] == "viewed"
 
 

@@ -1,0 +1,27 @@
+"""What the device pages fetch to refresh themselves. It is not audited, and does not count as use."""
+
+from typing import Any
+
+from apps.core.pages import ObjectPage
+from apps.devices import views
+from apps.devices.models import Device
+from apps.devices.showing import Shown
+from apps.devices.status import statuses
+
+
+class ListPoll(views.DeviceList):
+    is_background = True
+
+
+class PlacementPoll(views.Placement):
+    is_background = True
+    http_method_names = ["get", "head"]
+
+
+class StatusPoll(ObjectPage[Device], views.FleetPage):
+    model = Device
+    template_name = "devices/status.html"
+    is_background = True
+
+    def context(self) -> dict[str, Any]:
+        return {"shown": Shown(self.object, statuses([self.object])[self.object.pk])}
