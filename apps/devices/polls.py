@@ -6,7 +6,6 @@ from apps.core.pages import ObjectPage
 from apps.devices import views
 from apps.devices.models import Device
 from apps.devices.showing import Shown
-from apps.devices.status import statuses
 
 
 class ListPoll(views.DeviceList):
@@ -24,4 +23,4 @@ class StatusPoll(ObjectPage[Device], views.FleetPage):
     is_background = True
 
     def context(self) -> dict[str, Any]:
-        return {"shown": Shown(self.object, statuses([self.object])[self.object.pk])}
+        return {"shown": Shown.of(self.object)}

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Self
 
 from django.template.defaultfilters import filesizeformat
 from django.utils import timezone
 
 from apps.devices.models import Device
-from apps.devices.status import Quality, State, Status
+from apps.devices.status import Quality, State, Status, statuses
 from apps.presentation import words
 
 TABLE_COLUMNS = ("Packet rate", "Loss", "Signal", "Clock", "Battery", "Version", "Uptime, 24\u00a0h")
@@ -27,6 +28,10 @@ class Figure:
 class Shown:
     device: Device
     status: Status
+
+    @classmethod
+    def of(cls, device: Device) -> Self:
+        return cls(device, statuses([device])[device.pk])
 
     @property
     def seen(self) -> str:

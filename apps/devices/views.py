@@ -102,13 +102,10 @@ class DevicePage(ObjectPage[Device], FleetPage):
 
     def context(self) -> dict[str, Any]:
         device = self.object
-        live = {"shown": Shown(device, statuses([device])[device.pk])}
-        if "HX-Request" in self.request.headers:
-            return live
         days = next((each for each in uptime.RANGES if str(each) == self.request.GET.get("days")), 1)
         history = uptime.history_of(device, days)
         return {
-            **live,
+            "shown": Shown.of(device),
             "days": days,
             "ranges": uptime.RANGES,
             "uptime": history.uptime,
@@ -117,9 +114,6 @@ class DevicePage(ObjectPage[Device], FleetPage):
             "checking": placement.is_running(device),
             "cards": filled(DEVICE_CARDS.for_role(self.role), self, device),
         }
-
-    def get(self, request: HttpRequest) -> HttpResponse:
-        return self.render("devices/status.html" if "HX-Request" in request.headers else "")
 
 
 class Placement(ObjectPage[Device], FleetPage):
@@ -133,7 +127,7 @@ class Placement(ObjectPage[Device], FleetPage):
     def context(self) -> dict[str, Any]:
         return {
             "reading": placement.reading(self.object),
-            "shown": Shown(self.object, statuses([self.object])[self.object.pk]),
+            "shown": Shown.of(self.object),
             "checks": self.object.checks.select_related("started_by")[:10],
             "minutes": placement.LASTS.seconds // 60,
         }
@@ -149,9 +143,6 @@ class Placement(ObjectPage[Device], FleetPage):
 
 class _DeviceForm(ObjectPage[Device], FleetPage, FormPage):
     model = Device
-
-    def form(self, data: Any, files: Any) -> forms.BaseForm:
-        return forms.Form(data)
 
     def back(self) -> str:
         return self.object.get_absolute_url()
