@@ -6,11 +6,11 @@ from rest_framework.pagination import PageNumberPagination
 
 
 class LateJoinPaginator(Paginator[Any]):
-    """Finds a later page's ids first, since a database makes the joins even for the rows that it skips."""
+    """Finds a later page's ids first, in an index: a database reads and joins even the rows that it skips."""
 
     def page(self, number: int | str) -> Page[Any]:
         page, rows = super().page(number), self.object_list
-        if page.number > 1 and isinstance(rows, QuerySet) and rows.query.select_related:
+        if page.number > 1 and isinstance(rows, QuerySet):
             page.object_list = rows.filter(
                 pk__in=rows.values("pk")[page.start_index() - 1 : page.end_index()]
             )

@@ -157,6 +157,7 @@ class Result(Walled):
         constraints = [
             models.UniqueConstraint(fields=["session", "analysis"], name="one_result_per_analysis")
         ]
+        indexes = [models.Index(fields=["facility", "id"])]
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:

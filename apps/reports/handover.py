@@ -10,7 +10,6 @@ from django.db.models import Q
 from apps.accounts.models import Facility
 from apps.alerts.kinds import DECLINES, URGENCY, Kind
 from apps.alerts.models import Alert, State
-from apps.core.paths import row_path
 from apps.gait.decline import current_declines
 from apps.presentation.words import duration
 from apps.recordings.models import Session, Status
@@ -93,7 +92,7 @@ class Line:
         compared = self.night.compared if self.night else None
         simulated_night = bool(compared and compared.night.simulated)
         return {
-            "url": row_path("subject", self.subject.pk),
+            "url": self.subject.get_absolute_url(),
             "place": "Discharged" if self.subject.discharged_at else str(self.subject.room or "No room"),
             "night": compared.sentence if compared else "",
             "notes": self.night.notes if self.night else [],

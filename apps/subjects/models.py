@@ -6,11 +6,11 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models, transaction
 from django.db.models import Q
 from django.dispatch import Signal
-from django.urls import reverse
 from django.utils import timezone
 
 from apps.accounts.models import User
 from apps.core.access import CARE_STAFF, STAFF, Access, Role, Topic, Walled
+from apps.core.paths import row_path
 
 _OLDEST_YEARS = 125
 
@@ -81,7 +81,7 @@ class Subject(Walled):
         return self.name
 
     def get_absolute_url(self) -> str:
-        return reverse("subject", args=[self.pk])
+        return row_path("subject", self.pk)
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:
