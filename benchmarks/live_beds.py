@@ -36,11 +36,12 @@ _PARTS = ("web", "live", "analysis", "senders", "the rest")
 _BACKLOG = """
 import time
 from django.db.models import Min
-from apps.streams.models import Chunk
-waiting = Chunk.objects.filter(watched=False)
+from apps.streams.models import Chunk, Part
+waiting, due = Chunk.objects.filter(watched=False), Part.objects.filter(due_at__isnull=False)
 while True:
-    now_s, oldest = time.time(), waiting.aggregate(at=Min("received_at"))["at"]
-    print(now_s, max(0, now_s - oldest.timestamp()) if oldest else 0, flush=True)
+    now_s, oldest = time.time(), (waiting.aggregate(at=Min("received_at")), due.aggregate(at=Min("due_at")))
+    ages_s = [max(0, now_s - each["at"].timestamp()) if each["at"] else 0 for each in oldest]
+    print(now_s, *ages_s, flush=True)
     time.sleep(0.23)
 """
 _FALLS = """
@@ -63,6 +64,7 @@ class Stretch:
     answer_s: float
     wait_s: float
     last_wait_s: float
+    overdue_s: float
     cpu_s: dict[str, float]
 
     @property
@@ -91,7 +93,7 @@ class _Ward:
         self._beds, self._fallers = tokens[:beds], tokens[beds:]
         self._sending, self._threads = 0, list[threading.Thread]()
         self._answers: list[tuple[float, int, float]] = []
-        self._waits: list[tuple[float, float]] = []
+        self._waits: list[tuple[float, ...]] = []
         self.finished, self.fallen = threading.Event(), 0
 
     @contextmanager
@@ -123,7 +125,7 @@ class _Ward:
         time.sleep(max(0, start_s + seconds - time.time()))
         end_s, after = time.time(), _cpu_s(self._site)
         answers = [(status, delay_s) for at_s, status, delay_s in self._answers if at_s >= start_s]
-        waits = [wait_s for at_s, wait_s in self._waits if at_s >= start_s]
+        _, waits, overdue = zip(*(each for each in self._waits if each[0] >= start_s), strict=True)
         return Stretch(
             beds=beds,
             start_s=start_s,
@@ -133,12 +135,13 @@ class _Ward:
             answer_s=_slow([delay_s for _, delay_s in answers]),
             wait_s=_slow(waits),
             last_wait_s=_slow(waits[-len(waits) // 10 :]),
+            overdue_s=_slow(overdue[-len(waits) // 10 :]),
             cpu_s={part: after[part] - before[part] for part in _PARTS},
         )
 
     def _note_waits(self, lines: Iterator[str]) -> None:
-        for at_s, wait_s in map(str.split, lines):
-            self._waits.append((float(at_s), float(wait_s)))
+        for line in lines:
+            self._waits.append(tuple(map(float, line.split())))
 
     def _start(self, token: str, source: Source, start_s: float, chunks: int | None) -> None:
         self._threads.append(threading.Thread(target=self._send, args=(token, source, start_s, chunks)))
@@ -222,6 +225,7 @@ def _alerts_s(run: Run, stretch: Stretch) -> str:
 
 def steady_table(runs: Sequence[Run]) -> Table:
     header = ["Run", "Beds", "Minutes", "Chunks stored", "Answer, s", "Wait, s", "Wait at the end, s"]
+    header += ["Results overdue at the end, s"]
     rows = [
         [
             run.name,
@@ -229,6 +233,7 @@ def steady_table(runs: Sequence[Run]) -> Table:
             f"{(first.end_s - first.start_s) / 60:.0f}",
             f"{first.chunks - first.refused:,} of {first.chunks:,}",
             *(f"{each:.2f}" for each in (first.answer_s, first.wait_s, first.last_wait_s)),
+            f"{first.overdue_s:.0f}",
             _alerts_s(run, first),
             f"{len(run.alerts)} of {run.fallen}",
         ]
@@ -239,9 +244,10 @@ def steady_table(runs: Sequence[Run]) -> Table:
         f"Simulated, with the senders on the same machine. The target is {TARGET_S:g} s, and all delays are "
         "95th percentiles. The answer counts from a chunk's last sample. The wait is the age of the oldest "
         "chunk that the rules have not yet seen, sampled four times a second: it bounds the delay of a bed's "
-        "alert, and would rise in the run's last tenth if a backlog grew. Somebody with a worn sensor falls "
-        f"every {_FALL_EVERY_S:g} s, and that alert counts from its chunk's arrival. The last column has "
-        "also the falls of the climb to the ceiling."
+        "alert. It would rise by the run's last tenth if a backlog grew, as would the time by which the most "
+        "overdue of the stored results is late. Somebody with a worn sensor falls "
+        f"every {_FALL_EVERY_S:g} s, and that alert counts from its chunk's arrival. The last column also "
+        "has the falls of the climb to the ceiling."
     )
     return Table("Live beds", [*header, "Fall to alert, s", "Falls that alerted"], rows, note)
 

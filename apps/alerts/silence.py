@@ -15,6 +15,8 @@ from apps.devices.models import Assignment, Device
 
 # The least that a rule can be set to.
 SHORTEST_S = 60
+# A sound receiver's newest reading is younger than this, even when its gateway works out the vitals.
+_READ_LAG = timedelta(seconds=60)
 
 
 def sweep(now: datetime, *, raises: bool = True) -> None:
@@ -24,6 +26,7 @@ def sweep(now: datetime, *, raises: bool = True) -> None:
     for facility_id, minutes in _shortest_limits().items() if raises else ():
         cutoff = now - timedelta(minutes=minutes)
         data_stopped = Q(watch__received_at__lt=cutoff, sensor__in=["csi", "vitals"])
+        data_stopped |= Q(watch__read_at__lt=cutoff - _READ_LAG, sensor="csi")
         overdue = enrolled.filter(Q(last_seen_at__lt=cutoff) | data_stopped, facility_id=facility_id)
         candidates |= set(overdue.values_list("pk", flat=True))
     # Those that stay silent cost nothing more, unless a spare has since been given to somebody.
@@ -58,17 +61,23 @@ def check(device_id: int, now: datetime) -> None:
     owner = device.owner_at(now)
     limits = limits_for(device.facility_id, owner.subject.pk if owner.subject else None)[Kind.DEVICE_SILENT]
     cutoff, zone = now - timedelta(minutes=limits.minutes), device.facility.zone
-    watch = Watch.objects.filter(device=device).values_list("received_at", "simulated").first()
+    watch = Watch.objects.filter(device=device).defer("memory").first()
+    at_a_bed = device.senses_a_room and owner.sensed
     if device.last_seen_at < cutoff:
         since, what = device.last_seen_at, "Nothing has come from this device"
-    elif watch and watch[0] < cutoff and device.senses_a_room and owner.sensed:
-        since, what = watch[0], "This device answers, but no data of its has been analysed"
+    elif watch and at_a_bed and watch.received_at < cutoff:
+        since, what = watch.received_at, "This device answers, but no data of its has been analysed"
+    # Only WiFi can read an empty room. A bedside monitor rightly has no reading while the bed is empty.
+    elif (
+        watch and at_a_bed and device.sensor == "csi" and watch.read_at and watch.read_at < cutoff - _READ_LAG
+    ):
+        since, what = watch.read_at, "This device sends data, but it has given no reading"
     else:
         heard(device_id, now)
         return
     if limits.watched_since(now, zone):
         room_id = owner.room.pk if owner.room else owner.subject.room_id if owner.subject else None
-        simulated = bool(watch and watch[1])
+        simulated = bool(watch and watch.simulated)
         source = Source(
             facility_id=device.facility_id, device_id=device_id, room_id=room_id, simulated=simulated
         )

@@ -260,6 +260,19 @@ def test_heartbeats_without_data_are_silence_too(bed, clock):
     assert "answers, but no data" in Alert.objects.get(state="open").words
 
 
+@pytest.mark.parametrize(("sensor", "alerts"), [("csi", 1), ("vitals", 0)])
+def test_wifi_data_that_gives_no_reading_is_silence_too(clock, home, sensor, alerts):
+    bed = Feed(clock, home.resident, sensor)
+    bed.play(60, REST)
+    for _ in range(6):
+        bed.play(60, dict.fromkeys(REST, np.nan))
+        silence.sweep(clock.now)
+    assert ["no reading" in each.words for each in Alert.objects.filter(state="open")] == [True] * alerts
+    bed.play(10, EMPTY)
+    silence.sweep(clock.now)
+    assert [each.state for each in Alert.objects.all()] == ["resolved"] * alerts
+
+
 @pytest.mark.parametrize("order", ["data, sweep", "sweep, data", "data during the sweep"])
 def test_data_right_at_the_time_out_leaves_no_offline_alert(bed, clock, order, monkeypatch):
     bed.play(60, REST)
