@@ -15,7 +15,7 @@ import numpy as np
 from sensing.arrays import Complexes, Floats, mean_rate_hz
 
 # 2001 to 2100. No uptime counter reaches this range, so a clock inside it is a calendar.
-_UNIX_RANGE_S = (1e9, 4.1e9)
+UNIX_RANGE_S = (1e9, 4.1e9)
 _BLOCK_BYTES = 8 * 2**20
 
 
@@ -46,7 +46,7 @@ class Recording:
 
     @property
     def has_unix_time(self) -> bool:
-        return bool(_UNIX_RANGE_S[0] <= self.time_s[0] <= _UNIX_RANGE_S[1])
+        return bool(UNIX_RANGE_S[0] <= self.time_s[0] <= UNIX_RANGE_S[1])
 
     def shifted(self, by_s: float) -> Self:
         return replace(self, time_s=self.time_s + by_s)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensing.arrays import Bools, Floats, Ints
+from sensing.recording import UNIX_RANGE_S
 
 MICROSECONDS_32_BIT_S = 2**32 / 1e6
 # Nobody knows how long a restart took. This is long enough that no estimator bridges it.
@@ -30,7 +31,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def is_unix(time_s: Floats) -> Bools:
-    return (time_s >= 1e9) & (time_s <= 4.1e9)
+    return (time_s >= UNIX_RANGE_S[0]) & (time_s <= UNIX_RANGE_S[1])
 
 
 def repair(stamps_s: Floats, wrap_s: float | None = None, host_unix_s: Floats | None = None) -> Timing:

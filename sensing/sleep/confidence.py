@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensing.arrays import Bools, runs
+from sensing.arrays import Bools, padded, runs
 from sensing.result import Confidence
 from sensing.sleep.periods import Period
 from sensing.sleep.relative import RelativeParameters, rate_quantiles
@@ -75,10 +75,8 @@ def _record_doubts(stages: Stages, period: Period, in_bed: Bools) -> Iterator[_D
     missing = float(np.mean(stages[period.start : period.stop] == NO_DATA))
     gaps = f"Coverage is poor: {missing:.0%} of the time has no data, and is in none of the figures."
     yield from _graded(missing, _LIMITS.missing_share, gaps)
-    padded, asleep = np.pad(stages == NO_DATA, 1), is_asleep(stages)
-    if (padded[period.start] and asleep[period.start]) or (
-        padded[period.stop + 1] and asleep[period.stop - 1]
-    ):
+    blank, asleep = padded(stages == NO_DATA), is_asleep(stages)
+    if (blank[period.start] and asleep[period.start]) or (blank[period.stop + 1] and asleep[period.stop - 1]):
         yield "fair", "The data begins or ends during sleep, so some of the sleep may be missing."
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from sensing.arrays import Bools, runs
+from sensing.arrays import Bools, padded, runs
 from sensing.sleep.signals import ABSENT, EPOCH_S, NO_DATA, WAKE, Signals, Stages, share_of
 
 
@@ -44,7 +44,7 @@ def occupancy(signals: Signals) -> Stages:
     glimpsed = (read > 0) | (share_of(present, signals.has_data) > 0)
 
     stages = np.where(recorded, WAKE, NO_DATA).astype("<U6")
-    beside = np.pad(recorded, 1)
+    beside = padded(recorded)
     # Someone lying awake can give no rate for many minutes, so a rate alone takes longer to show an absence.
     rate_alone = not (signals.seconds_motion_known().any() or signals.seconds_present().any())
     unseen_epochs = (

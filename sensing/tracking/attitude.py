@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from sensing.arrays import Bools, Complexes, Floats, unbroken_spans
-from sensing.inertial.feet.attitude import UP, compose, integrate_gyroscope, rotate, shortest_turn, unit
-from sensing.inertial.feet.attitude import running_product as chained
+from sensing.inertial.rotations import UP, compose, integrate_gyroscope, rotate, shortest_turn, unit
+from sensing.inertial.rotations import running_product as chained
 from sensing.recording import ImuRecording
 
 MAX_GAP_S = 1.0

@@ -153,10 +153,6 @@ class Plan:
             numbers[near[shapely.intersects_xy(shape, x[near], y[near])]] = number
         return numbers
 
-    def room_at(self, x_m: float, y_m: float) -> str | None:
-        number = int(self.room_numbers([x_m, y_m])[0])
-        return None if number < 0 else self.room_names[number]
-
 
 def decode(document: Any) -> Any:
     """JSON text or bytes as Python values. Anything else is taken to be parsed already."""

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from sensing.analyses import analyze
 from sensing.bundle import Bundle, load
 from sensing.errors import InputError
-from sensing.inertial.feet import attitude
+from sensing.inertial import rotations
 from sensing.inertial.feet.mounting import looks_foot_mounted
 from sensing.recording import FeetRecording, Foot, ImuRecording
 from sensing.settings import Settings
@@ -64,13 +64,13 @@ def test_orientation_agrees_with_composing_each_turn():
     for turn in turns:
         total = total * Rotation.from_rotvec(turn)
         expected.append(total.apply([1.0, 2, 3]))
-    products = attitude.running_product(attitude.from_rotation_vectors(turns))
-    np.testing.assert_allclose(attitude.rotate(products, np.array([1.0, 2, 3])), expected, atol=1e-9)
+    products = rotations.running_product(rotations.from_rotation_vectors(turns))
+    np.testing.assert_allclose(rotations.rotate(products, np.array([1.0, 2, 3])), expected, atol=1e-9)
 
 
 def test_a_sensor_exactly_upside_down_is_levelled():
     down = np.array([[0.0, 0, -1]])
-    np.testing.assert_allclose(attitude.rotate(attitude.shortest_turn(down, -down), down), -down, atol=1e-9)
+    np.testing.assert_allclose(rotations.rotate(rotations.shortest_turn(down, -down), down), -down, atol=1e-9)
 
 
 @pytest.mark.parametrize("gait", [Gait(1.3), Gait(0.8), Gait(0.5, shuffle=0.5), Gait(0.3, 0.22, shuffle=1)])

@@ -17,6 +17,10 @@ from sensing.tracking.plan import MAX_BYTES, Plan
 HOME = Plan.parse(care_home_plan())
 
 
+def rooms_at(plan, points):
+    return [None if number < 0 else plan.room_names[number] for number in plan.room_numbers(points)]
+
+
 def feature(kind, geometry, coordinates, **properties):
     return {
         "type": "Feature",
@@ -64,7 +68,7 @@ def test_the_smallest_room_names_a_place():
         feature("room", "Polygon", box(0, 0, 9, 9), name="Bedroom"),
         feature("room", "Polygon", box(0, 0, 2, 2), name=" En  suite "),
     )
-    assert [plan.room_at(x, 1) for x in (1, 5, 12, np.nan)] == ["En suite", "Bedroom", None, None]
+    assert rooms_at(plan, [(x, 1) for x in (1, 5, 12, np.nan)]) == ["En suite", "Bedroom", None, None]
 
 
 @pytest.mark.parametrize(
@@ -182,7 +186,7 @@ def test_a_line_goes_round_a_corner_and_breaks_at_a_long_wall():
 
 
 def test_every_room_of_the_care_home_can_be_walked_to():
-    assert [HOME.room_at(*start.shape.coords[0]) for start in HOME.of_kind("start")] == list(ROOMS)
+    assert rooms_at(HOME, [start.shape.coords[0] for start in HOME.of_kind("start")]) == list(ROOMS)
     points = route([*ROOMS, BEDROOMS[0]], seed=3)
     assert not HOME.blocked(points[:-1], points[1:]).any()
     assert set(HOME.room_numbers(points)) == set(range(len(ROOMS) + 1))

@@ -8,9 +8,9 @@ from sensing.errors import InputError, MissingSettingError
 from sensing.formats.tables.cells import shown
 from sensing.formats.tables.layout import Clock
 from sensing.formats.tables.units import UNITS
+from sensing.recording import UNIX_RANGE_S
 
 _FINE_UNITS = ("s", "ms", "us", "ns")
-_UNIX_RANGE_S = (1e9, 4.1e9)
 # The days by which a spreadsheet holds the dates from 2001 to 2100.
 _SERIAL_DAYS = (36_892, 73_051)
 _ENOUGH_ROWS = 10
@@ -29,7 +29,7 @@ def to_seconds(
         values = np.unwrap(values, period=clock.wraps_at)
     middle, step = float(values[len(values) // 2]), _usual_step(values)
     unix = next(
-        (u for u in _FINE_UNITS if _UNIX_RANGE_S[0] <= middle * UNITS["time"][u] <= _UNIX_RANGE_S[1]), None
+        (u for u in _FINE_UNITS if UNIX_RANGE_S[0] <= middle * UNITS["time"][u] <= UNIX_RANGE_S[1]), None
     )
     factor = clock.unit_s
     is_serial = _SERIAL_DAYS[0] < middle < _SERIAL_DAYS[1] and 0 < step * 86_400 <= longest_step_s

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensing.arrays import Floats
-from sensing.inertial.feet.attitude import norms, rotate, unit
 from sensing.inertial.feet.mounting import Mounting
 from sensing.inertial.feet.trajectory import Move
+from sensing.inertial.rotations import norms, rotate, unit
 
 
 @dataclass(frozen=True)

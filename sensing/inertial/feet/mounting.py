@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensing.arrays import Floats
-from sensing.inertial.feet.attitude import UP, inverse, norms, rotate, unit
 from sensing.inertial.feet.signals import Block, FootSignal, blocks
 from sensing.inertial.feet.trajectory import Move, displacement_m, follow_foot, zero_velocity_path
+from sensing.inertial.rotations import UP, inverse, norms, rotate, unit
 from sensing.recording import Foot, ImuRecording
 
 _PROBE_S = 30.0

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from sensing.arrays import GRAVITY_M_S2, Bools, Floats, Ints, runs
-from sensing.inertial.feet.attitude import norms
+from sensing.inertial.rotations import norms
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ import numpy as np
 
 from sensing.arrays import Floats, runs
 from sensing.inertial.feet import pressure
-from sensing.inertial.feet.attitude import norms, rotate
 from sensing.inertial.feet.known_velocity import Shoe, known_velocity_path
 from sensing.inertial.feet.mounting import Mounting, find_mounting, pitch_rad, tilt_between_rests_rad
 from sensing.inertial.feet.pressure import Lift, Loading
 from sensing.inertial.feet.signals import Block
 from sensing.inertial.feet.trajectory import Motion, Move, displacement_m, zero_velocity_path
+from sensing.inertial.rotations import norms, rotate
 
 
 @dataclass(frozen=True)

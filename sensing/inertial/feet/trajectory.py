@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensing.arrays import GRAVITY_M_S2, Bools, Complexes, Floats, Ints
-from sensing.inertial.feet import attitude
-from sensing.inertial.feet.attitude import UP, compose, norms, rotate, running_integral, unit
+from sensing.inertial import rotations
 from sensing.inertial.feet.rests import (
     anchors,
     find_rests,
@@ -19,6 +18,7 @@ from sensing.inertial.feet.rests import (
     samples_in,
     unrest_rad_s,
 )
+from sensing.inertial.rotations import UP, compose, norms, rotate, running_integral, unit
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def follow_foot(
     rate_hz: float,
     *,
     bias_rad_s: Floats | None = None,
-    known: tuple[int, Complexes] = (0, attitude.IDENTITY),
+    known: tuple[int, Complexes] = (0, rotations.IDENTITY),
 ) -> Motion:
     """`bias_rad_s` serves if the foot never keeps still. `known` is a sample and its orientation."""
     still, measured = parked(gyr_rad_s, rate_hz)
@@ -81,8 +81,8 @@ def follow_foot(
     rests = find_rests(unrest, rate_hz)
     pairs = anchors(rests, unrest, rate_hz)
 
-    turned = attitude.integrate_gyroscope(time_s, gyr_rad_s)
-    to_level = compose(compose(known[1], attitude.inverse(turned[:, known[0], None])), turned)
+    turned = rotations.integrate_gyroscope(time_s, gyr_rad_s)
+    to_level = compose(compose(known[1], rotations.inverse(turned[:, known[0], None])), turned)
     if len(pairs):
         force = rotate(to_level, acc_m_s2)
         ups = unit(moving_mean(force, samples_in(ZUPT.level_window_s, rate_hz))[pairs[:, 0]])
@@ -119,7 +119,7 @@ def _only_lulls(time_s: Floats, impulse: Floats, pairs: Ints, ups: Floats) -> Bo
 
 def _levelled(to_level: Complexes, ups: Floats, at: Ints) -> Complexes:
     """Take out the tilt found at each rest by the least turn, which leaves the heading as it was."""
-    corrections = attitude.running_product(attitude.shortest_turn(ups, np.vstack([UP, ups[:-1]])))
+    corrections = rotations.running_product(rotations.shortest_turn(ups, np.vstack([UP, ups[:-1]])))
     counts = np.diff([0, *at[1:], to_level.shape[1]])
     return compose(np.repeat(corrections, counts, axis=1), to_level)
 

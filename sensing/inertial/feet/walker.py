@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sensing.arrays import GRAVITY_M_S2, Floats
-from sensing.inertial.feet import attitude, pressure
+from sensing.inertial import rotations
+from sensing.inertial.feet import pressure
 from sensing.inertial.feet.charts import Charts
 from sensing.inertial.feet.known_velocity import Shoe
 from sensing.inertial.feet.signals import Block, FootSignal, Side, blocks
@@ -26,7 +27,7 @@ class Walker:
         self.restless_s = 0.0
         self.lacks_gravity = False
         self._charts, self._shoe = charts, shoe
-        self._to_level = attitude.IDENTITY
+        self._to_level = rotations.IDENTITY
         self._bias_rad_s: Floats | None = None
         self._to_north: Floats | None = None
         self._assumed_xy: Floats | None = None
@@ -49,7 +50,7 @@ class Walker:
         acc, gyr = block.foot.acc_m_s2, block.foot.gyr_rad_s
         if acc is None or gyr is None:
             return None
-        if not 0.7 < np.percentile(attitude.norms(acc), 25) / GRAVITY_M_S2 < 2:
+        if not 0.7 < np.percentile(rotations.norms(acc), 25) / GRAVITY_M_S2 < 2:
             self.lacks_gravity = True
             return None
         known = (block.own.start, self._to_level)
@@ -88,7 +89,7 @@ class Walker:
         self.spans[-1] = (self.spans[-1][0], end_s)
         self.lost += found.lost
         if self._to_north is None and found.facing is not None:
-            east, north = attitude.unit(found.facing[:2])
+            east, north = rotations.unit(found.facing[:2])
             self._to_north = np.array([[north, -east, 0], [east, north, 0], [0, 0, 1]])
         kept = self.swings[-1]
         for swing in found.swings:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sensing.arrays import Bools, Floats, runs
-from sensing.inertial.feet.attitude import norms
 from sensing.inertial.feet.pressure import Loading
 from sensing.inertial.feet.signals import Block
+from sensing.inertial.rotations import norms
 
 _STIRRING_RAD_S = 0.03
 _STIRRING_OVER_NOISE = 3.0

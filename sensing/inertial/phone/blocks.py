@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from sensing.arrays import GRAVITY_M_S2, Floats, Ints, unbroken_spans
 from sensing.errors import InputError
+from sensing.inertial.rotations import unit
 from sensing.recording import ImuRecording
 
 RATE_HZ = 50
@@ -25,10 +26,6 @@ _CELLS_AT_ONCE = 2048
 def smooth(values: Floats, sigma_s: float, order: int = 0) -> Floats:
     """A Gaussian filter along time: it shifts nothing and does not ring, so it makes no false peaks."""
     return np.asarray(gaussian_filter1d(values, sigma_s * RATE_HZ, axis=0, order=order))
-
-
-def unit(vectors: Floats) -> Floats:
-    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-9))
 
 
 def angle_deg(one: Floats, other: Floats) -> Floats:

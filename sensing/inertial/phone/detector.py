@@ -11,7 +11,8 @@ from scipy.ndimage import binary_dilation, maximum_filter1d, median_filter, unif
 from scipy.signal import find_peaks
 
 from sensing.arrays import Bools, Floats, Ints, runs
-from sensing.inertial.phone.blocks import RATE_HZ, Block, angle_deg, smooth, unit
+from sensing.inertial.phone.blocks import RATE_HZ, Block, angle_deg, smooth
+from sensing.inertial.rotations import unit
 
 _SHAPE_POINTS = 16
 

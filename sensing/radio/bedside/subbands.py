@@ -13,6 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from sensing.arrays import Bools, Complexes, Floats, Ints
+from sensing.radio.subcarriers import are_live, probes
 from sensing.recording import CsiLink
 
 # Null subcarriers are looked for afresh in each block. Blocks, like every grid here, count from time 0.
@@ -21,8 +22,6 @@ SAMPLE_RATE_HZ = 4
 
 _CELL_RATE_HZ = 128
 _MAX_SUBBANDS = 16
-_PROBE_PACKETS = 12
-_JUNK_POWER_RATIO = 25
 _USUAL_READ_BYTES, _LARGEST_READ_BYTES = 2 * 2**20, 32 * 2**20
 
 
@@ -49,7 +48,7 @@ def read_subbands(link: CsiLink, start_s: float, stop_s: float) -> Subbands | No
         csi = np.ascontiguousarray(link.read(start, stop), dtype=np.complex64)
         # Packets that overflow or hold no number are dropped, and need no warning from NumPy.
         with np.errstate(all="ignore"):
-            for low, high, live in _live_subcarriers(time_s, csi):
+            for low, high, live in _live_ranges(time_s, csi):
                 parts.append(_reduce(time_s[low:high], csi[low:high], live))
     if not any(len(part.time_s) for part in parts):
         return None
@@ -102,23 +101,14 @@ def _reads(link: CsiLink, start_s: float, stop_s: float) -> Iterator[tuple[int, 
             start = stop
 
 
-def _live_subcarriers(time_s: Floats, csi: Complexes) -> Iterator[tuple[int, int, Bools]]:
-    """Packet ranges, each with the subcarriers that carry a measurement.
-
-    Chips fill the others with zeros, with a constant, or with huge numbers, and put them in different places.
-    """
+def _live_ranges(time_s: Floats, csi: Complexes) -> Iterator[tuple[int, int, Bools]]:
+    """Packet ranges, each with the subcarriers that carry a measurement."""
     firsts = _firsts(time_s, 1 / BLOCK_S)
-    counts = _counts(firsts, len(time_s))
-    probe = csi[firsts[:, None] + counts[:, None] * np.arange(_PROBE_PACKETS) // _PROBE_PACKETS]
-    probe = probe.reshape(len(firsts), _PROBE_PACKETS, -1, csi.shape[-1])
-    live = (probe != probe[:, :1]).any(axis=(1, 2))
-    power = (np.abs(probe) ** 2).sum(axis=2)
-    usual = np.sort(power, axis=2)[..., int(power.shape[2] * 0.85), None]
-    # A packet that is bad throughout says nothing about any one subcarrier.
-    junk = ~(power <= _JUNK_POWER_RATIO * usual) & np.isfinite(usual) & (usual > 0)
-    live &= ~junk.any(axis=1)
+    probe = probes(csi, firsts, _counts(firsts, len(time_s)))
+    live = are_live(probe)
     # Where nothing changes at all, as without noise, only zeros can be told apart.
-    live = np.where(live.any(axis=1, keepdims=True), live, (power > 0).any(axis=1))
+    if (frozen := ~live.any(axis=1)).any():
+        live[frozen] = (np.abs(probe[frozen]) > 0).any(axis=(1, 2))
     changes = [0, *(np.flatnonzero((live[1:] != live[:-1]).any(axis=1)) + 1).tolist()]
     bounds = [*firsts[changes].tolist(), len(time_s)]
     for index, block in enumerate(changes):

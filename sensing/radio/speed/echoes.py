@@ -13,7 +13,8 @@ from scipy.linalg import eigh
 from scipy.ndimage import uniform_filter1d
 
 from sensing.arrays import Complexes, Floats
-from sensing.radio.speed.links import FRAME_RATE_HZ, Link, busy_blocks, live_subcarriers
+from sensing.radio.speed.links import FRAME_RATE_HZ, Link, busy_blocks
+from sensing.radio.subcarriers import live_subcarriers
 
 BLOCK_S = 2
 CONTEXT_S = 0.5

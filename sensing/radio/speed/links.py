@@ -15,9 +15,6 @@ from sensing.recording import CsiLink
 FRAME_RATE_HZ = 20
 MAX_GAP_S = 0.25
 
-_PROBE_PACKETS = 9
-_JUNK_POWER_RATIO = 50
-
 
 @dataclass(frozen=True)
 class Link:
@@ -100,17 +97,6 @@ def covered(time_s: Floats, at_s: Floats, min_rate_hz: float) -> Bools:
     after = after.clip(1, len(time_s) - 1)
     near = np.searchsorted(time_s, at_s + MAX_GAP_S) - np.searchsorted(time_s, at_s - MAX_GAP_S)
     return inside & (time_s[after] - time_s[after - 1] <= MAX_GAP_S) & (near >= min_rate_hz * MAX_GAP_S)
-
-
-def live_subcarriers(csi: Complexes) -> Bools:
-    """Those that carry a measurement: chips fill the others with zeros, a constant or huge numbers."""
-    probe = csi[np.arange(_PROBE_PACKETS) * len(csi) // _PROBE_PACKETS]
-    with np.errstate(all="ignore"):
-        power = np.sort((np.abs(probe) ** 2).sum(axis=1), axis=0)[_PROBE_PACKETS // 2]
-        finite = np.isfinite(power)
-        usual = np.sort(np.where(finite, power, 0))[len(power) * 3 // 4]
-        live: Bools = finite & (probe != probe[0]).any(axis=(0, 1)) & (power <= _JUNK_POWER_RATIO * usual)
-    return live
 
 
 def nearest(time_s: Floats, at_s: Floats) -> Ints:

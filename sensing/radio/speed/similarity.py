@@ -7,7 +7,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from sensing.arrays import Complexes, Floats
-from sensing.radio.speed.links import FRAME_RATE_HZ, Link, live_subcarriers
+from sensing.radio.speed.links import FRAME_RATE_HZ, Link
+from sensing.radio.subcarriers import live_subcarriers
 
 Likeness = Callable[[Complexes, Complexes], Floats]
 
