@@ -178,7 +178,7 @@ def _no_track(measured: Odometry) -> Result:
 
 def _with_plan(result: Result, plan: Plan, moves: Moves, found: Estimates) -> Result:
     places = result.series["x_m"] + 1j * result.series["y_m"]
-    rooms = room_events(plan, moves.time_s, places)
+    rooms, doubtful = room_events(plan, moves.time_s, places, found.samples, moves.done)
     doubt_m = found.doubt_m[moves.done] + FILTER.unseen_speed_m_s * moves.unseen_since_moving_s
     zones, unsure = zone_events(
         plan, moves.time_s, places, found.samples, moves.done, doubt_m <= EVIDENCE.max_doubt_m
@@ -186,6 +186,8 @@ def _with_plan(result: Result, plan: Plan, moves: Moves, found: Estimates) -> Re
     warnings = [
         f"The track enters {name}, but is too uncertain there to count as an entry." for name in unsure
     ]
+    if names := ", ".join(name for name in doubtful if name not in unsure):
+        warnings.append(f"The track is too uncertain to count a visit to: {names}.")
     if moves.course.north == "unknown" and len(moves.tick):
         warnings.append(
             "North is not known, so the plan alone chose the direction; give heading_deg to be sure."

@@ -200,3 +200,10 @@ def test_lifeless_input_gives_no_walk(samples, gravity):
     else:
         assert not track.summary["distance_m"]
         json.dumps(track.to_json(), allow_nan=False)
+
+
+def test_a_walk_that_also_fits_the_rooms_next_door_visits_none_of_them():
+    points = route([BEDROOMS[0], "Nurses' station", "Entrance hall", BEDROOMS[0]], seed=8)
+    track = analyze("track", with_phone(points, seed=8).bundle)
+    assert set(track.summary["room_s"]) == {BEDROOMS[0], "Corridor"}
+    assert any("too uncertain to count a visit to" in warning for warning in track.warnings)
