@@ -11,7 +11,7 @@ from apps.alerts.kinds import Kind
 from apps.alerts.models import Alert, Rule, Watch
 from apps.alerts.raising import Source
 from apps.alerts.rules import limits_for
-from apps.devices.models import Assignment, Device
+from apps.devices.models import BEDSIDE_SENSORS, Assignment, Device
 
 # The least that a rule can be set to.
 SHORTEST_S = 60
@@ -25,7 +25,7 @@ def sweep(now: datetime, *, raises: bool = True) -> None:
     candidates = set(holding.values_list("device_id", flat=True))
     for facility_id, minutes in _shortest_limits().items() if raises else ():
         cutoff = now - timedelta(minutes=minutes)
-        data_stopped = Q(watch__received_at__lt=cutoff, sensor__in=["csi", "vitals"])
+        data_stopped = Q(watch__received_at__lt=cutoff, sensor__in=BEDSIDE_SENSORS)
         data_stopped |= Q(watch__read_at__lt=cutoff - _READ_LAG, sensor="csi")
         overdue = enrolled.filter(Q(last_seen_at__lt=cutoff) | data_stopped, facility_id=facility_id)
         candidates |= set(overdue.values_list("pk", flat=True))

@@ -15,6 +15,7 @@ from apps.alerts.rules import limits_for
 from apps.alerts.tracker import Activity, Run, Second, Tracker, breathing_now
 from apps.core import rows
 from apps.core.clock import from_unix
+from apps.devices.models import BEDSIDE_SENSORS
 from apps.presentation.words import duration
 from apps.recordings.live import Observation
 
@@ -192,7 +193,7 @@ def _conditions(tracker: Tracker, source: Source, limits: dict[str, Limits]) -> 
         words = {
             Kind.OUT_OF_BED: f"Nobody had been seen resting in bed for {lasted}.",
             Kind.NO_MOVEMENT: f"No movement had been seen for {lasted}."
-            + ("" if source.sensor in ("csi", "vitals") else " The sensor may have been taken off."),
+            + ("" if source.sensor in BEDSIDE_SENSORS else " The sensor may have been taken off."),
             Kind.BREATHING: f"About {tracker.odd_bpm:.0f} breaths a minute, after {lasted} mostly outside "
             f"the range of {usual.low_bpm} to {usual.high_bpm}.",
         }

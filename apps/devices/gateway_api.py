@@ -1,16 +1,15 @@
 """The routes that a device calls about itself, with its own token."""
 
-from typing import Any, cast
+from typing import Any
 
 from django.utils import timezone
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.views import APIView
 
 from apps.devices import history
-from apps.devices.authentication import DeviceTokenAuthentication
+from apps.devices.authentication import DeviceRoute
 from apps.devices.models import Device
 
 
@@ -48,23 +47,14 @@ class GatewaySettingsSerializer(serializers.ModelSerializer[Device]):
         return timezone.now().timestamp()
 
 
-class _DeviceRoute(APIView):
-    authentication_classes = [DeviceTokenAuthentication]
-    permission_classes = []
-
-    @property
-    def device(self) -> Device:
-        return cast(Device, self.request.auth)
-
-
-class GatewaySettings(_DeviceRoute):
+class GatewaySettings(DeviceRoute):
     @extend_schema(responses=GatewaySettingsSerializer)
     def get(self, request: Request) -> Response:
         """The settings of the device whose token this is."""
         return Response(GatewaySettingsSerializer(self.device).data)
 
 
-class GatewayHeartbeat(_DeviceRoute):
+class GatewayHeartbeat(DeviceRoute):
     @extend_schema(request=HeartbeatSerializer, responses=GatewaySettingsSerializer)
     def post(self, request: Request) -> Response:
         """Say that the device is alive, and how it is. The answer has its settings."""

@@ -1,6 +1,6 @@
 """The routes that devices send their data to."""
 
-from typing import Any, cast
+from typing import Any
 from uuid import UUID
 
 from django.urls import path, re_path
@@ -10,11 +10,9 @@ from rest_framework import serializers
 from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.views import APIView
 
 from apps.core import tokens
-from apps.devices.authentication import DeviceTokenAuthentication
-from apps.devices.models import Device
+from apps.devices.authentication import DeviceRoute
 from apps.streams import intake, limits, logins, sensor_logger
 from sensing import InputError
 
@@ -40,14 +38,8 @@ class _AlwaysJson(DefaultContentNegotiation):
         return renderers[0], renderers[0].media_type
 
 
-class _DeviceRoute(APIView):
-    authentication_classes = [DeviceTokenAuthentication]
-    permission_classes = []
+class _StreamRoute(DeviceRoute):
     content_negotiation_class = _AlwaysJson
-
-    @property
-    def device(self) -> Device:
-        return cast(Device, self.request.auth)
 
     def body(self) -> bytes:
         stream, stated = self.request.stream, self.request.META.get("CONTENT_LENGTH") or ""
@@ -65,7 +57,7 @@ class _DeviceRoute(APIView):
         return data
 
 
-class Chunks(_DeviceRoute):
+class Chunks(_StreamRoute):
     @extend_schema(
         request={"application/octet-stream": OpenApiTypes.BINARY},
         parameters=[
@@ -84,7 +76,7 @@ class Chunks(_DeviceRoute):
         return Response(receipt.to_json(), status=receipt.status)
 
 
-class SensorLogger(_DeviceRoute):
+class SensorLogger(_StreamRoute):
     @extend_schema(request=OpenApiTypes.OBJECT, responses={200: ChunkReceiptSerializer, **_REFUSALS})
     def post(self, request: Request) -> Response:
         """One message of the Sensor Logger app's HTTP push."""
@@ -97,7 +89,7 @@ class BrokerLoginSerializer(serializers.Serializer[Any]):
     subscribe = serializers.CharField()
 
 
-class BrokerLogin(_DeviceRoute):
+class BrokerLogin(_StreamRoute):
     @extend_schema(request=None, responses=BrokerLoginSerializer)
     def post(self, request: Request) -> Response:
         """Make this token the device's MQTT password, and tell its user name and topics."""

@@ -9,7 +9,7 @@ from uuid import UUID
 
 from django.utils import timezone
 
-from apps.core import rows, transactions
+from apps.core import rows, sensing_settings, transactions
 from apps.core.clock import from_unix
 from apps.core.queue import gather
 from apps.devices.models import Device, Sensor
@@ -18,7 +18,7 @@ from apps.streams import limits, packs, queries, schedule
 from apps.streams.models import Chunk, Part
 from apps.streams.placing import Placement, place
 from apps.streams.timing import Stamps
-from sensing import InputError, Settings
+from sensing import InputError
 from sensing.formats import read_bytes
 from sensing.formats.plain_writer import plain_bytes
 from sensing.recording import CsiRecording, Recording
@@ -96,8 +96,7 @@ def _offset_s(sent_at: str | None, now: datetime) -> float | None:
 def _read(device: Device, data: bytes) -> Recording:
     if not data:
         raise InputError("the chunk is empty")
-    stored = {name: value for name, value in device.settings.items() if name != "floorplan"}
-    recording, *others = read_bytes(data, Settings.parse(stored))
+    recording, *others = read_bytes(data, sensing_settings.parsed(device.settings))
     if others:
         raise InputError("a chunk must be one recording, not an archive of several")
     # A gateway may work out a receiver's vitals itself, and send those instead.

@@ -13,7 +13,7 @@ from django.db import DatabaseError, InterfaceError, OperationalError, transacti
 from django.db.models import F
 from django.utils import timezone
 
-from apps.core import transactions
+from apps.core import sensing_settings, transactions
 from apps.recordings.live import Observation, observed
 from apps.streams import glance, packs, queries, reading, schedule
 from apps.streams.models import Chunk, Part
@@ -83,7 +83,7 @@ def _observation(part: Part, batch: Sequence[Chunk], start_s: float, end_s: floa
     values: dict[str, Any] = {"unix_s": np.arange(start_s, end_s + 1e-3) + part.shift_s, "events": []}
     try:
         stored = {**part.device.settings, **part.session.settings}
-        settings = Settings.parse({name: stored[name] for name in stored.keys() - {"floorplan", "method"}})
+        settings = sensing_settings.parsed({name: stored[name] for name in stored.keys() - {"method"}})
         tail = _tail(part, batch, start_s - glance.LOOK_BACK_S, end_s + glance.LOOK_AHEAD_S, settings)
         bundle = reading.bundle_of(part, tail, settings, part.start_s)
         values = glance.glance(bundle, start_s - part.start_s, end_s - part.start_s)
