@@ -158,9 +158,9 @@ def _elapsed_axis(span_s: tuple[float, float] | None) -> dict[str, Any]:
     step_s = next((each for each in _TICK_STEPS_S if each >= least_s), 3600 * ceil(least_s / 3600))
     ticks_s = range(step_s * ceil(span_s[0] / step_s), int(span_s[1]) + 1, step_s)
     return {
-        "title": {"text": "Hours and minutes from the start"},
+        "title": {"text": "Time from the start"},
         "tickvals": list(ticks_s),
-        "ticktext": [f"{each // 3600}:{each // 60 % 60:02}" for each in ticks_s],
+        "ticktext": [f"{each // 3600} h {each // 60 % 60:02}" for each in ticks_s],
         "hoverformat": ",.0f",
         "ticksuffix": " s",
     }

@@ -61,7 +61,7 @@ def test_a_long_recording_with_no_date_is_charted_in_hours():
     )
     assert short["title"]["text"] == "Seconds from the start"
     assert long["tickvals"] == [7200, 14_400, 21_600, 28_800]
-    assert long["ticktext"] == ["2:00", "4:00", "6:00", "8:00"]
+    assert long["ticktext"] == ["2 h 00", "4 h 00", "6 h 00", "8 h 00"]
 
 
 def test_a_chart_says_when_the_clocks_changed_under_it():
