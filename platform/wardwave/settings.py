@@ -167,6 +167,8 @@ AXES_ENABLE_ADMIN = AXES_VERBOSE = False
 SILENCED_SYSTEM_CHECKS = ["axes.W006"]
 
 LANGUAGE_CODE = "en-gb"
+# There are no translations, and looking for them slows every date and link.
+USE_I18N = False
 TIME_ZONE = "UTC"
 USE_TZ = True
 

@@ -13,3 +13,5 @@ import_module("workers.app")
 import_module("wardwave.urls")
 # What is loaded by now stays for good, and a collection that walked through it would hold up a request.
 gc.freeze()
+# A long page makes many objects, and frees nearly all of them without any collection.
+gc.set_threshold(20_000)
