@@ -114,6 +114,10 @@ def fall_title(outcome: str, *, possible: bool) -> str:
     return "Possible fall" if possible and outcome != Outcome.REAL else "Fall"
 
 
+# For lists of only the latest few falls, in which a false alarm would push a real one out of sight.
+STANDING = Q(counted=True) & ~Q(outcome=Outcome.FALSE)
+
+
 class Fall(Walled):
     """A fall that a sensor saw, with its evidence in `event`. In a shared room it is nobody's.
 

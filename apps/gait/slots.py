@@ -11,7 +11,7 @@ from apps.core.layout import Card, Column, Link
 from apps.core.pages import Page
 from apps.gait.calibration import in_use
 from apps.gait.decline import current_declines
-from apps.gait.models import Bout, Calibration, Fall, GaitDay
+from apps.gait.models import STANDING, Bout, Calibration, Fall, GaitDay
 from apps.gait.trends import SPEED, History
 from apps.recordings.models import Session
 from apps.subjects.models import Subject
@@ -26,7 +26,7 @@ def _walking_cells(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
     columns = ("subject_id", "day", "speed_m_s", "walking_s", "worn_s", "not_worn_s", "simulated")
     latest = {row["subject_id"]: row for row in days.order_by("day").values(*columns)}
     slower = set(current_declines(page.facility).values_list("subject_id", flat=True))
-    falls = page.rows(Fall).filter(subject__in=ids, counted=True, at__gte=timezone.now() - _LATELY)
+    falls = page.rows(Fall).filter(STANDING, subject__in=ids, at__gte=timezone.now() - _LATELY)
     fell = {fall.subject_id: fall for fall in falls.order_by("at")}
     cell = get_template("gait/cell.html")
     return {
@@ -40,9 +40,7 @@ def _walking_cells(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
 
 def _walking_card(page: Page, subject: Subject) -> dict[str, Any] | None:
     history = History(subject, _CARD_DAYS)
-    falls = page.rows(Fall).filter(
-        subject=subject, counted=True, at__gte=timezone.now() - timedelta(_CARD_DAYS)
-    )
+    falls = page.rows(Fall).filter(STANDING, subject=subject, at__gte=timezone.now() - timedelta(_CARD_DAYS))
     found = {"history": history, "figure": history.chart(SPEED), "falls": list(falls[:3])}
     return found if history.shown or found["falls"] else None
 

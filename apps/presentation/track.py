@@ -29,7 +29,8 @@ def sentence(summary: dict[str, Any]) -> str:
     walked = f"Walked about {distance_m:,.0f} m"
     rooms = list(summary.get("room_s") or ())
     if rooms:
-        walked += f" in {rooms[0]}" if len(rooms) == 1 else f" through {len(rooms)} rooms"
+        # Not "in": uncertain visits are left out, so part of the walk may have been elsewhere.
+        walked += f", visiting {rooms[0]}" if len(rooms) == 1 else f", visiting {len(rooms)} rooms"
     if entries := summary.get("zone_entries"):
         return f"{walked}, and entered a restricted zone" + (f" {entries} times." if entries > 1 else ".")
     unplaced = "median_uncertainty_m" in summary and summary["median_uncertainty_m"] is None

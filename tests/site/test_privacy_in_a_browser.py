@@ -81,3 +81,10 @@ def test_an_unattended_page_warns_and_then_leaves_the_screen(page_as, home):
     carer.clock.run_for(3000)
     carer.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
     carer.get_by_text("closed because nobody was using it").wait_for()
+
+
+def test_a_new_facility_starts_in_the_browsers_time_zone(page_as):
+    admin = page_as("admin", timezone_id="Europe/Oslo")
+    for path, zone in (("/settings/facility/new/", "Europe/Oslo"), ("/settings/facility/", "Europe/London")):
+        admin.goto(path)
+        assert admin.input_value("[name=time_zone]") == zone
