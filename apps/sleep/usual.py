@@ -55,7 +55,7 @@ FIGURES = (
         "efficiency",
         Measure("Asleep, of the time in bed", "%", 0, 0.08, highest=1),
         percent,
-        below="More time awake",
+        below="Asleep less of the time",
         scale=100,
     ),
     BED_EXITS,
