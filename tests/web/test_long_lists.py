@@ -25,6 +25,7 @@ def test_later_pages_of_a_joined_list_follow_on(home, elsewhere, browse):
     assert [[each["id"] for each in page] for page in pages] == [in_order[:3], in_order[3:6], in_order[6:]]
 
 
+@pytest.mark.embedded
 @pytest.mark.skipif(connection.vendor != "sqlite", reason="PostgreSQL knows which values are rare")
 @pytest.mark.parametrize("open_when_measured", [0, 20])
 def test_unresolved_alerts_are_found_without_reading_the_rest(home, open_when_measured):
