@@ -1,20 +1,23 @@
-"""The Celery app. Every other module here holds tasks, named QUEUE.what and carrying only ids."""
+"""The Celery app. Its tasks, in the modules beside it, are named QUEUE.what and carry only ids."""
 
 import gc
 import os
 import pkgutil
 import socket
+import sys
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any, TypeVar
 
 from celery import Celery, bootsteps, signals
+from celery.worker import state
 from django.conf import settings
 from django.db import close_old_connections, connections
 
 import workers
 from apps.core import health
 from apps.core.queue import QUEUES, take_gathered
+from workers.watchdog import Watchdog
 
 _Function = TypeVar("_Function", bound=Callable[..., None])
 
@@ -22,7 +25,12 @@ _Function = TypeVar("_Function", bound=Callable[..., None])
 app = Celery("wardwave", fixups=[])
 app.conf.update(
     broker_url=settings.REDIS_URL.replace("unix://", "redis+socket://", 1),
-    broker_transport_options={"global_keyprefix": settings.REDIS_PREFIX, "socket_connect_timeout": 2},
+    broker_transport_options={
+        "global_keyprefix": settings.REDIS_PREFIX,
+        "socket_connect_timeout": 2,
+        # The sweepers find what is lost. An acknowledgement that failed would block its worker for good.
+        "ack_emulation": False,
+    },
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
     accept_content=["json"],
@@ -76,7 +84,7 @@ def run_worker(queue: str) -> None:
 
         def start(self, consumer: Any) -> None:
             health.note_alive(queue)
-            self.entry = consumer.timer.call_repeatedly(health.BEAT_S, health.note_alive, (queue,))
+            self.entry = consumer.timer.call_repeatedly(health.BEAT_S, Watchdog(queue).beat)
 
         def stop(self, consumer: Any) -> None:
             if hasattr(self, "entry"):
@@ -97,7 +105,7 @@ def run_worker(queue: str) -> None:
     import_module("celery.platforms").check_privileges = lambda accept: None  # type: ignore[attr-defined]
     # Nor need it announce each stop; the supervisor reports the stops that matter.
     import_module("celery.apps.worker").safe_say = lambda *_, **__: None  # type: ignore[attr-defined]
-    app.Worker(
+    worker = app.Worker(
         hostname=f"{queue}-{os.getpid()}@{socket.gethostname()}",
         queues=[queue],
         concurrency=settings.WORKERS[queue],
@@ -108,7 +116,10 @@ def run_worker(queue: str) -> None:
         without_gossip=True,
         without_mingle=True,
         without_heartbeat=True,
-    ).start()
+    )
+    worker.start()
+    # Celery swallows the error that ends a worker. It must not look as if it had been asked to stop.
+    sys.exit(worker.exitcode or state.should_terminate)
 
 
 def run_scheduler() -> None:

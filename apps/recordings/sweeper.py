@@ -11,7 +11,8 @@ from apps.recordings.models import Session, Status
 
 MAX_ATTEMPTS = 3
 _QUEUED_FOR = timedelta(seconds=5)
-_BATCH = 50
+# Live streams can keep a dozen tasks in the queue for ever, so a lost upload cannot wait for it to empty.
+_FILLS_TO = 30
 
 
 def sweep() -> None:
@@ -26,8 +27,7 @@ def sweep() -> None:
             "perhaps for lack of memory. The recording is kept, and you can analyse it again.",
         )
         abandoned.update(status=Status.QUEUED, claim=None, stage="", progress=0)
-    # While the broker holds tasks, the waiting sessions are most likely among them.
-    if waiting("analysis") == 0:
+    if (queued := waiting("analysis")) is not None and queued < _FILLS_TO:
         forgotten = Session.objects.filter(status=Status.QUEUED, touched_at__lt=now - _QUEUED_FOR)
-        for pk in forgotten.order_by("attempts", "pk").values_list("pk", flat=True)[:_BATCH]:
+        for pk in forgotten.order_by("attempts", "pk").values_list("pk", flat=True)[: _FILLS_TO - queued]:
             enqueue(TASK, pk)

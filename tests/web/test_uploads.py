@@ -243,7 +243,7 @@ def test_the_sweeper_finds_lost_work(send, tasks, monkeypatch, status, attempts,
     tasks.sent.clear()
     touched_at = timezone.now() - timedelta(seconds=silent_s)
     Session.objects.update(status=status, attempts=attempts, claim=uuid.uuid4(), touched_at=touched_at)
-    monkeypatch.setattr(sweeper, "waiting", lambda queue: 0)
+    monkeypatch.setattr(sweeper, "waiting", lambda queue: 13)
     sweeper.sweep()
     tasks.run()
     session = Session.objects.get()
