@@ -47,9 +47,10 @@ def _consented_shares(
     device: Device, recording: Recording, clock: Clock, stamps: Stamps
 ) -> list[tuple[Owner, Recording]]:
     # While nobody moves and no consent changes, the last answer for this device stands.
-    mark = None if clock.guessed else queries.history_mark(device, from_unix(stamps.start_s + clock.shift_s))
-    key = (mark, device.token_digest, device.sensor, device.senses_a_room)
     known_key, known_owner = _last_owner.get(device.pk, (None, Owner()))
+    since = None if clock.guessed else from_unix(stamps.start_s + clock.shift_s)
+    mark = since and queries.history_mark(device, known_owner, since)
+    key = (mark, device.token_digest, device.sensor, device.senses_a_room)
     if mark and key == known_key:
         return [(known_owner, recording)]
     shares = [
@@ -59,8 +60,9 @@ def _consented_shares(
     ]
     if not shares:
         raise NoConsentError("Somebody whom this device senses has not consented, so the chunk was not kept.")
-    if mark:
-        _last_owner[device.pk] = (key, shares[-1][0])
+    owner = shares[-1][0]
+    # The mark vouches only for the owner whose history it was taken from.
+    _last_owner[device.pk] = (key if mark and owner == known_owner else None, owner)
     return shares
 
 

@@ -9,7 +9,7 @@ from django.db import connection
 
 from apps.accounts.models import Facility
 from apps.core import rows
-from apps.devices.models import Device
+from apps.devices.models import Device, Owner
 from apps.recordings.models import Session
 from apps.streams.models import Chunk, Part
 
@@ -17,15 +17,17 @@ _HISTORY = """
 SELECT 1, count(*), max(id), count("end"), count(CASE WHEN start > %s OR "end" > %s THEN 1 END)
     FROM devices_assignment WHERE device_id = %s
 UNION ALL SELECT 2, count(*), max(id), count("end"), count(CASE WHEN start > %s OR "end" > %s THEN 1 END)
-    FROM subjects_stay WHERE facility_id = %s
-UNION ALL SELECT 3, count(*), max(id), count(withdrawn_at), 0 FROM subjects_consent WHERE facility_id = %s
+    FROM subjects_stay WHERE room_id = %s OR subject_id IN ({sensed})
+UNION ALL SELECT 3, count(*), max(id), count(withdrawn_at), 0
+    FROM subjects_consent WHERE subject_id IN ({sensed})
 """
 
 
-def history_mark(device: Device, since: datetime) -> tuple[Any, ...] | None:
-    """A value that changes with any assignment, move or consent. None if somebody has moved since then."""
-    at = connection.ops.adapt_datetimefield_value(since)
-    found = rows.fetch(_HISTORY, [at, at, device.pk, at, at, device.facility_id, device.facility_id])
+def history_mark(device: Device, owner: Owner, since: datetime) -> tuple[Any, ...] | None:
+    """Changes with any assignment, move or consent that bears on this owner. None if one moved since then."""
+    at, sensed = connection.ops.adapt_datetimefield_value(since), [each.pk for each in owner.sensed]
+    values = [at, at, device.pk, at, at, owner.room and owner.room.pk, *sensed, *sensed]
+    found = rows.fetch(_HISTORY.format(sensed=rows.marks(sensed)), values)
     return None if any(row[-1] for row in found) else tuple(sorted(found))
 
 

@@ -100,6 +100,21 @@ def test_everybody_in_the_room_must_consent(rig, home):
     assert "Mate" not in response.json()["detail"]
 
 
+@pytest.mark.parametrize("change", ["withdraws", "a mate moves in", "moves in with somebody", "handed on"])
+def test_a_change_in_mid_stream_counts_from_the_next_chunk(rig, home, change):
+    sender, chunks = rig.device("vitals"), chunks_of(vitals(NOW_S - 100, 30))
+    home.neighbour.set_consent([], by=None)
+    assert [sender.put(*chunk).status_code for chunk in chunks[:4]] == [201] * 4
+    at = rig.at - timedelta(seconds=78)
+    {
+        "withdraws": lambda: home.resident.set_consent([], by=None),
+        "a mate moves in": lambda: home.neighbour.move_to(home.resident.room, at),
+        "moves in with somebody": lambda: home.resident.move_to(home.neighbour.room, at),
+        "handed on": lambda: sender.device.assign(home.neighbour, at=at),
+    }[change]()
+    assert sender.put(*chunks[5]).status_code == 403
+
+
 def test_too_large_and_too_fast_say_when_to_try_again(rig, monkeypatch):
     sender = rig.device("vitals")
     large = sender.put(0, bytes(limits.MAX_CHUNK_BYTES + 1))
