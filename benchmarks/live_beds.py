@@ -31,7 +31,7 @@ STEP_BEDS, STEP_S = 50, 40
 _MOST_STEPS = 12
 # No multiple of a chunk's length, so that falls meet every phase of the beds' round.
 _FALL_EVERY_S = 4.3
-_PARTS = ("web", "live", "analysis", "senders", "the rest")
+_PARTS = ("web", "live", "analysis", "senders", "the rest", "withheld")
 
 _BACKLOG = """
 import time
@@ -178,9 +178,10 @@ def _cpu_s(site: Site) -> dict[str, float]:
     for pid, role in site.roles().items():
         with suppress(FileNotFoundError):
             spent[role] += process_cpu_s(pid)
-    user, nice, system, _, _, irq, soft = map(int, Path("/proc/stat").read_text("ascii").split()[1:8])
-    machine_s = (user + nice + system + irq + soft) / os.sysconf("SC_CLK_TCK")
-    spent["the rest"] = machine_s - sum(spent[part] for part in _PARTS)
+    ticks = Path("/proc/stat").read_text("ascii").split()[1:9]
+    user, nice, system, _, _, irq, soft, steal = (int(each) / os.sysconf("SC_CLK_TCK") for each in ticks)
+    spent["the rest"] = user + nice + system + irq + soft - sum(spent[part] for part in _PARTS)
+    spent["withheld"] = steal
     return spent
 
 
@@ -271,7 +272,8 @@ def load_table(runs: Sequence[Run]) -> Table:
     note = (
         f"After the steady run, {STEP_BEDS} more beds join every {STEP_S} s until the answer or the wait "
         f"passes {TARGET_S:g} s; the last two steps are shown. Steps are short, so plan for fewer beds. "
-        "The columns on the right are cores in use. The rest is all else on the machine, such as PostgreSQL."
+        "The columns on the right are cores in use. The rest is all else on the machine, such as PostgreSQL. "
+        "Withheld is what the virtual machine's host gave to others, and was wanted here."
     )
     return Table("The ceiling", [*header, *(part.capitalize() for part in _PARTS), "All"], rows, note)
 

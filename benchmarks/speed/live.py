@@ -1,4 +1,4 @@
-"""Live beds and their ceiling. It takes about 40 minutes, and needs an idle Linux machine.
+"""Live beds and their ceiling. It takes about 35 minutes, and needs an idle Linux machine.
 
 The run on PostgreSQL needs DATABASE_URL and REDIS_URL.
 """
@@ -15,5 +15,5 @@ def tables() -> list[Table]:
     with services() as urls:
         runs += [measure(_BEDS, 600, "csi", urls, climb=True)] if urls else []
     runs.append(measure(_BEDS, 180, "vitals", {}, climb=True))
-    runs.append(measure(_BEDS, 120, "csi", {}, night=True))
+    runs.append(measure(_BEDS, 180, "csi", {}, night=True))
     return [steady_table(runs), load_table(runs)]
