@@ -221,4 +221,4 @@ def test_the_command_lines_chart_has_the_plan():
     traces = {each["name"]: each for each in presenter.figure(view)["data"]}
     assert traces["Rooms"]["text"] == ["Hall", "Store"]
     assert {"Wall", "Restricted zone", "Before correction", "Track"} <= set(traces)
-    assert presenter.sentence(view.summary).endswith("through 2 rooms, and entered a restricted zone.")
+    assert presenter.sentence(view.summary).endswith("visiting 2 rooms, and entered a restricted zone.")
