@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from importlib.util import find_spec
@@ -43,6 +44,18 @@ def pytest_runtest_setup(item):
     has_browser = find_spec("playwright") and (os.environ.get("CHROMIUM") or shutil.which("chromium"))
     if item.get_closest_marker("browser") and not has_browser:
         pytest.skip("needs Playwright and Chromium")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_teardown(item, nextitem):
+    # Django's test client leaves an unread download open. Collected later, it would fail a stricter test.
+    yield
+    if (
+        nextitem
+        and nextitem.get_closest_marker("filterwarnings")
+        and not item.get_closest_marker("filterwarnings")
+    ):
+        gc.collect()
 
 
 @pytest.hookimpl(wrapper=True)

@@ -39,7 +39,9 @@ def read(source: Source, settings: Settings) -> VitalsRecording:
     """Read `settings.channel`, or else the channel whose label says breathing. Raises `InputError`."""
     try:
         with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+            # A stray warning of another kind must not be taken for damage to the file.
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("always", UserWarning)
             return _read(source, settings, caught)
     except InputError as error:
         error.file = source.name
