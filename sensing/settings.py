@@ -8,7 +8,7 @@ from typing import Any
 
 from sensing.errors import InputError
 
-PLACEMENTS = ("hand", "pocket", "bag", "arm", "waist", "foot")
+PLACEMENTS = ("hand", "pocket", "bag", "arm", "wrist", "pendant", "waist", "foot")
 RECEIVERS = ("fixed", "carried")
 ENVIRONMENTS = ("indoor", "outdoor")
 ACTIVITIES = ("walking", "jogging")
