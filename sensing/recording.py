@@ -126,7 +126,11 @@ class CsiRecording(Recording):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ImuRecording(Recording):
-    """One motion sensor, samples × (x, y, z), all finite. `quat` is w, x, y, z: device to east-north-up."""
+    """One motion sensor, samples × (x, y, z), all finite. `quat` is w, x, y, z: device to east-north-up.
+
+    `idle_s` holds the start and end of each stretch in which a logger slept because it lay still. Its last
+    sample is repeated there, which is a true reading and no fault.
+    """
 
     sensor: ClassVar[str] = "imu"
 
@@ -135,6 +139,11 @@ class ImuRecording(Recording):
     gyr_rad_s: Floats | None = None
     mag_ut: Floats | None = None
     quat: Floats | None = None
+    idle_s: tuple[tuple[float, float], ...] = ()
+
+    def shifted(self, by_s: float) -> Self:
+        idle_s = tuple((start + by_s, end + by_s) for start, end in self.idle_s)
+        return replace(self, time_s=self.time_s + by_s, idle_s=idle_s)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
