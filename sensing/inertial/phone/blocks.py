@@ -1,31 +1,49 @@
-"""An unevenly sampled recording as evenly sampled blocks, none of which crosses a gap."""
+"""An unevenly sampled recording as evenly sampled blocks, which bridge holes and end at gaps."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
-from sensing.arrays import GRAVITY_M_S2, Floats, Ints, unbroken_spans
+from sensing.arrays import GRAVITY_M_S2, Bools, Floats, Ints, unbroken_spans
 from sensing.errors import InputError
 from sensing.inertial.rotations import unit
 from sensing.recording import ImuRecording
 
 RATE_HZ = 50
-MAX_GAP_S = 0.5
+# Samples further apart than the first have a hole between them, and than the second a gap.
+MIN_HOLE_S = 0.25
+MAX_GAP_S = 2.0
 MIN_RATE_HZ = 10
 _SHORTEST_S = 1.0
 _BLOCK_S = 300
 _MARGIN_S = 30
 _CELLS_AT_ONCE = 2048
+_LONGEST_DIRECT_KERNEL = 40
 
 
-def smooth(values: Floats, sigma_s: float, order: int = 0) -> Floats:
+def smooth(values: Floats, sigma_s: float) -> Floats:
     """A Gaussian filter along time: it shifts nothing and does not ring, so it makes no false peaks."""
-    return np.asarray(gaussian_filter1d(values, sigma_s * RATE_HZ, axis=0, order=order))
+    sigma = sigma_s * RATE_HZ
+    reach = int(4 * sigma + 0.5)
+    if reach <= _LONGEST_DIRECT_KERNEL or len(values) <= 2 * reach:
+        return np.asarray(gaussian_filter1d(values, sigma, axis=0))
+    # The same filter by FFT, whose cost does not grow with the width.
+    mirrored = np.concatenate([values[reach - 1 :: -1], values, values[: -reach - 1 : -1]]).T
+    size = fft.next_fast_len(mirrored.shape[-1], real=True)
+    filtered = fft.irfft(fft.rfft(mirrored, size) * _gaussian_spectrum(sigma, reach, size), size)
+    return np.asarray(filtered[..., 2 * reach : 2 * reach + len(values)].T)
+
+
+@lru_cache(maxsize=16)
+def _gaussian_spectrum(sigma: float, reach: int, size: int) -> Floats:
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return np.asarray(fft.rfft(kernel / kernel.sum(), size))
 
 
 def angle_deg(one: Floats, other: Floats) -> Floats:
@@ -34,16 +52,28 @@ def angle_deg(one: Floats, other: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Samples at RATE_HZ. Neighbouring blocks overlap; each answers for the times that it `owns`."""
+    """Samples at RATE_HZ. Neighbouring blocks overlap; each answers for the times that it `owns`.
+
+    `holes_s` are the starts and ends of the holes, across which the samples are a straight line.
+    """
 
     time_s: Floats
     acc: Floats
     gyr: Floats | None
     has_gravity: bool
     own_s: tuple[float, float] = (-math.inf, math.inf)
+    holes_s: tuple[tuple[float, float], ...] = ()
 
     def owns(self, time_s: float) -> bool:
         return self.own_s[0] <= time_s < self.own_s[1]
+
+    @cached_property
+    def bridged(self) -> Bools:
+        """Which samples lie in a hole, and so were not measured."""
+        inside = np.zeros(len(self.time_s), dtype=bool)
+        for start, stop in np.searchsorted(self.time_s, np.reshape(self.holes_s, (-1, 2))).tolist():
+            inside[start:stop] = True
+        return inside
 
     @cached_property
     def gravity(self) -> Floats:
@@ -105,7 +135,13 @@ def blocks(imu: ImuRecording) -> Iterator[Block]:
             acc = _resample(imu.time_s[rows], _acceleration(imu, rows), grid_s)
             felt = np.median(np.linalg.norm(acc, axis=1)) > GRAVITY_M_S2 / 2
             has_gravity = bool(felt and (imu.has_gravity or imu.quat is not None))
-            yield Block(grid_s, acc, gyr, has_gravity, (own / RATE_HZ, (own + size) / RATE_HZ))
+            own_s = (own / RATE_HZ, (own + size) / RATE_HZ)
+            yield Block(grid_s, acc, gyr, has_gravity, own_s, _holes(imu.time_s[rows]))
+
+
+def _holes(time_s: Floats) -> tuple[tuple[float, float], ...]:
+    before = np.flatnonzero(np.diff(time_s) > MIN_HOLE_S)
+    return tuple(zip((time_s[before] + 0.5 / RATE_HZ).tolist(), time_s[before + 1].tolist(), strict=True))
 
 
 def _acceleration(imu: ImuRecording, rows: slice) -> Floats:
