@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import bilinear, lfilter
 from scipy.spatial.transform import Rotation
 
 from sensing.arrays import GRAVITY_M_S2, Floats
@@ -20,9 +21,18 @@ from sensing.simulate.phone_body import RATE_HZ, Act, Body, Pose
 __all__ = ["Act", "PhoneTruth", "simulate_phone"]
 
 # Forward, left and up from the pelvis, in the frame of the segment that carries the sensor.
-_LEVER_M = {"waist": (-0.1, 0.0, 0.03), "pocket": (0.07, -0.1, -0.15), "hand": (0.3, -0.05, 0.2)}
+_LEVER_M = {
+    "waist": (-0.1, 0.0, 0.03),
+    "pocket": (0.07, -0.1, -0.15),
+    "hand": (0.3, -0.05, 0.2),
+    "pendant": (0.12, 0.0, 0.33),
+    "wrist": (0.0, 0.2, 0.48),
+}
+# For a wrist the lever ends at the shoulder, from which the arm hangs.
+_ARM_M = 0.52
+_CORD_HZ = 1.3
 # Flesh, cloth and a hand all soften what reaches the sensor.
-_SOFTENING_S = {"waist": 0.018, "pocket": 0.02, "hand": 0.035}
+_SOFTENING_S = {"waist": 0.018, "pocket": 0.02, "hand": 0.035, "pendant": 0.018, "wrist": 0.014}
 _RANGE_M_S2 = 16 * GRAVITY_M_S2
 
 
@@ -50,20 +60,22 @@ def simulate_phone(
     placement: str = "waist",
     height_m: float = 1.68,
     asymmetry: float = 0.0,
+    limp: float = 0.0,
     heading_deg: float = 0.0,
     rate_hz: float = 50.0,
     jitter: float = 0.1,
     start_unix_s: float = 0.0,
 ) -> tuple[ImuRecording, PhoneTruth]:
-    """Act out `script` with a sensor at the waist, in a pocket or in the hand, mounted at a random angle.
+    """Act out `script` with a sensor at `placement`, mounted at a random angle.
 
-    `asymmetry` is the two sides' difference in step time over their mean. `jitter` is the clock's
-    unevenness, as a share of the sampling interval. Headings run clockwise from north.
+    `asymmetry` is the two sides' difference in step time over their mean. `limp`, from 0 to 1, makes one step
+    long and heavy and the other short and soft. `jitter` is the clock's unevenness, as a share of the
+    sampling interval. Headings run clockwise from north.
     """
     if placement not in _LEVER_M:
         raise ValueError(f"placement must be one of {', '.join(_LEVER_M)}")
     random = np.random.default_rng(seed)
-    body = Body(random, height_m, asymmetry, heading_deg)
+    body = Body(random, height_m, asymmetry, limp, heading_deg)
     pose = body.perform(script)
     clock = np.arange(len(pose.heading)) / RATE_HZ
     path = np.cumsum(_ahead(pose.heading) * pose.speed[:, None], axis=0) / RATE_HZ
@@ -113,6 +125,12 @@ def _sensor_pose(
     )
     position = np.column_stack([path + offset, pose.height]) + segment.apply(np.array(_LEVER_M[placement]))
 
+    if placement == "wrist":
+        segment = segment * Rotation.from_rotvec(np.outer(pose.arm, [0, -1, 0]))
+        position += segment.apply([0, 0, -_ARM_M])
+    elif placement == "pendant":
+        segment = segment * _dangling(pose)
+
     mounted = segment * Rotation.from_quat(random.normal(size=4))
     if pose.worn.min() == 1:
         return position, mounted
@@ -122,6 +140,16 @@ def _sensor_pose(
     axis /= np.maximum(np.linalg.norm(axis, axis=1, keepdims=True), 1e-9)
     angle = np.arccos(np.clip(face[:, 2], -1, 1)) * (1 - pose.worn)
     return position, Rotation.from_rotvec(axis * angle[:, None]) * mounted
+
+
+def _dangling(pose: Pose) -> Rotation:
+    """A pendant rocks on its cord as the trunk sways and surges, damped by the chest that it lies on."""
+    natural = 2 * np.pi * _CORD_HZ
+    top, bottom = bilinear([natural**2], [1, natural, natural**2], RATE_HZ)
+    sway = np.column_stack([-pose.left, pose.forward])
+    pushed = np.gradient(np.gradient(sway, axis=0), axis=0) * RATE_HZ**2 / GRAVITY_M_S2
+    angles = lfilter(top, bottom, np.clip(pushed, -0.3, 0.3), axis=0) * pose.worn[:, None]
+    return Rotation.from_rotvec(np.column_stack([angles, np.zeros(len(angles))]))
 
 
 def _derivatives(position: Floats, attitude: Rotation, softening_s: float) -> tuple[Floats, Floats]:

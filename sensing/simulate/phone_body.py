@@ -24,15 +24,16 @@ _SHIFT_M = 0.009
 _POSTURE_CHANGE_S = 2.0
 _SHORTEST_S = {"walk": 1.5, "march": 1.5, "fall": 2.0, "drop": 2.0, "not_worn": 4.0}
 
-Kind = Literal["walk", "stand", "turn", "march", "sit", "lie", "fall", "not_worn", "drop"]
+Kind = Literal["walk", "stand", "turn", "march", "freeze", "sit", "lie", "fall", "not_worn", "drop"]
 
 
 @dataclass(frozen=True)
 class Act:
     """One line of a script. `turn_deg` is clockwise: on the spot for "turn", along a curve for "walk".
 
-    Walks that follow each other run on without a stop. "march" is stepping on the spot. "fall" and "drop"
-    (of the phone) happen at once and then stay down. Getting up, or picking the phone up, adds two seconds.
+    Walks that follow each other run on without a stop. "march" is stepping on the spot, and "freeze" the
+    trembling legs of Parkinson's disease. "fall" and "drop" (of the phone) happen at once and then stay down.
+    Getting up, or picking the phone up, adds two seconds.
     """
 
     kind: Kind
@@ -55,6 +56,7 @@ class Pose:
     twist: Floats
     hip_drop: Floats
     thigh: Floats
+    arm: Floats
     worn: Floats
 
 
@@ -75,15 +77,18 @@ class Body:
     """Acts out a script, and notes the true steps, falls and times off the body as it goes."""
 
     def __init__(
-        self, random: np.random.Generator, height_m: float, asymmetry: float, heading_deg: float
+        self, random: np.random.Generator, height_m: float, asymmetry: float, limp: float, heading_deg: float
     ) -> None:
         self.steps: list[Footfall] = []
         self.falls_s: list[float] = []
         self.not_worn_s: list[tuple[float, float]] = []
         self._random = random
         self._leg_m = _LEG_SHARE * height_m
-        self._asymmetry = asymmetry
-        self._upright = {"height": self._leg_m, "pitch": 0.0, "roll": 0.0, "thigh": 0.0, "worn": 1.0}
+        self._asymmetry, self._limp = asymmetry, limp
+        self._upright = dict.fromkeys(("pitch", "roll", "thigh", "arm"), 0.0) | {
+            "height": self._leg_m,
+            "worn": 1.0,
+        }
         self._rest = dict.fromkeys(_CHANNELS, 0.0) | self._upright | {"heading": np.radians(heading_deg)}
         self._parts: list[Pose] = []
         self._now_s = 0.0
@@ -107,12 +112,14 @@ class Body:
     def _act(self, group: list[Act], duration_s: float) -> Pose:
         kind = group[0].kind
         if kind in ("sit", "lie"):
-            sitting = {"height": 0.55, "pitch": -0.2, "thigh": 1.25}
+            sitting = {"height": 0.55, "pitch": -0.2, "thigh": 1.25, "arm": 1.1}
             return self._move(duration_s, self._upright | (sitting if kind == "sit" else _LYING))
         if any(abs(self._rest[name] - value) > 1e-6 for name, value in self._upright.items()):
             self._add(self._move(_POSTURE_CHANGE_S, self._upright))
         if kind in ("walk", "march"):
             return self._stepping(group, duration_s)
+        if kind == "freeze":
+            return self._freeze(duration_s)
         if kind == "fall":
             return self._fall(duration_s)
         if kind in ("not_worn", "drop"):
@@ -175,17 +182,32 @@ class Body:
         )
         since_strike_s = phase % 1 / steps_per_s
         jolt = 0.002 * pace * np.exp(-since_strike_s / 0.08) * np.sin(2 * np.pi * 7 * since_strike_s)
-        pose.height -= active * (_smooth(drop, support_s) + jolt)
+        # The body drops further onto one leg than onto the other.
+        side = 1 + self._limp * np.cos(np.pi * phase)
+        pose.height -= active * side * (_smooth(drop, support_s) + jolt)
         pose.forward += active * 0.7 * _smooth(surge, support_s)
         pose.twist += active * 0.1 * length * np.cos(np.pi * phase)
         pose.thigh += active * np.arcsin(length / 2 / self._leg_m) * np.cos(np.pi * phase + 0.4)
-        pose.speed += pace * active
+        # Slow walkers hardly swing their arms.
+        pose.arm -= active * 0.25 * np.minimum(pace, 1.5) * np.cos(np.pi * phase + 0.2)
+        pose.speed += pace * active * (1 + self._limp / 2 * np.sin(np.pi * (phase + 0.25)))
         lengths = np.diff(np.interp(edges_s, time_s, np.cumsum(pose.speed) / RATE_HZ)).tolist()
         times = (self._now_s + edges_s).tolist()
         self.steps += [
             Footfall("step", times[index], times[index + 1], each, "right" if index % 2 else "left")
             for index, each in enumerate(lengths)
         ]
+        return pose
+
+    def _freeze(self, duration_s: float) -> Pose:
+        """The knees shake at 4 to 7 Hz, in bursts, and the feet stay where they are."""
+        pose, time_s = self._hold(duration_s)
+        active = _ease(time_s / 0.4) * _ease((time_s[-1] - time_s) / 0.4)
+        bursts = 1 + 0.6 * np.sin(2 * np.pi * self._random.uniform(0.8, 1.4) * time_s)
+        phase = 2 * np.pi * self._random.uniform(4, 7) * time_s
+        pose.height += active * (0.0012 * bursts * np.sin(phase) + 0.006 * bursts)
+        pose.left += active * 0.002 * np.sin(phase / 2)
+        pose.thigh += active * 0.03 * bursts * np.sin(phase / 2)
         return pose
 
     def _fall(self, duration_s: float) -> Pose:
