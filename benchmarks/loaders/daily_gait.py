@@ -2,7 +2,7 @@
 
 import io
 import lzma
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def _lines(folder: str, file: str) -> list[str]:
     return lzma.decompress((DATA / folder / file).read_bytes()).decode().splitlines()
 
 
-def _numbers(lines: list[str], columns: range, delimiter: str = ",") -> Floats:
+def _numbers(lines: list[str], columns: Sequence[int], delimiter: str = ",") -> Floats:
     rows = "\n".join(line for line in lines if line[:1].isdigit())
     return np.loadtxt(io.StringIO(rows), delimiter=delimiter, usecols=columns)
 
@@ -44,8 +44,11 @@ def slow_gait(worn: str = "lower back") -> Labelled:
                 row,
             )
         else:
-            rows = _numbers(lines, range(11), "\t")
-            yield _imu(row["file"], np.arange(len(rows)) / 100, rows[:, 2:5], rows[:, 8:]), row
+            names = next(line for line in lines if line.startswith("PacketCounter")).split("\t")
+            rows = _numbers(
+                lines, [names.index(f"{kind}_{axis}") for kind in ("Acc", "Gyr") for axis in "XYZ"], "\t"
+            )
+            yield _imu(row["file"], np.arange(len(rows)) / 100, rows[:, :3], rows[:, 3:]), row
 
 
 def freezing() -> Iterator[tuple[ImuRecording, list[tuple[float, float]]]]:
