@@ -273,3 +273,27 @@ def test_common_spellings_open_in_the_right_units(pattern, settings, first_gyr):
     (recording,) = read_file(next(DATA.glob(pattern)), Settings(**settings))
     assert recording.gyr_rad_s[0, 0] == pytest.approx(first_gyr, rel=1e-4)
     assert 9 < np.median(np.linalg.norm(recording.acc_m_s2, axis=1)) < 11
+
+
+def only(data):
+    (recording,) = read_bytes(data)
+    return recording
+
+
+@pytest.mark.parametrize(
+    ("preamble", "fine", "rate_hz"), [("// Update Rate: 60.0Hz", "0", 60), ("// DeviceId: 1", "", 40)]
+)
+def test_xsens_without_times_takes_the_stated_rate_or_that_of_its_increments(preamble, fine, rate_hz):
+    header = f"{preamble}\nPacketCounter,SampleTimeFine,Acc_X,Acc_Y,Acc_Z,VelInc_X,VelInc_Y,VelInc_Z"
+    recording = only(table(header, lambda i: f"{(65_530 + i + (i > 9)) % 2**16},{fine},0,0,9.8,0,0,0.245"))
+    assert np.allclose(np.diff(recording.time_s) * rate_hz, [1] * 9 + [2] + [1] * 19)
+
+
+@pytest.mark.parametrize(("gravity", "factor"), [(0, 1), (1, G), (G, 1)])
+def test_the_bare_physics_toolbox_header_is_linear_acceleration_unless_gravity_shows(gravity, factor):
+    sway = 0.1 * np.sin(np.arange(600) / 8)
+    rows = table("time,ax,ay,az,wx,wy,wz", lambda i: f"{i / 100},{sway[i]},0,{gravity},0,0,0.01", 600)
+    recording = only(rows)
+    assert (recording.has_gravity, recording.format == "physics-toolbox") == (gravity > 0, gravity == 0)
+    assert np.allclose(recording.acc_m_s2[:, 0], factor * sway, atol=1e-5)
+    assert np.allclose(recording.gyr_rad_s[:, 2], 0.01)

@@ -4,6 +4,7 @@ FreeAcc is in the earth's frame with gravity removed. Mag is relative to the fie
 """
 
 import re
+from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
@@ -13,7 +14,7 @@ from sensing.errors import InputError, MissingSettingError
 from sensing.formats.tables.build import Readings, read_columns, to_recording
 from sensing.formats.tables.cells import number
 from sensing.formats.tables.layout import Channel, Clock, Layout, channel
-from sensing.formats.tables.table import Table
+from sensing.formats.tables.table import Column, Table
 from sensing.formats.tables.targets import recognise
 from sensing.recording import Recording
 from sensing.settings import Settings
@@ -58,21 +59,42 @@ def read(table: Table, settings: Settings) -> Recording | None:
 
 def _clock(table: Table, preamble: str, settings: Settings) -> Clock:
     fine = table.find("sampletimefine")
-    if fine and next(table.cells(fine), None):
-        try:
-            ticks = np.unique([number(cell, table.decimal_mark(fine)) for cell in table.cells(fine)])
-        except ValueError:
-            ticks = np.zeros(1)
-        is_slow = len(ticks) > 1 and np.median(np.diff(ticks.clip(-1e30, 1e30))) > _FEWEST_DOT_TICKS
+    ticks = _first_values(table, fine)
+    # Some wireless sensors leave the column empty, or write one number all the way down.
+    if len(ticks) == 1 or len(distinct := np.unique(ticks)) > 1:
+        is_slow = len(ticks) > 1 and np.median(np.diff(distinct)) > _FEWEST_DOT_TICKS
         is_dot = "devicetag" in preamble or ("//" not in preamble and (is_slow or len(ticks) < 2))
         return Clock(fine, _DOT_TICK_S if is_dot else _MT_TICK_S, wraps_at=2**32)
     stated = re.search(
         r"(?:(?:update|output|sample) ?rate|frequency)\W*([1-9]\d{0,3}(?:\.\d+)?) ?hz", preamble
     )
-    rate_hz = settings.rate_hz or (float(stated[1]) if stated else None)
+    rate_hz = settings.rate_hz or (float(stated[1]) if stated else _rate_from_increments(table))
     if not rate_hz:
         raise MissingSettingError("rate_hz", "this Xsens export has neither times nor a rate; set rate_hz")
-    return Clock(table.find("packetcounter"), 1 / rate_hz, wraps_at=2**16)
+    return Clock(table.find("packetcounter"), 1 / rate_hz, rate_hz=rate_hz, wraps_at=2**16)
+
+
+def _first_values(table: Table, column: Column | None) -> Floats:
+    """Those that are numbers."""
+    values = []
+    if column and next(table.cells(column), None):
+        mark = table.decimal_mark(column)
+        for cell in table.cells(column):
+            with suppress(ValueError):
+                values.append(number(cell, mark))
+    return np.array(values).clip(-1e30, 1e30)
+
+
+def _rate_from_increments(table: Table) -> float | None:
+    """VelInc is the acceleration summed over one sample, so the two give its length."""
+    columns = [
+        _first_values(table, each) for each in (*table.find_axes("acc{}"), *table.find_axes("velinc{}"))
+    ]
+    if len(columns) < 6 or len({len(each) for each in columns}) > 1:
+        return None
+    acc, gained = np.linalg.norm(columns[:3], axis=0), np.linalg.norm(columns[3:], axis=0)
+    rate_hz = float(np.median(acc[gained > 0] / gained[gained > 0])) if gained.any() else 0.0
+    return float(round(rate_hz)) if 1 <= rate_hz <= 2000 and abs(rate_hz - round(rate_hz)) < 0.1 else None
 
 
 def _start_unix_s(preamble: str) -> float | None:
