@@ -11,13 +11,12 @@ from smtplib import SMTPException
 from typing import Any
 from urllib.parse import urlsplit
 
-import requests
 from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.core.mail import send_mail
 from django.core.validators import validate_email
 
-from apps.alerts.guard import DeliveryError, check_address, guarded
+from apps.alerts.guard import DeliveryError, check_address, confine, guarded
 from apps.alerts.messages import Message
 from apps.alerts.models import Channel, Destination
 
@@ -103,7 +102,7 @@ def _post(destination: Destination, message: Message) -> None:
         "Wardwave-Signature": f"sha256={signature.hexdigest()}",
     }
     with guarded() as sending:
-        requests.post(destination.address, data=body, headers=headers, stream=True).close()
+        sending.request("POST", destination.address, data=body, headers=headers, stream=True).close()
     if sending.problem:
         raise sending.problem
 
@@ -126,8 +125,10 @@ def _service(url: str) -> Any:
 
 
 def _notify(destination: Destination, message: Message) -> None:
+    service = _service(destination.address)
+    confine(service)
     with guarded() as sending:
         # The service itself, not Apprise.notify, which may hand the work to a thread outside the guard.
-        sent = _service(destination.address).notify(body=message.body, title=message.title)
+        sent = service.notify(body=message.body, title=message.title)
     if not sent:
         raise sending.problem or DeliveryError("The service did not take it.")

@@ -1,16 +1,12 @@
-"""Keeps notices off private addresses, unless the operator has allowed them.
-
-Apprise calls `requests` itself and takes no session, so the guard wraps `Session.request`. Outside
-`guarded()`, and in every other thread, the wrapper changes nothing.
-"""
+"""Keeps notices off private addresses, unless the operator has allowed them."""
 
 import os
 import socket
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from typing import Any
 
@@ -72,12 +68,38 @@ def checked_addresses(host: str, port: int) -> list[str]:
     return addresses
 
 
-@dataclass
 class Sending:
-    """`problem` keeps the cause of a failure, which Apprise would swallow."""
+    """The requests of one notice. `problem` keeps the cause of a failure, which Apprise would swallow."""
 
-    problem: DeliveryError | None = None
-    sockets: list[socket.socket] = field(default_factory=list)
+    def __init__(self) -> None:
+        self.problem: DeliveryError | None = None
+        self.sockets: list[socket.socket] = []
+
+    def request(self, method: str, url: str, **options: Any) -> requests.Response:
+        """Goes only to a checked address, with no proxy and no redirect."""
+        adapter = HTTPAdapter()
+        adapter.poolmanager.pool_classes_by_scheme = {"http": _Pool, "https": _SecurePool}
+        verify = os.environ.get("REQUESTS_CA_BUNDLE") or True
+        options |= {"allow_redirects": False, "proxies": {}, "timeout": _TIMEOUT_S, "verify": verify}
+        try:
+            with requests.Session() as session:
+                session.trust_env = False
+                session.mount("http://", adapter)
+                session.mount("https://", adapter)
+                response = session.request(method, url, **options)
+        except DeliveryError as error:
+            self.problem = error
+            raise
+        except requests.exceptions.SSLError:
+            self.problem = DeliveryError("The server's certificate was not accepted.")
+            raise self.problem from None
+        except requests.RequestException:
+            self.problem = DeliveryError("The server gave no proper answer.")
+            raise self.problem from None
+        if not 200 <= response.status_code < 300:
+            redirect = " Redirects are not followed." if response.is_redirect else ""
+            self.problem = DeliveryError(f"The server answered {response.status_code}.{redirect}")
+        return response
 
     def cut_off(self) -> None:
         for each in self.sockets:
@@ -85,12 +107,12 @@ class Sending:
                 each.shutdown(socket.SHUT_RDWR)
 
 
-_sending: ContextVar[Sending | None] = ContextVar("sending", default=None)
+_sending: ContextVar[Sending] = ContextVar("sending")
 
 
 @contextmanager
 def guarded() -> Iterator[Sending]:
-    """Requests made inside go only to checked addresses, with no proxy, no redirect and a time limit."""
+    """One time limit covers all the requests that are made through it."""
     sending = Sending()
     token = _sending.set(sending)
     # A server that answers a byte at a time would never meet a socket's time-out.
@@ -105,6 +127,26 @@ def guarded() -> Iterator[Sending]:
             each.close()
 
 
+class _PluginRequests:
+    """What an Apprise plug-in may use of `requests`. Anything else fails, so nothing goes unguarded."""
+
+    codes, RequestException = requests.codes, requests.RequestException
+
+    def request(self, method: str, url: str, **options: Any) -> requests.Response:
+        return _sending.get().request(method, url, **options)
+
+    def get(self, url: str, **options: Any) -> requests.Response:
+        return self.request("GET", url, **options)
+
+    def post(self, url: str, **options: Any) -> requests.Response:
+        return self.request("POST", url, **options)
+
+
+def confine(service: object) -> None:
+    """Apprise takes no session, so this one plug-in's module is given the guard in place of `requests`."""
+    vars(sys.modules[type(service).__module__])["requests"] = _PluginRequests()
+
+
 def _connect(address: str, port: int) -> socket.socket:
     return socket.create_connection((address, port), _TIMEOUT_S)
 
@@ -115,9 +157,8 @@ class _Connection(HTTPConnection):
         for address in checked_addresses(self.host, self.port)[:3]:
             with suppress(OSError):
                 opened = _connect(address, self.port)
-                if sending := _sending.get():
-                    # A copy, since TLS takes the original over.
-                    sending.sockets.append(opened.dup())
+                # A copy, since TLS takes the original over.
+                _sending.get().sockets.append(opened.dup())
                 return opened
         raise DeliveryError("The server could not be reached.")
 
@@ -132,38 +173,3 @@ class _Pool(HTTPConnectionPool):
 
 class _SecurePool(HTTPSConnectionPool):
     ConnectionCls = _SecureConnection
-
-
-_plain_request: Any = requests.Session.request
-
-
-def _request(session: requests.Session, method: str, url: str, *args: Any, **options: Any) -> Any:
-    sending = _sending.get()
-    if sending is None:
-        return _plain_request(session, method, url, *args, **options)
-    adapter = HTTPAdapter()
-    adapter.poolmanager.pool_classes_by_scheme = {"http": _Pool, "https": _SecurePool}
-    session.trust_env = False
-    session.mount("http://", adapter)
-    session.mount("https://", adapter)
-    verify = os.environ.get("REQUESTS_CA_BUNDLE") or True
-    options |= {"allow_redirects": False, "proxies": {}, "timeout": _TIMEOUT_S, "verify": verify}
-    try:
-        response = _plain_request(session, method, url, *args, **options)
-    except DeliveryError as error:
-        sending.problem = error
-        raise
-    except requests.RequestException as error:
-        is_tls = isinstance(error, requests.exceptions.SSLError)
-        cause = (
-            "The server's certificate was not accepted." if is_tls else "The server gave no proper answer."
-        )
-        sending.problem = DeliveryError(cause)
-        raise sending.problem from None
-    if not 200 <= response.status_code < 300:
-        redirect = " Redirects are not followed." if response.is_redirect else ""
-        sending.problem = DeliveryError(f"The server answered {response.status_code}.{redirect}")
-    return response
-
-
-requests.Session.request = _request  # type: ignore[assignment]

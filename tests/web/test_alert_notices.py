@@ -7,7 +7,6 @@ import shutil
 import socket
 import ssl
 import subprocess
-import threading
 from email import message_from_bytes
 
 import pytest
@@ -322,13 +321,12 @@ def test_a_server_that_never_answers_is_cut_off(tell, tasks, monkeypatch):
     assert "no proper answer" in notice.error
 
 
-def test_the_guard_leaves_other_threads_alone(inbox, settings):
+def test_the_guard_leaves_other_requests_alone(inbox, settings):
     settings.PRIVATE_DESTINATIONS = []
     with guard.guarded(), requests.Session() as session:
         session.trust_env = False
-        other = threading.Thread(target=session.post, args=[inbox.url])
-        other.start()
-        other.join()
+        session.post(inbox.url)
+    assert requests.Session.request.__module__ == "requests.sessions"
     assert len(inbox.got) == 1
 
 
