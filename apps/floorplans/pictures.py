@@ -1,29 +1,26 @@
 """The picture under a plan. It is decoded and encoded afresh, so that nothing but its pixels is kept."""
 
-import io
+import json
+import subprocess
+import sys
 import threading
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
-import pypdfium2
 from django.core.exceptions import ValidationError
 from django.core.files import File
 from django.http import FileResponse, Http404
-from PIL import Image, ImageOps
 
 from apps.core.storage import download
 from apps.floorplans.models import Revision
 
 MAX_BYTES = 25 * 2**20
 MAX_PIXELS = 50_000_000
-MAX_SIDE_PX = 4096
-_MIN_SIDE_PX = 16
-_PDF_SIDE_PX = 3000
+_DECODING_S = 60
 _WIDTH_UNTIL_SCALED_M = 40.0
 _SIGNATURES = {b"\x89PNG": "PNG", b"\xff\xd8\xff": "JPEG", b"%PDF-": "PDF"}
-# PDFium is not thread-safe, even across documents.
-_PDFIUM = threading.Lock()
+# Decoding can take 300 MB.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -60,53 +57,19 @@ def read_picture(file: "File[Any]", page: int = 1) -> Picture:
     kind = format_of(file)
     if kind is None:
         raise ValidationError("This is not a PNG, JPEG or PDF file. Save the plan as one of those.")
-    image = _pdf_page(file.read(), page) if kind == "PDF" else _decoded(file.read(), kind)
-    if min(image.size) < _MIN_SIDE_PX:
-        raise ValidationError(f"This picture is {image.width} × {image.height} pixels: too small to draw on.")
-    encoded, stored_as = io.BytesIO(), "JPEG" if kind == "JPEG" else "PNG"
-    image.save(encoded, stored_as, quality=90)
-    return Picture(encoded.getvalue(), Image.MIME[stored_as], image.width, image.height)
-
-
-def _decoded(data: bytes, kind: str) -> Image.Image:
-    too_large = ValidationError(
-        f"This picture has more than {MAX_PIXELS // 10**6} million pixels. Save it at a lower resolution."
+    command = [sys.executable, "-P", "-m", "apps.floorplans.decoder", kind, str(page), str(MAX_PIXELS)]
+    try:
+        with _ONE_AT_A_TIME:
+            ended = subprocess.run(command, input=file.read(), capture_output=True, timeout=_DECODING_S)
+    except subprocess.TimeoutExpired:
+        raise ValidationError("This file takes too long to draw. Save it as a simpler picture.") from None
+    line, _, data = ended.stdout.partition(b"\n")
+    answer = (
+        json.loads(line) if ended.returncode == 0 else {"refusal": f"This {kind} file could not be read."}
     )
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            image: Image.Image = Image.open(io.BytesIO(data), formats=[kind])
-            if image.width * image.height > MAX_PIXELS:
-                raise too_large
-            if image.mode.startswith("I"):
-                # Converting 16-bit grey clips it to white.
-                image = image.point(lambda value: value / 256)
-            image = ImageOps.exif_transpose(image).convert("RGBA")
-    except Image.DecompressionBombError:
-        raise too_large from None
-    except (OSError, SyntaxError, ValueError):
-        raise ValidationError(f"This {kind} file is damaged or cut short. Save or copy it again.") from None
-    image.thumbnail((MAX_SIDE_PX, MAX_SIDE_PX))
-    paper = Image.new("RGB", image.size, "white")
-    paper.paste(image, mask=image)
-    return paper
-
-
-def _pdf_page(data: bytes, page: int) -> Image.Image:
-    try:
-        with _PDFIUM:
-            document = pypdfium2.PdfDocument(data)
-            try:
-                if not 1 <= page <= len(document):
-                    raise ValidationError(f"This PDF has no page {page}: its last is page {len(document)}.")
-                sheet = document[page - 1]
-                bitmap = sheet.render(scale=_PDF_SIDE_PX / max(*sheet.get_size(), 1))
-                image: Image.Image = bitmap.to_pil().convert("RGB")
-                bitmap.close()
-                return image
-            finally:
-                document.close()
-    except (pypdfium2.PdfiumError, ValueError):
-        raise ValidationError("This PDF cannot be opened: it is damaged, or needs a password.") from None
+    if "refusal" in answer:
+        raise ValidationError(answer["refusal"])
+    return Picture(data, **answer)
 
 
 def response(revision: Revision | None) -> FileResponse:

@@ -2,6 +2,7 @@
 
 import io
 import json
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -164,3 +165,15 @@ def test_removing_a_plan_takes_its_picture_but_spares_its_tracks(api, home):
         api("resident").get(f"/api/v1/tracks/{track.pk}/").json()["plan"]["features"]
         == TWO_ROOMS["features"][:4]
     )
+
+
+def test_a_huge_picture_is_shrunk_outside_the_web_process(api):
+    file, image = io.BytesIO(), Image.new("1", (8192, 5984), 1)
+    image.paste(0, (0, 2992, 4096, 5984))
+    image.save(file, "PNG")
+    with mock.patch.object(Image, "open", side_effect=AssertionError("decoded in the web process")):
+        plan = send_file(api, file.getvalue()).json()
+    stored = np.asarray(picture_of(api, plan)[0])[..., 0]
+    assert stored.shape == (2992, 4096)
+    # No seam between the strips that it is shrunk in.
+    assert (stored[1500:, :2040].max(), stored[:1490].min(), stored[:, 2056:].min()) == (0, 255, 255)
