@@ -132,7 +132,7 @@ def blocks(imu: ImuRecording) -> Iterator[Block]:
             low, high = np.searchsorted(time_s, [grid_s[0] - 2 * MAX_GAP_S, grid_s[-1] + 2 * MAX_GAP_S])
             rows = slice(start + low, start + high)
             gyr = None if imu.gyr_rad_s is None else _resample(imu.time_s[rows], imu.gyr_rad_s[rows], grid_s)
-            acc = _resample(imu.time_s[rows], _acceleration(imu, rows), grid_s)
+            acc = _resample(imu.time_s[rows], acceleration(imu, rows), grid_s)
             felt = np.median(np.linalg.norm(acc, axis=1)) > GRAVITY_M_S2 / 2
             has_gravity = bool(felt and (imu.has_gravity or imu.quat is not None))
             own_s = (own / RATE_HZ, (own + size) / RATE_HZ)
@@ -144,7 +144,7 @@ def _holes(time_s: Floats) -> tuple[tuple[float, float], ...]:
     return tuple(zip((time_s[before] + 0.5 / RATE_HZ).tolist(), time_s[before + 1].tolist(), strict=True))
 
 
-def _acceleration(imu: ImuRecording, rows: slice) -> Floats:
+def acceleration(imu: ImuRecording, rows: slice) -> Floats:
     """With gravity put back, where an app took it out but logged the orientation."""
     acc = imu.acc_m_s2[rows]
     if imu.has_gravity or imu.quat is None:
