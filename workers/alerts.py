@@ -4,7 +4,8 @@ import time
 
 from django.utils import timezone
 
-from apps.alerts import decline, handling, notices, silence
+from apps.alerts import handling, notices, silence
+from apps.pipeline import declines
 from apps.subjects.models import Subject
 from workers.app import task
 
@@ -29,13 +30,13 @@ def sweep_silence() -> None:
     silence.sweep(timezone.now(), raises=time.monotonic() - _started_s >= _CALL_IN_S)
 
 
-@task("chores.check_decline")
+@task(declines.TASK)
 def check_decline(subject_id: int) -> None:
-    decline.check(subject_id, timezone.now())
+    declines.check(subject_id, timezone.now())
 
 
 @task("chores.sweep_declines", every_s=3600)
 def sweep_declines() -> None:
     # One at a time, so that the other threads stay free for notices.
     for pk in list(Subject.objects.filter(discharged_at=None).values_list("pk", flat=True)):
-        decline.check(pk, timezone.now())
+        declines.check(pk, timezone.now())

@@ -1,6 +1,7 @@
 """Watching live streams, and keeping their sessions up to date."""
 
-from apps.streams import schedule, settling, watching
+from apps.pipeline import live_results
+from apps.streams import schedule, watching
 from workers.app import task
 
 
@@ -17,7 +18,7 @@ def watch_zones(part_id: int) -> None:
 @task(schedule.SETTLE_TASK)
 @task(schedule.SETTLE_SHORT_TASK)
 def settle_stream(part_id: int) -> None:
-    settling.settle(part_id)
+    live_results.settle(part_id)
 
 
 @task("chores.sweep_streams", every_s=1)

@@ -12,10 +12,11 @@ from rest_framework.routers import SimpleRouter
 
 from apps.alerts import handling, rules, statistics
 from apps.alerts.kinds import LIMIT_NAMES, Kind
-from apps.alerts.models import Alert, Entry, Outcome, Rule
+from apps.alerts.models import Alert, Entry, Rule
 from apps.alerts.views import named
 from apps.core.access import CARE_STAFF, STAFF, Role
 from apps.core.viewsets import FacilityField, VisibleRow, WalledViewSet
+from apps.gait.models import Outcome
 from apps.subjects.models import Subject
 
 

@@ -8,7 +8,6 @@ from typing import Any
 from apps.accounts.models import Facility
 from apps.alerts import handling, raising
 from apps.alerts.kinds import EVENTS, Kind, Limits
-from apps.alerts.models import Alert
 from apps.alerts.raising import Source
 from apps.alerts.rules import limits_for
 from apps.core.clock import from_unix
@@ -82,18 +81,9 @@ def report_session(session: Session, now: datetime) -> None:
         limits = limits_for(source.facility_id, source.subject_id)
         seen_by = replace(source, sensor="csi" if by_wifi else worn)
         standing += report(found, seen_by, limits, now, dated=session.start_known)
-    # One that was raised live stays: somebody may be on their way.
-    outdated = session.alerts.filter(kind__in=EVENTS, received_at=None).exclude(pk__in=standing)
-    handling.close(outdated, "a new analysis of the recording does not show it at this time", now)
+    withdraw(session, "a new analysis of the recording does not show it at this time", now, keep=standing)
 
 
-def withdraw(
-    facility_id: int, subject_id: int | None, span: tuple[datetime, datetime], now: datetime
-) -> None:
-    """After a recording is deleted, most often because it was somebody else's."""
-    orphans = Alert.objects.filter(
-        facility_id=facility_id, subject=subject_id, session=None, received_at=None, kind__in=EVENTS
-    )
-    handling.close(
-        orphans.filter(ended_at__gte=span[0], began_at__lte=span[1]), "its recording was deleted", now
-    )
+def withdraw(session: Session, why: str, now: datetime, keep: Iterable[int] = ()) -> None:
+    """Close the alerts that a session's results raised. One raised live stays: somebody may be on the way."""
+    handling.close(session.alerts.filter(kind__in=EVENTS, received_at=None).exclude(pk__in=keep), why, now)

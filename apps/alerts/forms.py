@@ -7,9 +7,10 @@ from apps.alerts import channels, rules
 from apps.alerts.guard import DeliveryError
 from apps.alerts.handling import LONGEST_NOTE, LONGEST_SNOOZE_MIN
 from apps.alerts.kinds import LIMIT_NAMES, limit_names
-from apps.alerts.models import Channel, Covers, Destination, Outcome, Rule
+from apps.alerts.models import Channel, Covers, Destination, Rule
 from apps.core.access import STAFF, Role
 from apps.core.forms import offer
+from apps.gait.models import Outcome
 
 SNOOZES = ((10, "10 min"), (30, "30 min"), (60, "1 hour"), (240, "4 hours"), (LONGEST_SNOOZE_MIN, "12 hours"))
 

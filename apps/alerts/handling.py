@@ -10,8 +10,9 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from apps.accounts.models import User
-from apps.alerts import notices
-from apps.alerts.models import UNRESOLVED, Alert, Outcome, State
+from apps.alerts import notices, verdicts
+from apps.alerts.models import UNRESOLVED, Alert, State
+from apps.gait.models import Outcome
 from apps.presentation.words import duration
 
 LONGEST_SNOOZE_MIN = 12 * 60
@@ -57,6 +58,7 @@ def resolve(alert: Alert, by: User, outcome: str = "", note: str = "", now: date
         elif note:
             alert.log("Added a note", now, by, note)
         alert.outcome = outcome or alert.outcome
+        verdicts.copy_from(alert)
 
 
 def _note_response(alert: Alert, by: User, now: datetime) -> None:

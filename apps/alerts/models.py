@@ -12,6 +12,7 @@ from apps.alerts.kinds import DECLINES, EVENTS, URGENCY, Kind
 from apps.core.access import ADMINS, CARE_STAFF, Access, Role, Walled
 from apps.core.paths import row_path
 from apps.devices.models import Device
+from apps.gait.models import Outcome
 from apps.recordings.models import Session
 from apps.subjects.models import Room, Subject
 
@@ -20,11 +21,6 @@ class State(models.TextChoices):
     OPEN = "open"
     ACKNOWLEDGED = "acknowledged"
     RESOLVED = "resolved"
-
-
-class Outcome(models.TextChoices):
-    REAL = "real", "Real"
-    FALSE = "false", "False alarm"
 
 
 # SQLite takes the index of these few only for a query that has this very condition.

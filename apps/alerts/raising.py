@@ -10,13 +10,12 @@ from apps.accounts.models import Facility
 from apps.alerts import handling, notices
 from apps.alerts.kinds import DECLINES, FALLS, Kind
 from apps.alerts.models import Alert, State
+from apps.gait.falls import SAME_EVENT
 from apps.subjects.models import Sensing, Subject
 
 # A condition that is back within this time never really ended.
 _FLAP = timedelta(minutes=10)
 _DECLINE_FLAP = timedelta(days=14)
-# Two analyses of one event agree on its time to well within this.
-SAME_EVENT = timedelta(seconds=30)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,8 @@ import numpy as np
 from django.db.models import Aggregate, Count, Func, IntegerField, JSONField, Q, QuerySet
 
 from apps.alerts.kinds import Kind
-from apps.alerts.models import Alert, Outcome, State
+from apps.alerts.models import Alert, State
+from apps.gait.models import Outcome
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,10 @@ def days_touched(start: datetime, end: datetime, zone: tzinfo) -> list[date]:
     return days_between(start.astimezone(zone).date(), end.astimezone(zone).date())
 
 
+def nights_touched(start: datetime, end: datetime, zone: tzinfo) -> list[date]:
+    return days_between(night_of(start, zone), night_of(end, zone))
+
+
 def read_date(text: str | None, name: str) -> date | None:
     """A date from a request, or None if none is given. It leaves room for arithmetic at both ends."""
     try:

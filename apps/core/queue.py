@@ -1,9 +1,11 @@
 """Hints to the workers. The database is the truth: whatever is enqueued must also be found by a sweeper."""
 
+import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import cast
 
 from celery import current_app
 from django.db import transaction
@@ -15,6 +17,7 @@ from apps.core.broker import key, redis_client
 # analysis: whole recordings. live: stream chunks and alerts. chores: sweeps, and sending notices.
 QUEUES = ("analysis", "live", "chores")
 _TAKEN_AT_ONCE = 12
+_RESENT_AT_ONCE = 200
 
 _log = logging.getLogger(__name__)
 
@@ -22,6 +25,15 @@ _log = logging.getLogger(__name__)
 def enqueue(task: str, *ids: int | str) -> None:
     """Send the task named QUEUE.what once the transaction commits."""
     transaction.on_commit(partial(_send, task, ids))
+
+
+def enqueue_missing(task: str, ids: Iterable[int]) -> None:
+    """For a sweeper: send the task for each id, unless the broker still holds that very task."""
+    if wanted := dict.fromkeys(ids):
+        with _unless_away(task):
+            held = _held(task)
+            for pk in [each for each in wanted if repr((each,)) not in held][:_RESENT_AT_ONCE]:
+                enqueue(task, pk)
 
 
 def gather(task: str, pk: int, *, urgent: bool = False) -> None:
@@ -48,6 +60,13 @@ def waiting(queue: str) -> int | None:
 
 def gathered(task: str) -> int | None:
     return _length(_ids_key(task))
+
+
+def _held(task: str) -> set[str]:
+    """The arguments of each waiting message, as Celery's protocol shows them in its headers."""
+    messages = cast(list[bytes], redis_client().lrange(key(task.partition(".")[0]), 0, -1))
+    headers = (json.loads(each)["headers"] for each in messages)
+    return {each["argsrepr"] for each in headers if each["task"] == task}
 
 
 def _send(task: str, ids: tuple[int | str, ...]) -> None:

@@ -13,7 +13,7 @@ from rest_framework.routers import SimpleRouter
 from apps.core.access import CARE_STAFF, FLEET_STAFF
 from apps.core.viewsets import Row, WalledViewSet
 from apps.devices.models import Device
-from apps.floorplans import editing, export, pictures, placing, serializers
+from apps.floorplans import editing, export, pictures, serializers, track_starts
 from apps.floorplans.models import Floorplan, LocationDay, Revision, Track, UsualStart
 from apps.recordings.serializers import SessionSerializer
 from apps.subjects.models import Subject
@@ -156,7 +156,7 @@ class Tracks(_Readable[Track]):
         if plan and (values["newest_revision"] or not revision or revision.floorplan != plan):
             self.facility_for(asked, track, plan)
             revision = plan.newest()
-        placing.place(track.session, revision, values["start"], values.get("heading_deg"))
+        track_starts.place(track.session, revision, values["start"], values.get("heading_deg"))
         return Response(SessionSerializer(track.session).data, status=202)
 
 
@@ -185,7 +185,7 @@ class _UsualStart(WalledViewSet[Any]):
             asked.is_valid(raise_exception=True)
             plan = asked.validated_data["floorplan"]
             self.facility_for(asked, row, plan)
-            placing.set_usual_start(plan, asked.validated_data["name"], **holder)
+            track_starts.set_usual_start(plan, asked.validated_data["name"], **holder)
         usual = UsualStart.objects.filter(**holder).values("floorplan", "name").first()
         return Response(usual or {"floorplan": None, "name": ""})
 

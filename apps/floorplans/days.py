@@ -1,12 +1,13 @@
 """Daily summaries of where a resident was, built from their tracks."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
-from django.db import transaction
 
 from apps.core.clock import day_bounds
 from apps.floorplans.models import LocationDay, Track
@@ -19,32 +20,16 @@ from sensing.tracking.moves import TICK_S
 CELL_M = 0.5
 
 
-def rebuild(subject: Subject, day: date) -> None:
-    """Worked out under no lock, and again if another worker changed the day's tracks meanwhile."""
+def compute(subject: Subject, day: date) -> Callable[[], object]:
+    """Returns the function that saves the day."""
     start, end = day_bounds(day, subject.facility.zone)
-    while True:
-        tracks = _tracks(subject, start, end)
-        summary = _Summary(start, end)
-        for track in tracks:
-            summary.add(track)
-        with transaction.atomic():
-            if not Subject.lock(subject.pk):
-                return
-            if _identity(tracks) != _identity(_tracks(subject, start, end)):
-                continue
-            if summary.covered.any():
-                values = {"facility_id": subject.facility_id, "stale": False, **summary.row_values()}
-                LocationDay.objects.update_or_create(subject=subject, day=day, defaults=values)
-            else:
-                LocationDay.objects.filter(subject=subject, day=day).delete()
-            return
-
-
-def sweep() -> None:
-    for row in (
-        LocationDay.objects.filter(stale=True).select_related("subject__facility").defer("heat", "visits")
-    ):
-        rebuild(row.subject, row.day)
+    summary = _Summary(start, end)
+    for track in _tracks(subject, start, end):
+        summary.add(track)
+    if not summary.covered.any():
+        return LocationDay.objects.filter(subject=subject, day=day).delete
+    values = {"facility_id": subject.facility_id, **summary.row_values()}
+    return partial(LocationDay.objects.update_or_create, subject=subject, day=day, defaults=values)
 
 
 def _tracks(subject: Subject, start: datetime, end: datetime) -> list[Track]:
@@ -54,10 +39,6 @@ def _tracks(subject: Subject, start: datetime, end: datetime) -> list[Track]:
     tracks = found.select_related("result__session", "revision__floorplan").defer("revision__geojson")
     placed = [each for each in tracks if each.result.summary.get("on_plan")]
     return sorted(placed, key=lambda each: (each.result.summary["median_uncertainty_m"] or np.inf, each.pk))
-
-
-def _identity(tracks: list[Track]) -> list[Any]:
-    return [(each.pk, each.revision_id, each.session.started_at, each.result.summary) for each in tracks]
 
 
 @dataclass

@@ -213,8 +213,6 @@ class LocationDay(Walled):
     zone_entries: "models.JSONField[list[dict[str, Any]]]" = models.JSONField()
     heat: "models.JSONField[list[dict[str, Any]]]" = models.JSONField()
     simulated = models.BooleanField()
-    # A live stream has added to the day, and the sweeper has yet to count it.
-    stale = models.BooleanField(default=False, db_index=True)
 
     class Meta:
         ordering = ["-day", "pk"]

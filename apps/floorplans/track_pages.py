@@ -13,7 +13,7 @@ from apps.core.access import CARE_STAFF, FLEET_STAFF, READERS, Topic
 from apps.core.clock import day_bounds
 from apps.core.pages import FormPage, ObjectPage
 from apps.devices.models import Device
-from apps.floorplans import days, placing, showing
+from apps.floorplans import days, showing, track_starts
 from apps.floorplans.forms import PlaceForm, UsualStartForm
 from apps.floorplans.models import Floorplan, LocationDay, Placement, Revision, Track, UsualStart
 from apps.presentation import track as presenter
@@ -151,7 +151,7 @@ class Place(SessionPage, FormPage):
 
     def save(self, form: PlaceForm) -> HttpResponse:
         values = form.cleaned_data
-        placing.place(self.object, self._revision, [values["x_m"], values["y_m"]], values["heading_deg"])
+        track_starts.place(self.object, self._revision, [values["x_m"], values["y_m"]], values["heading_deg"])
         return redirect(self.object)
 
 
@@ -173,7 +173,7 @@ class _UsualStartPage(ObjectPage[Any], FormPage):
 
     def save(self, form: UsualStartForm) -> HttpResponse:
         plan, name = form.starts.get(form.cleaned_data["start"], (None, ""))
-        placing.set_usual_start(plan, name, **self._holder)
+        track_starts.set_usual_start(plan, name, **self._holder)
         return self.done("Saved.", self.back())
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from typing import Any
 
 from django.db import transaction
@@ -60,7 +61,17 @@ def settings_from_calibration(session: Session) -> dict[str, Any]:
     return found
 
 
-def note_setup(result: Result, settings: Settings) -> None:
+def follow(session: Session, settings_for: Callable[[Session], Settings]) -> None:
+    """Note how a session's walking was measured, and learn from it if it is a calibration walk."""
+    result = Result.objects.filter(session=session, analysis="gait").first()
+    if result or Setup.objects.filter(session=session).exists():
+        settings = settings_for(session)
+        if result:
+            _note_setup(result, settings)
+        _learn(session, result, settings)
+
+
+def _note_setup(result: Result, settings: Settings) -> None:
     session = result.session
     family = (
         "steps" if result.method in SCALED_METHODS else result.method.split("-")[0].replace("dfpc", "kupt")
@@ -74,7 +85,7 @@ def note_setup(result: Result, settings: Settings) -> None:
 
 
 @transaction.atomic
-def learn(session: Session, result: Result | None, settings: Settings) -> None:
+def _learn(session: Session, result: Result | None, settings: Settings) -> None:
     if session.subject_id is None or not Subject.lock(session.subject_id):
         return
     own = Calibration.objects.filter(session=session)

@@ -6,16 +6,15 @@ from datetime import datetime, timedelta
 from django.db import transaction
 from django.db.models import Q, QuerySet
 
-from apps.alerts.kinds import FALLS
-from apps.alerts.models import Alert
-from apps.alerts.raising import SAME_EVENT
-from apps.gait.building import replace_rows
+from apps.gait.days import replace_rows
 from apps.gait.models import Fall
 from apps.gait.summing import method_rank
 from apps.recordings.models import Result, Session
 from apps.recordings.results import read_events
 from apps.subjects.models import Subject
 
+# Two analyses of one event agree on its time to well within this.
+SAME_EVENT = timedelta(seconds=30)
 # Two sensors' clocks may differ by this much, and nobody gets up and falls again within it.
 _SAME_FALL = timedelta(seconds=10)
 # A stream's later analysis may time a fall a little differently.
@@ -23,11 +22,11 @@ _SAME_EVENT_S = 2
 
 
 @transaction.atomic
-def store_falls(session_id: int) -> None:
-    """Falls are few, so this reads them under the lock, and cannot store what is out of date."""
-    session = Session.objects.select_for_update().filter(pk=session_id).first()
+def store_falls(session_id: int) -> bool:
+    """True if the session has any. They are few, so they are read under the lock."""
+    session = Session.objects.select_for_update(no_key=True).filter(pk=session_id).first()
     if session is None:
-        return
+        return False
     stored = Fall.objects.filter(session=session)
     earlier = list(stored)
 
@@ -43,28 +42,7 @@ def store_falls(session_id: int) -> None:
             fall.counted = same.counted
             fall.outcome = same.outcome if abs(same.at - fall.at) <= SAME_EVENT else ""
     replace_rows(stored, fresh, same_event)
-    if fresh:
-        # A live fall may be judged before its stream has been stored.
-        near = (session.started_at - SAME_EVENT, session.ended_at + SAME_EVENT)
-        theirs = Alert.objects.filter(_whose(session.subject_id, session.room_id), kind__in=FALLS)
-        for alert in theirs.filter(ended_at__gte=near[0], began_at__lte=near[1]).order_by("raised_at"):
-            take_outcome(alert)
-
-
-def take_outcome(alert: Alert) -> None:
-    """Give staff's verdict on an alert to the falls that it is about."""
-    if not (alert.kind in FALLS and alert.outcome and (alert.subject_id or alert.room_id)):
-        return
-    # An undated recording's times are a guess, and must not match another's fall.
-    if alert.session is None or alert.session.start_known:
-        _falls_of_whom(alert.subject_id, alert.room_id).filter(at__range=span_of(alert)).update(
-            outcome=alert.outcome
-        )
-
-
-def span_of(alert: Alert) -> tuple[datetime, datetime]:
-    """When a fall must lie, to be the one that an alert is about."""
-    return alert.began_at - SAME_EVENT, (alert.ended_at or alert.began_at) + SAME_EVENT
+    return bool(fresh)
 
 
 def _falls_of(session: Session) -> Iterator[Fall]:
@@ -111,10 +89,10 @@ def seen_with(fall: Fall) -> QuerySet[Fall]:
 
 
 def _falls_of_whom(subject_id: int | None, room_id: int | None) -> QuerySet[Fall]:
-    return Fall.objects.filter(_whose(subject_id, room_id))
+    return Fall.objects.filter(whose(subject_id, room_id))
 
 
-def _whose(subject_id: int | None, room_id: int | None) -> Q:
+def whose(subject_id: int | None, room_id: int | None) -> Q:
     return Q(subject_id=subject_id) if subject_id else Q(subject=None, room_id=room_id)
 
 

@@ -5,9 +5,7 @@ from typing import Any
 from django.db import models
 from django.db.models import Q
 from django.urls import reverse
-from django.utils import timezone
 
-from apps.alerts.models import Outcome
 from apps.core.access import Access, Role, Topic, Walled
 from apps.devices.models import Device
 from apps.presentation import falls
@@ -18,6 +16,13 @@ from sensing.analyses import method_label
 
 # Less walking than this says little of a day's speed.
 ENOUGH_WALKING_S = 10
+
+
+class Outcome(models.TextChoices):
+    """What staff made of an alert, and so of the fall that it is about."""
+
+    REAL = "real", "Real"
+    FALSE = "false", "False alarm"
 
 
 class _Walking(Walled):
@@ -225,15 +230,3 @@ class Setup(models.Model):
 
     session = models.OneToOneField(Session, models.CASCADE, primary_key=True, related_name="gait_setup")
     digest = models.CharField(max_length=16)
-
-
-class StaleDay(models.Model):
-    """A day that waits to be rebuilt. Only a build that began under the present `token` may store."""
-
-    subject = models.ForeignKey(Subject, models.CASCADE, related_name="+")
-    day = models.DateField()
-    token = models.UUIDField()
-    sent_at = models.DateTimeField(default=timezone.now)
-
-    class Meta:
-        constraints = [models.UniqueConstraint(fields=["subject", "day"], name="one_stale_gait_day")]

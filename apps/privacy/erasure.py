@@ -11,6 +11,7 @@ from apps.accounts import two_factor
 from apps.accounts.models import User
 from apps.core.access import Role
 from apps.core.queue import enqueue
+from apps.pipeline import residents
 from apps.privacy import audit
 from apps.privacy.models import Action, Erasure
 from apps.streams.raw import delete_raw
@@ -30,8 +31,8 @@ def erase(subject: Subject) -> bool:
     """True if all is gone. Otherwise a worker finishes it, even after a crash."""
     with transaction.atomic():
         # Nothing new may arrive meanwhile.
-        subject.discharge()
-        subject.set_consent([], by=None)
+        residents.discharge(subject)
+        residents.change_consent(subject, [], by=None)
         subject.shares.all().delete()
         if Erasure.objects.get_or_create(subject=subject)[1]:
             audit.record(subject.facility_id, Action.ERASED, "all of their data", subjects=[subject.pk])

@@ -3,12 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 from django.db.models import F, Q
-from django.dispatch import receiver
 
 from apps.core import sensing_settings
 from apps.recordings.column_models import ColumnMapping
 from apps.recordings.models import Session
-from apps.recordings.signals import collect_settings
 from sensing.errors import MissingSettingError
 
 if TYPE_CHECKING:
@@ -33,8 +31,7 @@ def remember(session: Session, table: "StoredTable", settings: dict[str, Any] | 
         ColumnMapping.objects.filter(**which).delete()
 
 
-@receiver(collect_settings)
-def _remembered(session: Session, **_: Any) -> dict[str, Any] | None:
+def remembered_settings(session: Session) -> dict[str, Any] | None:
     given = session.stated_settings
     if not session.fingerprint or session.sensors or "columns" in given:
         return None

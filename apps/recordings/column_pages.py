@@ -9,7 +9,7 @@ from django.shortcuts import redirect
 
 from apps.core.access import CARE_STAFF
 from apps.core.pages import Page
-from apps.recordings import column_memory, lifecycle
+from apps.recordings import column_memory
 from apps.recordings.models import Session
 from apps.recordings.views import SessionPage
 
@@ -65,4 +65,4 @@ class MapColumns(SessionPage):
     @transaction.atomic
     def _save(self, table: "StoredTable", settings: dict[str, Any], remember: bool) -> None:
         column_memory.remember(self.object, table, settings if remember else None)
-        lifecycle.requeue(self.object, settings={**self.object.settings, **settings})
+        self.object.requeue(settings={**self.object.settings, **settings})

@@ -21,8 +21,7 @@ from apps.core.queue import enqueue
 from apps.core.storage import new_key
 from apps.devices.models import Device
 from apps.recordings import consent
-from apps.recordings.lifecycle import TASK, requeue
-from apps.recordings.models import Session, SessionFile
+from apps.recordings.models import ANALYSIS_TASK, Session, SessionFile
 from apps.subjects.models import Subject
 from sensing import InputError
 from sensing.formats import read_bytes, read_file
@@ -56,7 +55,7 @@ def accept(
 ) -> Outcome:
     """Store the files as one session. `settings` have been through `sensing_settings.clean`.
 
-    Without `queue`, the caller runs `pipeline.process` itself. Raises NoConsentError or ValidationError.
+    Without `queue`, the caller runs `uploads.process` itself. Raises NoConsentError or ValidationError.
     """
     if not 1 <= len(files) <= MAX_FILES:
         raise ValidationError(f"A session has 1 to {MAX_FILES} files.")
@@ -102,7 +101,7 @@ def accept(
             row.session = session
         SessionFile.objects.bulk_create(rows)
         if queue:
-            enqueue(TASK, session.pk)
+            enqueue(ANALYSIS_TASK, session.pk)
     return Outcome(session, is_duplicate=False)
 
 
@@ -157,5 +156,5 @@ def _repeat(session: Session, settings: Mapping[str, Any], started_at: datetime 
     """What is newly said about a known recording corrects it; a second session would count it twice."""
     merged, start = {**session.settings, **settings}, started_at or session.stated_start
     if session.raw_deleted_at is None and (merged, start) != (session.settings, session.stated_start):
-        requeue(session, settings=merged, stated_start=start)
+        session.requeue(settings=merged, stated_start=start)
     return Outcome(session, is_duplicate=True)

@@ -1,6 +1,7 @@
 from datetime import datetime, timedelta
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models import Q
 from django.urls import reverse
@@ -8,10 +9,12 @@ from django.utils import timezone
 
 from apps.accounts.models import User
 from apps.core.access import Access, Role, Topic, Walled
+from apps.core.queue import enqueue
 from apps.devices.models import Device
 from apps.subjects.models import Room, Subject
 from sensing.analyses import method_label
 
+ANALYSIS_TASK = "analysis.session"
 TOPIC_OF = {
     "motion": Topic.SLEEP,
     "breathing": Topic.SLEEP,
@@ -113,6 +116,24 @@ class Session(Walled):
     def moment(self, time_s: float) -> datetime:
         """When a time in one of its results was."""
         return self.started_at + timedelta(seconds=time_s)
+
+    def requeue(self, **changes: Any) -> None:
+        """Save `changes` and analyse again. A worker that has it now loses its claim, and stores nothing."""
+        if self.raw_deleted_at:
+            raise ValidationError("The original data has been deleted, so this cannot be analysed again.")
+        fresh = {
+            "status": Status.QUEUED,
+            "claim": None,
+            "attempts": 0,
+            "progress": 0,
+            "stage": "",
+            "error": "",
+        }
+        rows = Session.objects.filter(pk=self.pk).exclude(status=Status.LIVE)
+        if not rows.update(**changes, **fresh, touched_at=timezone.now()):
+            raise ValidationError("This is still being recorded, and is analysed as it arrives.")
+        self.refresh_from_db()
+        enqueue(ANALYSIS_TASK, self.pk)
 
 
 class SessionFile(Walled):

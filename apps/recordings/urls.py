@@ -10,7 +10,6 @@ urlpatterns = [
     path("recordings/<int:pk>/progress/", views.Progress.as_view(), name="session-progress"),
     path("recordings/<int:pk>/analyse/", views.Reanalyse.as_view(), name="session-reanalyse"),
     path("recordings/<int:pk>/columns/", column_pages.MapColumns.as_view(), name="session-columns"),
-    path("recordings/<int:pk>/delete/", views.Delete.as_view(), name="session-delete"),
     path("files/<int:pk>/", views.Download.as_view(), name="file-download"),
     path("results/<int:pk>/figure/", views.Figure.as_view(), name="result-figure"),
 ]

@@ -1,13 +1,11 @@
 import math
 from typing import Any
 
-from django import forms
 from django.contrib import messages
 from django.core.exceptions import BadRequest, ValidationError
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseBase, JsonResponse
 from django.shortcuts import redirect
-from django.urls import reverse
 from django_htmx.http import HttpResponseClientRefresh
 
 from apps.core import health
@@ -16,7 +14,7 @@ from apps.core.layout import SESSION_CARDS, filled
 from apps.core.pages import FormPage, ObjectPage, Page
 from apps.core.storage import download
 from apps.presentation import presenter
-from apps.recordings import intake, lifecycle
+from apps.recordings import intake
 from apps.recordings.consent import NoConsentError
 from apps.recordings.forms import CorrectionForm, UploadForm
 from apps.recordings.models import Result, Session, SessionFile, Status
@@ -137,26 +135,8 @@ class Reanalyse(SessionPage, FormPage):
 
     def save(self, form: CorrectionForm) -> HttpResponse:
         stated_start = form.cleaned_data.get("started_at", self.object.stated_start)
-        lifecycle.requeue(self.object, settings=form.settings, stated_start=stated_start)
+        self.object.requeue(settings=form.settings, stated_start=stated_start)
         return redirect(self.object)
-
-
-class Delete(SessionPage, FormPage):
-    roles = CARE_STAFF
-    title = "Delete this recording?"
-    intro = "Its files and results go for good, and the resident's reports are worked out again without it."
-    submit = "Delete"
-    danger = True
-
-    def back(self) -> str:
-        return self.object.get_absolute_url()
-
-    def save(self, form: forms.Form) -> HttpResponse:
-        lifecycle.delete(self.object)
-        subject = self.object.subject_id
-        return self.done(
-            "Deleted.", reverse("subject-sessions", args=[subject]) if subject else "session-list"
-        )
 
 
 class Download(ObjectPage[SessionFile]):

@@ -7,10 +7,10 @@ from datetime import datetime
 from django.db.models import Q, QuerySet
 
 from apps.alerts.kinds import FALLS, Kind
-from apps.alerts.models import Alert, Outcome
-from apps.alerts.raising import SAME_EVENT
-from apps.gait.falls import span_of
-from apps.gait.models import Fall, fall_title
+from apps.alerts.models import Alert
+from apps.alerts.verdicts import span_of
+from apps.gait.falls import SAME_EVENT
+from apps.gait.models import Fall, Outcome, fall_title
 
 Span = tuple[datetime, datetime]
 

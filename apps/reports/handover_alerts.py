@@ -7,7 +7,8 @@ from typing import Any
 
 from apps.accounts.models import Facility
 from apps.alerts.kinds import Kind
-from apps.alerts.models import UNRESOLVED, Alert, Entry, Outcome, State
+from apps.alerts.models import UNRESOLVED, Alert, Entry, State
+from apps.gait.models import Outcome
 from apps.reports.falls import newest_first
 from apps.reports.shifts import Shift
 

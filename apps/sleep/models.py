@@ -142,18 +142,6 @@ class ActivityDay(Walled):
         return access.health_data(Topic.SLEEP)
 
 
-class StaleNight(models.Model):
-    """A night whose results have changed. Only a rebuild that began under the current `token` may store."""
-
-    subject = models.ForeignKey(Subject, models.CASCADE, related_name="+")
-    evening = models.DateField()
-    token = models.UUIDField()
-    due_at = models.DateTimeField(db_index=True)
-
-    class Meta:
-        constraints = [models.UniqueConstraint(fields=["subject", "evening"], name="one_mark_per_night")]
-
-
 class TrainedModel(Walled):
     """A facility's own REM model, as the bytes of its .npz file. Earlier numbers are kept."""
 

@@ -9,8 +9,8 @@ from django.db import transaction
 from django.db.models import Max
 
 from apps.accounts.models import Facility
+from apps.recordings.models import Session
 from apps.sleep.models import TrainedModel
-from sensing.sleep.model import RemModel
 
 
 def in_use(facility_id: int) -> TrainedModel | None:
@@ -20,6 +20,9 @@ def in_use(facility_id: int) -> TrainedModel | None:
 @transaction.atomic
 def install(facility: Facility, path: Path) -> TrainedModel:
     """Check the file, keep it under the next number, and use it from now on. Raises `InputError`."""
+    # Imported here, so that loading the site does not load SciPy.
+    from sensing.sleep.model import RemModel
+
     trained_on = RemModel.load(path).trained_on
     Facility.objects.select_for_update().get(pk=facility.pk)
     last = TrainedModel.objects.filter(facility=facility).aggregate(last=Max("number"))["last"] or 0
@@ -48,3 +51,9 @@ def local_file(model: TrainedModel) -> Path:
             file.write(data)
         Path(file.name).replace(path)
     return path
+
+
+def model_setting(session: Session) -> dict[str, str]:
+    """A recording that asks for the paper's stager gets the facility's model, not the shipped one."""
+    model = in_use(session.facility_id) if session.stated_settings.get("method") == "smars" else None
+    return {"model": str(local_file(model))} if model else {}

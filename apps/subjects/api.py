@@ -1,17 +1,12 @@
 from typing import Any
 
 from django.db import transaction
-from django.db.models import QuerySet
-from drf_spectacular.utils import extend_schema
 from rest_framework import mixins, serializers
-from rest_framework.decorators import action
-from rest_framework.request import Request
-from rest_framework.response import Response
 from rest_framework.routers import SimpleRouter
 
 from apps.core.access import ADMINS, CARE_STAFF
 from apps.core.viewsets import FacilityField, VisibleRow, WalledViewSet
-from apps.subjects.models import Room, Sensing, Subject, check_birthday
+from apps.subjects.models import Room, Sensing, Subject
 
 
 class SubjectSerializer(serializers.ModelSerializer[Subject]):
@@ -37,48 +32,6 @@ class SubjectSerializer(serializers.ModelSerializer[Subject]):
         if not access.may_read(instance, None):
             shown.update(born_on=None, height_m=None, consents=[])
         return shown
-
-
-class Subjects(
-    mixins.ListModelMixin,
-    mixins.RetrieveModelMixin,
-    mixins.CreateModelMixin,
-    mixins.UpdateModelMixin,
-    WalledViewSet[Subject],
-):
-    """Residents. Data is refused for any kind of sensing that is not in `consents`."""
-
-    model = Subject
-    serializer_class = SubjectSerializer
-    write_roles = CARE_STAFF
-    filters = {"facility": "facility_id", "room": "room_id"}
-
-    def get_queryset(self) -> QuerySet[Subject]:
-        return super().get_queryset().select_related("facility").prefetch_related("consents")
-
-    def perform_create(self, serializer: Any) -> None:
-        self.perform_update(serializer)
-
-    @transaction.atomic
-    def perform_update(self, serializer: Any) -> None:
-        values = serializer.validated_data
-        facility = self.facility_for(serializer, values.get("room"))
-        if values.get("room") and serializer.instance and serializer.instance.discharged_at:
-            raise serializers.ValidationError({"room": ["A discharged resident has no room."]})
-        check_birthday(values.get("born_on"), facility.today())
-        consents = values.pop("consented", None)
-        subject = serializer.save(facility=facility)
-        subject.move_to(subject.room)
-        if consents is not None:
-            subject.set_consent(consents, by=self.user)
-
-    @extend_schema(request=None)
-    @action(detail=True, methods=["post"])
-    def discharge(self, request: Request, pk: str) -> Response:
-        """Free the resident's room and devices. Their reports stay."""
-        subject = self.get_object()
-        subject.discharge()
-        return Response(self.get_serializer(subject).data)
 
 
 class RoomSerializer(serializers.ModelSerializer[Room]):
@@ -115,6 +68,5 @@ class Rooms(
 
 
 router = SimpleRouter()
-router.register("subjects", Subjects, basename="api-subject")
 router.register("rooms", Rooms, basename="api-room")
 urlpatterns = router.urls

@@ -5,7 +5,6 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models, transaction
 from django.db.models import Q
-from django.dispatch import Signal
 from django.utils import timezone
 
 from apps.accounts.models import User
@@ -13,10 +12,6 @@ from apps.core.access import CARE_STAFF, STAFF, Access, Role, Topic, Walled
 from apps.core.paths import row_path
 
 _OLDEST_YEARS = 125
-
-# Both are sent inside the transaction, with `subject`; the second also with `kinds`.
-discharged = Signal()
-consent_withdrawn = Signal()
 
 
 class Sensing(models.TextChoices):
@@ -95,7 +90,8 @@ class Subject(Walled):
     @classmethod
     def lock(cls, pk: int) -> bool:
         """Hold a resident's row until the transaction ends. False if they have been erased."""
-        return cls.objects.select_for_update().filter(pk=pk).first() is not None
+        # With `no_key`, an alert about them can still be inserted meanwhile.
+        return cls.objects.select_for_update(no_key=True).filter(pk=pk).first() is not None
 
     @property
     def about_subject_id(self) -> int | None:
@@ -109,8 +105,11 @@ class Subject(Walled):
         return {each.kind for each in self.consents.all() if each.withdrawn_at is None}
 
     @transaction.atomic
-    def set_consent(self, kinds: Collection[str], by: User | None) -> None:
-        """Grant and withdraw so that exactly these kinds stand. The history is kept."""
+    def set_consent(self, kinds: Collection[str], by: User | None) -> set[str]:
+        """Record that exactly these kinds stand, and return those withdrawn. The history is kept.
+
+        For a resident who may have alerts, call `pipeline.residents.change_consent`, which also closes them.
+        """
         Subject.objects.select_for_update().get(pk=self.pk)
         standing = Consent.objects.filter(subject=self, withdrawn_at=None)
         before = set(standing.values_list("kind", flat=True))
@@ -119,8 +118,7 @@ class Subject(Walled):
             Consent(facility_id=self.facility_id, subject=self, kind=kind, granted_by=by)
             for kind in sorted(set(kinds) - before)
         )
-        if withdrawn := before - set(kinds):
-            consent_withdrawn.send(Subject, subject=self, kinds=withdrawn)
+        return before - set(kinds)
 
     @transaction.atomic
     def move_to(self, room: Room | None, at: datetime | None = None) -> None:
@@ -132,14 +130,6 @@ class Subject(Walled):
                 Stay.objects.create(facility_id=self.facility_id, subject=self, room=room, start=at)
         self.room = room
         self.save(update_fields=["room"])
-
-    @transaction.atomic
-    def discharge(self) -> None:
-        """Frees their room and devices. Their reports stay."""
-        self.discharged_at = self.discharged_at or timezone.now()
-        self.save(update_fields=["discharged_at"])
-        self.move_to(None)
-        discharged.send(Subject, subject=self)
 
     def readmit(self) -> None:
         if self.discharged_at:

@@ -10,7 +10,7 @@ from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, Role
 from apps.core.layout import OVERVIEW_CARDS, PROFILE_CARDS, RESIDENT_COLUMNS, filled
 from apps.core.pages import FormPage, ObjectPage, Page
 from apps.core.touched import touch
-from apps.subjects.forms import AdmitForm, ConsentForm, ShareForm, SubjectForm
+from apps.subjects.forms import AdmitForm, ShareForm, SubjectForm
 from apps.subjects.models import Sensing, Share, Subject
 from apps.subjects.pages import SubjectPage
 
@@ -108,17 +108,6 @@ class Edit(ProfileForm):
         return self.done("Saved.", self.back())
 
 
-class Discharge(ProfileForm):
-    title = "Discharge this resident?"
-    intro = "Their room and devices become free, and monitoring stops. Their reports stay."
-    submit = "Discharge"
-    danger = True
-
-    def save(self, form: forms.Form) -> HttpResponse:
-        self.object.discharge()
-        return self.done(f"{self.object} is discharged.", self.back())
-
-
 class Readmit(ProfileForm):
     title = "Admit this resident again?"
     intro = "Afterwards, choose their room, check their consent and give them their devices."
@@ -127,19 +116,6 @@ class Readmit(ProfileForm):
     def save(self, form: forms.Form) -> HttpResponse:
         self.object.readmit()
         return self.done(f"{self.object} is admitted again.", self.back())
-
-
-class EditConsent(ProfileForm):
-    roles = CARE_AND_RESIDENT
-    title = "Consent"
-    intro = "Withdrawing stops new data of that kind, and its alerts, at once. What is stored stays."
-
-    def form(self, data: Any, files: Any) -> ConsentForm:
-        return ConsentForm(data, initial={"consents": sorted(self.object.consented())})
-
-    def save(self, form: ConsentForm) -> HttpResponse:
-        self.object.set_consent(form.cleaned_data["consents"], by=self.user)
-        return self.done("Consent is recorded.", self.back())
 
 
 class AddShare(ProfileForm):

@@ -23,8 +23,9 @@ from celery.signals import worker_init
 @worker_init.connect
 def sabotage(**_):
     import sensing
-    from apps.recordings import lease, sweeper
-    from apps.streams import schedule, settling, watching
+    from apps.recordings import lease
+    from apps.pipeline import live_results, uploads
+    from apps.streams import schedule, watching
     sound = sensing.analyze
 
     def analyze(name, bundle, method=None):
@@ -33,8 +34,8 @@ def sabotage(**_):
         return sound(name, bundle, method)
 
     sensing.analyze, lease._RENEW_EVERY_S = analyze, 0.5
-    sweeper.LAPSES_AFTER = settling.LAPSES_AFTER = schedule._HINT_LASTS = timedelta(seconds=3)
-    sweeper._QUEUED_FOR = watching._OVERDUE = timedelta(0)
+    uploads.LAPSES_AFTER = live_results.LAPSES_AFTER = schedule._HINT_LASTS = timedelta(seconds=3)
+    uploads._RESEND_AFTER = watching._OVERDUE = timedelta(0)
 """
 
 

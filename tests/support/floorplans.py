@@ -9,7 +9,8 @@ from PIL import Image, ImageDraw
 import sensing
 from apps.floorplans import editing
 from apps.floorplans.models import Floorplan, Placement
-from apps.recordings import lifecycle, results
+from apps.pipeline import results
+from apps.recordings import results as stored
 from apps.recordings.models import Session
 
 
@@ -89,6 +90,6 @@ def stored_track(subject, plan, started_at, *, uncertainty_m=0.5, gap_s=(0, 0), 
         confidence="good",
         evidence="simulation",
     )
-    row = results.store(session, result, results.pack(result))
-    lifecycle.announce(session, session.started_at, session.ended_at)
+    row = stored.store(session, result, stored.pack(result))
+    results.publish(session, session.started_at, session.ended_at, wait=True)
     return row.track

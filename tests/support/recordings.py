@@ -4,7 +4,8 @@ from functools import cache
 
 from django.core.files.base import ContentFile
 
-from apps.recordings import intake, pipeline
+from apps.pipeline import uploads
+from apps.recordings import intake
 from sensing.formats.plain_writer import plain_bytes
 from sensing.simulate.bedroom import simulate_bedroom
 
@@ -23,6 +24,6 @@ def upload(subject, content, name="recording", *, settings=None, started_at=None
     session = intake.accept(
         subject, files, settings=settings or {}, started_at=started_at, queue=False
     ).session
-    pipeline.process(session.pk)
+    uploads.process(session.pk)
     session.refresh_from_db()
     return session

@@ -28,6 +28,7 @@ def tasks(db, monkeypatch, settings, tmp_path):
     found = Tasks()
     monkeypatch.setattr(queue, "_send", lambda name, ids: found.sent.append((name, ids)))
     monkeypatch.setattr(queue, "_gather", lambda name, pk, urgent: found.sent.append((name, (pk,))))
+    monkeypatch.setattr(queue, "_held", lambda task: {repr(ids) for name, ids in found.sent if name == task})
     monkeypatch.setattr(queue, "_length", lambda name: None)
     # A test's transaction never commits, so what waits for a commit runs at once.
     monkeypatch.setattr(transaction, "on_commit", lambda function, **_: function())

@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from apps.alerts import decline, handling, silence
+from apps.alerts import handling, silence
 from apps.alerts.kinds import DEFAULTS
 from apps.alerts.models import Alert, Rule, Watch
-from apps.recordings import lifecycle, pipeline
+from apps.pipeline import declines, residents, results, uploads
 from apps.recordings.live import observed
 from sensing.simulate.phone import simulate_phone
 from sensing.simulate.phone_body import Act
@@ -191,7 +191,9 @@ def test_a_shared_rooms_alert_belongs_to_the_room(clock, home):
     assert (alert.subject, alert.room) == (None, home.resident.room)
 
 
-@pytest.mark.parametrize("leave", [lambda who: who.discharge(), lambda who: who.set_consent(["imu"], None)])
+@pytest.mark.parametrize(
+    "leave", [residents.discharge, lambda who: residents.change_consent(who, ["imu"], None)]
+)
 def test_discharge_or_withdrawn_consent_leaves_no_alert_and_no_reading(bed, home, leave):
     bed.play(300, FAST)
     leave(home.resident)
@@ -210,11 +212,11 @@ def test_an_ordinary_observation_takes_three_queries(bed, clock, django_assert_n
 
 def test_an_uploaded_fall_is_quiet_once_and_goes_with_its_recording(clock, home):
     session = upload(home.resident, fall_recording(), "fall.csv", started_at=clock.now - timedelta(days=2))
-    lifecycle.requeue(session)
-    pipeline.process(session.pk)
+    session.requeue()
+    uploads.process(session.pk)
     alert = Alert.objects.get()
     assert (alert.kind, alert.quiet, alert.state, alert.began_at.day) == ("fall", True, "open", 13)
-    lifecycle.delete(session)
+    results.delete(session)
     assert Alert.objects.get().state == "resolved"
 
 
@@ -232,8 +234,8 @@ def fall_recording():
 def test_a_decline_is_one_quiet_alert(clock, home, monkeypatch):
     found = SimpleNamespace(since=date(2031, 1, 2), words="Slower since 2 January.")
     for answer in (found, found, None, found):
-        monkeypatch.setattr(decline.gait, "current_decline", lambda _, answer=answer: answer)
-        decline.check(home.resident.pk, clock.now)
+        monkeypatch.setattr(declines.gait, "current_decline", lambda _, answer=answer: answer)
+        declines.check(home.resident.pk, clock.now)
         clock.wait(days=1)
     alert = Alert.objects.get()
     assert (alert.kind, alert.quiet, alert.words, alert.returns) == ("gait_decline", True, found.words, 1)

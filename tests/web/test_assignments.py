@@ -6,6 +6,7 @@ from django.utils import timezone
 
 from apps.devices.authentication import device_for
 from apps.devices.models import Device
+from apps.pipeline import residents
 
 MAY, JUNE, JULY = (datetime(2025, month, 1, tzinfo=UTC) for month in (5, 6, 7))
 SECOND = timedelta(seconds=1)
@@ -46,7 +47,7 @@ def test_a_worn_sensor_stays_personal_in_a_shared_room(home):
 def test_discharge_takes_devices_back(home):
     phone = device(home, "imu")
     phone.assign(home.resident, at=MAY)
-    home.resident.discharge()
+    residents.discharge(home.resident)
     assert (phone.owner_at(JUNE).subject, phone.owner_at(timezone.now()).subject) == (home.resident, None)
 
 

@@ -6,10 +6,12 @@ import pytest
 from django.utils import timezone
 
 from apps.devices.models import Device
-from apps.gait import building, calibration
+from apps.gait import calibration
+from apps.gait import days as gait_days
 from apps.gait.decline import current_decline
-from apps.gait.models import Bout, Calibration, Fall, GaitDay, StaleDay
-from apps.recordings import lifecycle, pipeline
+from apps.gait.models import Bout, Calibration, Fall, GaitDay
+from apps.pipeline import analysis, results, summaries, uploads
+from apps.pipeline.models import StaleSummary
 from apps.recordings.models import Session, Status
 from sensing.simulate.phone_body import Act
 from tests.support.recordings import upload
@@ -21,8 +23,8 @@ def summary(session):
 
 
 def again(session, **changes):
-    lifecycle.requeue(session, **changes)
-    pipeline.process(session.pk)
+    session.requeue(**changes)
+    uploads.process(session.pk)
 
 
 def test_a_day_has_its_sessions_figures_and_keeps_its_ids(home):
@@ -33,7 +35,7 @@ def test_a_day_has_its_sessions_figures_and_keeps_its_ids(home):
     assert (day.day, day.bouts, day.simulated, day.is_main) == (NOON.date(), 2, True, True)
     again(session)
     assert (GaitDay.objects.get().pk, list(Bout.objects.values())) == (day.pk, bouts)
-    assert not StaleDay.objects.exists()
+    assert not StaleSummary.objects.exists()
 
 
 def test_a_session_is_split_at_local_midnight(elsewhere):
@@ -67,7 +69,7 @@ def test_moving_or_deleting_a_session_leaves_nothing_behind(home):
             start.date()
         }
     session.refresh_from_db()
-    lifecycle.delete(session)
+    results.delete(session)
     assert not any(model.objects.exists() for model in (GaitDay, Bout, Fall))
 
 
@@ -87,7 +89,7 @@ def test_two_methods_stay_apart_and_the_better_one_counts(home):
     assert (first_walk.counted, second_walk.counted) == (False, True)
     assert (phone.counted_steps, feet.counted_steps) == (second_walk.steps, feet.steps)
     assert feet.double_support_s > 0
-    lifecycle.delete(insoles)
+    results.delete(insoles)
     assert GaitDay.objects.get().counted_steps == phone.steps
 
 
@@ -98,7 +100,7 @@ def test_one_fall_seen_twice_counts_once(home):
     assert (Fall.objects.count(), counted.session) == (2, first)
     again(first)
     assert Fall.objects.get(counted=True) == counted
-    lifecycle.delete(first)
+    results.delete(first)
     assert Fall.objects.get().counted
 
 
@@ -131,29 +133,29 @@ def test_a_live_stream_is_summed_by_a_task_and_a_lost_task_is_swept(home, tasks)
     session = upload(home.resident, phone_csv(), started_at=NOON)
     GaitDay.objects.all().delete()
     session.status = Status.LIVE
-    lifecycle.announce(session, session.started_at, session.ended_at)
-    assert (building.TASK, (home.resident.pk,)) in tasks.sent
+    results.publish(session, session.started_at, session.ended_at)
+    assert (summaries.TASK, (home.resident.pk,)) in tasks.sent
     assert not GaitDay.objects.exists()
     tasks.sent.clear()
-    StaleDay.objects.update(sent_at=timezone.now() - timedelta(minutes=5))
-    building.sweep()
+    StaleSummary.objects.update(due_at=timezone.now() - timedelta(minutes=5))
+    summaries.sweep()
     tasks.run()
     assert GaitDay.objects.get().bouts == 2
 
 
 def test_a_build_that_was_overtaken_stores_nothing(home, monkeypatch):
     session = upload(home.resident, phone_csv(), started_at=NOON)
-    sum_day = building.sum_day
+    sum_day = gait_days.sum_day
 
     def overtaken(subject, day):
-        monkeypatch.setattr(building, "sum_day", sum_day)
+        monkeypatch.setattr(gait_days, "sum_day", sum_day)
         stale = sum_day(subject, day)
-        lifecycle.delete(session)
+        results.delete(session)
         return stale
 
-    monkeypatch.setattr(building, "sum_day", overtaken)
-    building.mark(home.resident.pk, [NOON.date()])
-    building.rebuild(home.resident.pk)
+    monkeypatch.setattr(gait_days, "sum_day", overtaken)
+    summaries.mark(session, NOON, NOON)
+    summaries.rebuild(home.resident.pk)
     assert not GaitDay.objects.exists()
 
 
@@ -176,8 +178,8 @@ def test_radio_calibrates_but_never_overrules_a_measured_walk(home):
     def carried(hours, scale):
         session = upload(home.resident, phone_csv(A_FALL), started_at=NOON + timedelta(hours=hours))
         session.results.filter(analysis="gait").update(method="wiball", summary={"step_length_scale": scale})
-        lifecycle.announce(session, session.started_at, session.ended_at)
-        return pipeline.settings_for(Session(subject=home.resident, facility=home.facility, pk=0))
+        results.publish(session, session.started_at, session.ended_at, wait=True)
+        return analysis.settings_for(Session(subject=home.resident, facility=home.facility, pk=0))
 
     assert [carried(*each).step_length_scale for each in ((0, 0.9), (1, 0.91), (2, 0.8))] == [0.9, 0.9, 0.8]
     walk = upload(home.resident, phone_csv(), settings={"walked_distance_m": 26}, started_at=NOON)
@@ -191,9 +193,9 @@ def test_an_ankle_correction_serves_the_residents_uploads_or_its_device(home):
     assert summary(upload(home.neighbour, ankles_csv(), started_at=NOON))["rssi_correction_db"] == 10
     device = Device.objects.create(facility=home.facility, name="Ankles", sensor="rssi")
     worn_by_another = Session(pk=0, facility=home.facility, subject=home.neighbour, device=device)
-    assert pipeline.settings_for(worn_by_another).rssi_correction_db is None
+    assert analysis.settings_for(worn_by_another).rssi_correction_db is None
     again(walk, device=device)
-    assert pipeline.settings_for(worn_by_another).rssi_correction_db == summary(walk)["rssi_correction_db"]
+    assert analysis.settings_for(worn_by_another).rssi_correction_db == summary(walk)["rssi_correction_db"]
 
 
 def test_another_placement_is_another_setup(home):

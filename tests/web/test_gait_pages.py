@@ -10,7 +10,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from apps.gait.models import Bout, Calibration, Fall
-from apps.recordings import lifecycle
+from apps.pipeline import results
 from tests.support.recordings import upload
 from tests.support.walks import A_FALL, NOON, ankles_csv, insoles_csv, phone_csv, store_days
 
@@ -124,7 +124,7 @@ def test_a_wifi_fall_in_a_shared_room_is_possible_and_nobodys(home, browse):
     session.results.filter(analysis="falls").update(method="speed", evidence="simulation")
     session.subject, session.room = None, home.resident.room
     session.save()
-    lifecycle.announce(session, session.started_at, session.ended_at)
+    results.publish(session, session.started_at, session.ended_at, wait=True)
     text = page(browse("carer"), "fall-list").text
     for words in ("Possible fall", "not validated on real falls", f"Somebody in {session.room}"):
         assert words in text

@@ -9,10 +9,11 @@ import pytest
 from django.utils import timezone
 
 from apps.core.clock import night_bounds
-from apps.recordings import lifecycle, pipeline
+from apps.pipeline import results, summaries, uploads
+from apps.pipeline.models import StaleSummary
 from apps.recordings.models import Session, Status
-from apps.sleep import building, gather, trained
-from apps.sleep.models import ActivityDay, Night, StaleNight
+from apps.sleep import gather, nights, trained
+from apps.sleep.models import ActivityDay, Night
 from apps.sleep.series import night_series
 from apps.sleep.summing import FIGURES
 from apps.sleep.usual import compare
@@ -36,7 +37,7 @@ def figures_of(subject):
 
 
 def announce(session):
-    lifecycle.announce(session, session.started_at, session.ended_at)
+    results.publish(session, session.started_at, session.ended_at, wait=True)
 
 
 def test_a_night_has_its_recordings_figures_and_naps_stand_apart(home, day):
@@ -80,13 +81,13 @@ def test_a_gap_stays_a_gap(home, day):
 
 def test_a_moved_or_deleted_session_leaves_nothing_behind(home, day):
     session = upload(home.resident, part(day, 10, 14))
-    lifecycle.requeue(session, stated_start=session.started_at + timedelta(days=5))
-    pipeline.process(session.pk)
+    session.requeue(stated_start=session.started_at + timedelta(days=5))
+    uploads.process(session.pk)
     assert [night.evening.day for night in Night.objects.all()] == [19]
     assert [row.day.day for row in ActivityDay.objects.all()] == [20, 19]
     session.refresh_from_db()
-    lifecycle.delete(session)
-    assert (Night.objects.count(), ActivityDay.objects.count(), StaleNight.objects.count()) == (0, 0, 0)
+    results.delete(session)
+    assert (Night.objects.count(), ActivityDay.objects.count(), StaleSummary.objects.count()) == (0, 0, 0)
 
 
 def test_neither_an_undated_recording_nor_a_shared_room_makes_a_night(home, day):
@@ -165,20 +166,19 @@ def test_pauses_in_wifi_are_found_and_an_unchanged_hour_is_searched_once(home):
     assert (night.pauses, night.evidence) == (1, "simulation")
 
 
-def test_a_streams_night_is_queued_once_and_swept_if_the_task_is_lost(home, day, tasks):
+def test_a_streams_night_is_queued_and_swept_if_the_task_is_lost(home, day, tasks):
     session = upload(home.resident, part(day, 11, 13))
     Night.objects.all().delete()
     session.status = Status.LIVE
     tasks.sent.clear()
-    announce(session)
-    announce(session)
-    assert [name for name, _ in tasks.sent].count(building.TASK) == 1
+    results.publish(session, session.started_at, session.ended_at)
+    assert [name for name, _ in tasks.sent].count(summaries.TASK) == 1
     assert not Night.objects.exists()
     tasks.sent.clear()
-    StaleNight.objects.update(due_at=timezone.now())
-    building.sweep()
+    StaleSummary.objects.update(due_at=timezone.now())
+    summaries.sweep()
     tasks.run()
-    assert (Night.objects.count(), StaleNight.objects.count()) == (1, 0)
+    assert (Night.objects.count(), StaleSummary.objects.count()) == (1, 0)
 
 
 def test_a_slow_rebuild_does_not_bring_back_what_was_deleted_meanwhile(home, day):
@@ -187,10 +187,10 @@ def test_a_slow_rebuild_does_not_bring_back_what_was_deleted_meanwhile(home, day
     def overtaken(*arguments):
         found = gather.gather(*arguments)
         if Session.objects.exists():
-            lifecycle.delete(Session.objects.get())
+            results.delete(Session.objects.get())
         return found
 
-    with mock.patch.object(building, "gather", overtaken):
+    with mock.patch.object(nights, "gather", overtaken):
         announce(session)
     assert (Night.objects.count(), ActivityDay.objects.count()) == (0, 0)
 

@@ -9,7 +9,7 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 from django.utils import timezone
 
-from apps.alerts.decline import check as check_for_decline
+from apps.pipeline.declines import check as check_for_decline
 from apps.presentation.trends import Measure, trend_figure, usual_ranges
 from apps.sleep.decline import current_decline, find_decline
 from apps.sleep.models import Night

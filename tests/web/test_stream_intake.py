@@ -16,7 +16,7 @@ from django.urls import reverse
 from apps.alerts.models import Alert
 from apps.core import health
 from apps.core.storage import stored_keys
-from apps.recordings import lifecycle
+from apps.pipeline import results
 from apps.recordings.live import observed
 from apps.recordings.models import Session
 from apps.streams import glance, limits, packs, raw, schedule, watching
@@ -247,7 +247,7 @@ def test_raw_chunks_leave_the_database_and_go_with_their_session(rig, home, monk
     assert raw.raw_bytes(home.facility) == held
     rig.wait(301)
     session.refresh_from_db()
-    lifecycle.delete(session)
+    results.delete(session)
     assert (Chunk.objects.count(), list(stored_keys())) == (0, [])
 
 

@@ -6,11 +6,10 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from apps.recordings import lifecycle
+from apps.pipeline import live_results, results
 from apps.recordings.models import Session
 from apps.recordings.results import read_events, read_table
-from apps.recordings.signals import results_changed
-from apps.streams import placing, reading, schedule, settling
+from apps.streams import placing, reading, schedule
 from apps.streams.models import Chunk, Pack, Part
 from sensing.simulate.ankle import simulate_ankles
 from sensing.simulate.bedroom import simulate_bedroom
@@ -113,7 +112,7 @@ def test_overlapping_chunks_count_each_sample_once(rig):
 def test_results_follow_a_stream_that_never_pauses_without_reading_it_all(
     rig, home, monkeypatch, sensor, chunk_s, make
 ):
-    monkeypatch.setattr(settling, "_WORN_REACH_S", 20)
+    monkeypatch.setattr(live_results, "_WORN_REACH_S", 20)
     recording, sender = make(), rig.device(sensor)
     chunks = chunks_of(recording, chunk_s)
     young = len(chunks) * 2 // 3
@@ -139,13 +138,13 @@ def test_results_follow_a_stream_that_never_pauses_without_reading_it_all(
             np.testing.assert_allclose(read_table(found)[name], values, atol=0.1 if sensor == "imu" else 1e-3)
 
 
-def test_reports_hear_of_a_live_stream_every_few_minutes_and_at_its_end(rig):
+def test_reports_hear_of_a_live_stream_every_few_minutes_and_at_its_end(rig, monkeypatch):
     spans = []
 
-    def note(start, end, session, **_):
+    def note(session, start, end):
         spans.append((start.timestamp() - NOW_S, end.timestamp() - NOW_S, session.status))
 
-    results_changed.connect(note)
+    monkeypatch.setattr(results, "publish", note)
     rig.live(rig.device("vitals"), chunks_of(vitals(NOW_S, 900), 90), 90)
     assert 3 <= len(spans) <= 6
     rig.wait(120)
@@ -187,7 +186,7 @@ def test_silence_ends_a_session_and_a_late_chunk_reopens_it(rig, home):
     assert np.isfinite(rig.seen[-1].breaths_per_min).all()
     rig.wait(301)
     session.results.all().delete()
-    lifecycle.requeue(session)
+    session.requeue()
     rig.tasks.run()
     assert summaries(session) == expected
     assert session.status == "done"

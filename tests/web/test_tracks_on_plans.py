@@ -9,12 +9,13 @@ from django.test.utils import CaptureQueriesContext
 
 import sensing
 from apps.devices.models import Device
-from apps.floorplans import editing, placing
+from apps.floorplans import editing, track_starts
 from apps.floorplans.export import track_geojson
 from apps.floorplans.models import LocationDay, Placement, Track, UsualStart
+from apps.pipeline import analysis, residents, results
+from apps.pipeline.models import StaleSummary
 from apps.presentation import track as presenter
 from apps.presentation.view import ResultView
-from apps.recordings import lifecycle, pipeline
 from apps.recordings.models import Session
 from apps.recordings.results import read_table
 from sensing.formats.plain_writer import plain_bytes
@@ -51,7 +52,7 @@ def test_a_track_keeps_its_revision_until_asked_to_leave_it(home, plan, api, tas
     track = Track.objects.get()
     assert [each["name"] for each in LocationDay.objects.get().zone_entries] == ["Store"]
     editing.save(plan, None, geojson=EDITED)
-    lifecycle.requeue(session)
+    session.requeue()
     tasks.run()
     assert (rooms(session), Track.objects.get().revision.number) == ({"Hall", "Store"}, 1)
 
@@ -101,22 +102,22 @@ def test_a_usual_start_serves_and_does_not_move_old_tracks(home, plan, api):
     editing.save(plan, None, geojson=EDITED)
 
     def start(**values):
-        return pipeline.settings_for(home.resident.sessions.create(facility=home.facility, **values))
+        return analysis.settings_for(home.resident.sessions.create(facility=home.facility, **values))
 
-    assert pipeline.settings_for(session).start == (1, 2)
+    assert analysis.settings_for(session).start == (1, 2)
     assert start().start == (2, 3)
     assert start(settings={"start": [0, 0]}).floorplan is None
 
 
 def test_a_devices_stream_goes_on_from_its_last_place_and_survives_a_wrong_plan(home, plan):
     device = Device.objects.create(facility=home.facility, name="Fob", sensor="imu")
-    placing.set_usual_start(plan, "Armchair", device=device)
+    track_starts.set_usual_start(plan, "Armchair", device=device)
     Session.objects.filter(pk=stored_track(home.resident, plan, NOON).session.pk).update(device=device)
 
     def settings_after(seconds):
         at = NOON + timedelta(seconds=seconds)
         values = {"facility": home.facility, "device": device, "started_at": at, "ended_at": at}
-        return pipeline.settings_for(home.resident.sessions.create(**values))
+        return analysis.settings_for(home.resident.sessions.create(**values))
 
     editing.save(plan, None, geojson=collection(*TWO_ROOMS["features"], box("zone", 0, 0, 1, 1)))
     going_on = settings_after(81)
@@ -128,8 +129,8 @@ def test_a_devices_stream_goes_on_from_its_last_place_and_survives_a_wrong_plan(
 
 
 def test_nothing_of_location_is_kept_without_consent(home, plan, browse):
-    placing.set_usual_start(plan, "Armchair", subject=home.resident)
-    home.resident.set_consent(["imu"], by=None)
+    track_starts.set_usual_start(plan, "Armchair", subject=home.resident)
+    residents.change_consent(home.resident, ["imu"], by=None)
     session = walk(home.resident, floorplan=plan.pk, **EASTWARDS)
     assert {each.analysis for each in session.results.all()} == {"gait", "falls"}
     refused = browse("carer").post(f"/recordings/{session.pk}/place/", {"x_m": 1, "y_m": 2})
@@ -164,7 +165,7 @@ def test_days_split_at_local_midnight_and_count_a_moment_once(home, plan, api):
     cells = LocationDay.objects.get(day=date(2024, 6, 5)).heat[0]["cells"]
     assert cells == [[x, 4, 5] for x in range(2, 10)]
     for session in home.resident.sessions.all():
-        lifecycle.delete(session)
+        results.delete(session)
     assert not LocationDay.objects.exists()
 
 
@@ -172,11 +173,12 @@ def test_the_sweeper_counts_what_a_live_stream_has_added(home, plan, tasks):
     session = stored_track(home.resident, plan, NOON).session
     session.status = "live"
     Session.objects.update(ended_at=NOON + timedelta(seconds=60))
-    lifecycle.announce(session, NOON, session.ended_at)
+    results.publish(session, NOON, session.ended_at)
     assert LocationDay.objects.get().tracked_s == 80
+    StaleSummary.objects.update(due_at=NOON)
     tasks.sent[:] = [("analysis.sweep_location_days", ())]
     tasks.run()
-    assert LocationDay.objects.values_list("tracked_s", "stale").get() == (60, False)
+    assert LocationDay.objects.get().tracked_s == 60
 
 
 def test_a_week_shares_a_map_until_the_plan_is_turned(home, plan, browse):

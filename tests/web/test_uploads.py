@@ -11,7 +11,7 @@ from django.utils import timezone
 import sensing
 from apps.core.storage import DurableStorage
 from apps.floorplans.models import Floorplan
-from apps.recordings import lifecycle, pipeline, sweeper
+from apps.pipeline import uploads
 from apps.recordings.models import Session, SessionFile
 from benchmarks.common import DATA
 from tests.support.recordings import breathing_npz, upload
@@ -220,11 +220,11 @@ def test_a_worker_that_lost_its_claim_stores_nothing(send, monkeypatch):
     session, analyze = Session.objects.get(), sensing.analyze
 
     def overtaken(*arguments):
-        lifecycle.requeue(session)
+        session.requeue()
         return analyze(*arguments)
 
     monkeypatch.setattr(sensing, "analyze", overtaken)
-    pipeline.process(session.pk)
+    uploads.process(session.pk)
     session.refresh_from_db()
     assert (session.status, session.results.count()) == ("queued", 0)
 
@@ -243,8 +243,7 @@ def test_the_sweeper_finds_lost_work(send, tasks, monkeypatch, status, attempts,
     tasks.sent.clear()
     touched_at = timezone.now() - timedelta(seconds=silent_s)
     Session.objects.update(status=status, attempts=attempts, claim=uuid.uuid4(), touched_at=touched_at)
-    monkeypatch.setattr(sweeper, "waiting", lambda queue: 13)
-    sweeper.sweep()
+    uploads.sweep()
     tasks.run()
     session = Session.objects.get()
     assert session.status == after

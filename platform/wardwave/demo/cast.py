@@ -14,7 +14,8 @@ from django.utils import timezone
 
 from apps.accounts.models import Facility, Membership, PersonalToken, User
 from apps.core.access import Role, Topic
-from apps.recordings import intake, pipeline
+from apps.pipeline import uploads
+from apps.recordings import intake
 from apps.recordings.models import Session
 from apps.subjects.models import Room, Sensing, Share, Subject
 from sensing.formats.plain_writer import plain_bytes, plain_suffix
@@ -66,7 +67,7 @@ def upload(subject: Subject, *recordings: Recording, **settings: object) -> Sess
         ContentFile(plain_bytes(each), f"simulated-{each.sensor}{plain_suffix(each)}") for each in recordings
     ]
     session = intake.accept(subject, files, settings=settings, queue=False).session
-    pipeline.process(session.pk)
+    uploads.process(session.pk)
     return session
 
 

@@ -8,13 +8,14 @@ from functools import partial
 from django.db import transaction
 
 from apps.accounts.models import User
-from apps.alerts import events, handling, watching
+from apps.alerts import events, handling, live_rules
 from apps.alerts.kinds import DEFAULTS, Kind
-from apps.alerts.models import Alert, Outcome
+from apps.alerts.models import Alert
 from apps.alerts.raising import Source
 from apps.alerts.tracker import Second
 from apps.core.access import Role
 from apps.core.clock import day_bounds
+from apps.gait.models import Outcome
 from apps.subjects.models import Subject
 from wardwave.demo.cast import Cast
 from wardwave.demo.fill import Job
@@ -85,10 +86,10 @@ def _episode(subject: Subject, kind: str, start: datetime, outcome: str, note: s
 
 
 def _play(kind: str, source: Source, now: datetime) -> None:
-    memory = watching.Memory()
+    memory = live_rules.Memory()
     for minutes, reading in _SCRIPTS[kind]:
         for _ in range(minutes):
             seconds = [Second(int(now.timestamp()) + offset, *reading) for offset in range(60)]
             now += timedelta(minutes=1)
             memory.take(seconds, source.sensor, True, DEFAULTS[Kind.BREATHING])
-            watching.judge(memory, source, DEFAULTS, now)
+            live_rules.judge(memory, source, DEFAULTS, now)

@@ -2,15 +2,17 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-
-from django.db import InterfaceError, OperationalError
+from dataclasses import dataclass, field, replace
 
 import sensing
-from apps.core.storage import is_disk_full
-from apps.recordings import consent
+from apps.core import sensing_settings
+from apps.floorplans import track_starts
+from apps.gait import calibration
+from apps.pipeline import attempts
+from apps.recordings import column_memory, consent
 from apps.recordings.models import Session
-from sensing import Bundle, InputError
+from apps.sleep import trained
+from sensing import Bundle, InputError, Settings
 from sensing.analyses import methods_for
 from sensing.errors import MissingSettingError
 
@@ -26,13 +28,18 @@ class Findings:
     needs: list[str] = field(default_factory=list)
 
 
-def own_fault(error: Exception) -> str:
-    return f"Wardwave met a fault of its own ({type(error).__name__}), and logged it. The recording is kept"
-
-
-def is_passing(error: Exception) -> bool:
-    """The machine's trouble, not the recording's: it is worth trying again."""
-    return is_disk_full(error) or isinstance(error, OperationalError | InterfaceError)
+def settings_for(session: Session) -> Settings:
+    """The resident's own figures, then the device's settings, then the session's, then what was learned."""
+    height = {"height_m": session.subject.height_m} if session.subject else {}
+    settings = sensing_settings.parsed({**height, **session.stated_settings})
+    for learned in (
+        column_memory.remembered_settings,
+        trained.model_setting,
+        calibration.settings_from_calibration,
+        track_starts.settings_for,
+    ):
+        settings = replace(settings, **(learned(session) or {}))
+    return settings
 
 
 def allowed(session: Session, bundle: Bundle) -> list[str]:
@@ -65,9 +72,9 @@ def run(
             if isinstance(error, MissingSettingError) and error.setting not in findings.needs:
                 findings.needs.append(error.setting)
         except Exception as error:
-            if is_passing(error):
+            if attempts.is_transient(error):
                 raise
             # One estimator's fault must not hide what the others found.
             _log.exception("The %s analysis of session %d failed", name, session.pk)
-            findings.skipped[name] = own_fault(error)
+            findings.skipped[name] = attempts.own_fault(error)
     return findings

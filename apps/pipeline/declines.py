@@ -12,6 +12,7 @@ from apps.gait import decline as gait
 from apps.sleep import decline as sleep
 from apps.subjects.models import Subject
 
+TASK = "chores.check_decline"
 _WALKING = {"csi", "imu", "insole", "rssi"}
 
 

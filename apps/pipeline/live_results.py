@@ -10,19 +10,17 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from django.db import InterfaceError, OperationalError, transaction
+from django.db import transaction
 from django.db.models import F, Q
 from django.utils import timezone
 
 import sensing
 from apps.core.clock import from_unix
 from apps.core.queue import enqueue
-from apps.recordings import analysing, results
+from apps.pipeline import analysis, attempts, results, summaries
+from apps.recordings import results as stored
 from apps.recordings.lease import LAPSES_AFTER, Lease, LeaseLostError
-from apps.recordings.lifecycle import announce
 from apps.recordings.models import Session, Status
-from apps.recordings.pipeline import settings_for
-from apps.recordings.sweeper import MAX_ATTEMPTS
 from apps.streams import glance, packs, queries, reading, schedule, splicing
 from apps.streams.models import Part
 from sensing import InputError, Settings
@@ -51,9 +49,9 @@ def settle(part_id: int) -> None:
         )
         try:
             _Settling(part, lease).run()
-        except (OperationalError, InterfaceError, OSError):
-            # Not this recording's fault, so it does not count against it.
-            lease.update(claim=None, attempts=0)
+        except Exception as error:
+            if attempts.is_transient(error):
+                lease.update(claim=None, attempts=0)
             raise
 
 
@@ -77,20 +75,16 @@ class _Settling:
     def run(self) -> None:
         part = self.part
         try:
-            if self.session.attempts > MAX_ATTEMPTS:
-                raise InputError(
-                    f"The worker stopped {MAX_ATTEMPTS} times while analysing this stream. Its data is kept."
-                )
-            self._analyse(settings_for(self.session))
-        except (LeaseLostError, OperationalError, InterfaceError):
-            raise
+            if self.session.attempts > attempts.MAX_ATTEMPTS:
+                raise InputError(attempts.gave_up("stream"))
+            self._analyse(analysis.settings_for(self.session))
         except Exception as error:
-            if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):
+            if isinstance(error, LeaseLostError) or attempts.is_transient(error):
                 raise
             self.error = str(error)
             if not isinstance(error, InputError):
                 _log.exception("Session %d could not be analysed", self.session.pk)
-                self.error = f"{analysing.own_fault(error)}."
+                self.error = f"{attempts.own_fault(error)}."
             part.exact_id = part.last_chunk_id
         part.settled_id = part.last_chunk_id
         closing = self.now >= schedule.closes_at(part) and not part.chunks.filter(watched=False).exists()
@@ -132,9 +126,9 @@ class _Settling:
     def _whole(self, settings: Settings) -> None:
         part, session = self.part, self.session
         bundle, origin_s = reading.whole_bundle(part, settings)
-        findings = analysing.run(session, bundle, analysing.allowed(session, bundle))
+        findings = analysis.run(session, bundle, analysis.allowed(session, bundle))
         found, skipped = findings.results, findings.skipped
-        packed = [(result, results.pack(result)) for result in found]
+        packed = results.pack(found)
         recording = bundle.recordings[0]
         zones = self._new_zone_events(found, origin_s)
         with transaction.atomic():
@@ -147,9 +141,7 @@ class _Settling:
                 warnings=list(recording.warnings),
                 skipped=skipped,
             )
-            session.results.exclude(analysis__in=[result.analysis for result in found]).delete()
-            for result, blocks in packed:
-                results.store(session, result, blocks)
+            results.store(session, packed)
             part.origin_s, part.exact_id = origin_s, part.last_chunk_id
             self._note_changed(part.start_s, part.end_s, origin_s=origin_s)
             if zones:
@@ -183,7 +175,7 @@ class _Settling:
         recording = reading.recording_of(reading.stored_pieces(self.part, *span), settings)
         bundle = reading.bundle_of(self.part, recording, replace(settings, walked_distance_m=None), origin_s)
         names = [name for name in sensing.analyses_for(bundle) if name in _SPLICED]
-        found = analysing.run(self.session, bundle, names).results
+        found = analysis.run(self.session, bundle, names).results
         if any(result.analysis not in rows for result in found):
             return False
         splices = [
@@ -195,15 +187,20 @@ class _Settling:
             self.lease.update()
             for each in splices:
                 each.save()
+            summaries.mark(
+                self.session,
+                self.session.moment(max(from_s - origin_s, 0)),
+                self.session.moment(min(to_s, self.part.end_s) - origin_s),
+            )
             self._note_changed(max(from_s, origin_s), min(to_s, self.part.end_s))
         return True
 
     def _restage(self) -> None:
         if staged := splicing.provisional_sleep(self.session):
-            blocks = results.pack(staged)
+            blocks = stored.pack(staged)
             with transaction.atomic():
                 self.lease.update()
-                results.store(self.session, staged, blocks)
+                stored.store(self.session, staged, blocks)
 
     def _locked(self) -> Part:
         """The part as it is now. Until the transaction ends, no chunk of this device comes in."""
@@ -219,7 +216,7 @@ class _Settling:
     def _announce(self, closing: bool) -> None:
         part = self.part
         if closing:
-            # Some receivers leave a live session alone, and wait for this.
+            # Its stored results raise alerts only once it has ended.
             self.session.status = Status.DONE
             part.unannounced = [part.start_s + part.shift_s, part.end_s + part.shift_s]
         last = part.announced_at or self.session.created_at
@@ -228,7 +225,7 @@ class _Settling:
             session.refresh_from_db(fields=["started_at", "ended_at", "samples"])
             span = (session.started_at, session.ended_at)
             start, end = span if session.stated_start else map(from_unix, part.unannounced)
-            announce(session, start, end)
+            results.publish(session, start, end)
             part.unannounced, part.announced_at = [], self.now
 
     @transaction.atomic

@@ -8,7 +8,7 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 
 from apps.floorplans.models import Floorplan, Placement, Revision, Track, UsualStart
-from apps.recordings import consent, lifecycle
+from apps.recordings import consent
 from apps.recordings.models import Session
 from apps.recordings.results import read_table
 from sensing import InputError
@@ -123,6 +123,8 @@ def _continue_from(previous: Session, placement: Placement) -> None:
 
 def record(session: Session) -> None:
     """Tie a session's track, as it has just been stored, to the revision that it was worked out on."""
+    if session.subject_id is None or (session.device and session.device.senses_a_room):
+        return
     result = session.results.filter(analysis="track").first()
     placements = Placement.objects.filter(session=session)
     if result:
@@ -152,7 +154,7 @@ def place(session: Session, revision: Revision | None, start: list[float], headi
     placement = Placement(facility_id=session.facility_id, session=session, asked=asked, revision=revision)
     placement.start, placement.heading_deg = start, heading_deg
     _keep(placement)
-    lifecycle.requeue(session, settings=others | asked)
+    session.requeue(settings=others | asked)
 
 
 def _check_on_plan(revision: Revision, start: list[float]) -> None:

@@ -1,85 +1,76 @@
-"""From stored bytes to stored results: read, analyse, store, announce. Safe to repeat at any point."""
+"""The path of an upload: read, analyse, store, publish. Safe to repeat at any point."""
 
 import logging
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
 from django.db import transaction
+from django.db.models import F
+from django.utils import timezone
 
-from apps.core import sensing_settings
+from apps.core import queue
 from apps.core.clock import from_unix
 from apps.core.storage import local_path
-from apps.recordings import analysing, consent, results
+from apps.pipeline import analysis, attempts, results
+from apps.recordings import consent
 from apps.recordings.intake import AHEAD_AT_MOST
-from apps.recordings.lease import Lease, LeaseLostError
-from apps.recordings.lifecycle import announce
-from apps.recordings.models import Session, Status
-from apps.recordings.signals import collect_bundle, collect_settings
-from sensing import Bundle, InputError, Settings
+from apps.recordings.lease import LAPSES_AFTER, Lease, LeaseLostError
+from apps.recordings.models import ANALYSIS_TASK, Session, SessionFile, Status
+from apps.streams.models import Part
+from apps.streams.reading import whole_bundle
+from sensing import Bundle, InputError
 from sensing.errors import MissingSettingError
 from sensing.formats import read_file
 from sensing.recording import Recording
 
 _log = logging.getLogger(__name__)
 _CLOCKS_DISAGREE_S = 120
+_RESEND_AFTER = timedelta(seconds=5)
+_WAITING = {"status": Status.QUEUED, "claim": None, "stage": "", "progress": 0}
 
 
 def process(session_id: int) -> None:
+    """Also for a stream's ended session, when somebody asks for it to be analysed again."""
     lease = Lease.take(session_id)
     if lease is None:
         return
     with suppress(LeaseLostError, Session.DoesNotExist), lease:
-        session = Session.objects.select_related("facility", "subject", "room", "device").get(pk=session_id)
         try:
-            _process(session, lease)
+            _process(
+                Session.objects.select_related("facility", "subject", "room", "device").get(pk=session_id),
+                lease,
+            )
         except InputError as error:
             _fail(lease, str(error), [error.setting] if isinstance(error, MissingSettingError) else [])
         except consent.NoConsentError as error:
-            _refuse(session, lease, str(error))
+            _refuse(session_id, lease, str(error))
+        except (LeaseLostError, Session.DoesNotExist):
+            raise
         except Exception as error:
-            if analysing.is_passing(error):
-                # Not this recording's fault, so it does not count against it; the sweeper sends it again.
-                lease.update(status=Status.QUEUED, claim=None, attempts=session.attempts - 1)
-            if analysing.is_passing(error) or isinstance(error, LeaseLostError):
-                raise
             _log.exception("Session %d could not be analysed", session_id)
-            _fail(lease, analysing.own_fault(error), [])
-
-
-def _fail(lease: Lease, message: str, needs: list[str]) -> None:
-    lease.update(status=Status.FAILED, error=message, needs=needs, claim=None, stage="")
-
-
-@transaction.atomic
-def _refuse(session: Session, lease: Lease, message: str) -> None:
-    """Consent was withdrawn, or could not be checked, before the first analysis: nothing may be kept."""
-    lease.update(fingerprint="", raw_deleted_at=session.touched_at)
-    session.files.all().delete()
-    _fail(lease, message, [])
+            if attempts.is_transient(error):
+                lease.update(**_WAITING, attempts=F("attempts") - 1)
+            elif Session.objects.filter(pk=session_id, attempts__lt=attempts.MAX_ATTEMPTS).exists():
+                lease.update(**_WAITING)
+            else:
+                _fail(lease, attempts.own_fault(error), [])
 
 
 def _process(session: Session, lease: Lease) -> None:
-    earlier_span = (session.started_at, session.ended_at) if session.results.exists() else None
     lease.update(stage="Reading", progress=0.05)
     with ExitStack() as open_files:
-        bundle = _bundle(session, open_files)
+        bundle = _read(session, open_files)
         if session.subject and session.fingerprint and not session.sensors:
             consent.require(session.subject, [each.sensor for each in bundle.recordings])
         findings = _analyse(session, bundle, lease)
-    packed = [(result, results.pack(result)) for result in findings.results]
+    packed = results.pack(findings.results)
+    described = {**_description(session, bundle), "skipped": findings.skipped, "needs": findings.needs}
     with transaction.atomic():
-        lease.update(**_description(session, bundle), skipped=findings.skipped, needs=findings.needs)
-        session.results.exclude(analysis__in=[result.analysis for result in findings.results]).delete()
-        for result, its_blocks in packed:
-            results.store(session, result, its_blocks)
-    session.refresh_from_db()
-    lease.update(stage="Updating reports", progress=0.95)
-    for start, end in dict.fromkeys(
-        span for span in (earlier_span, (session.started_at, session.ended_at)) if span
-    ):
-        announce(session, start, end)
+        lease.update(**described, stage="Updating reports", progress=0.95)
+        results.store(session, packed)
+    # The session is done only after this, so that a crash cannot lose an alert.
+    results.publish(session, session.started_at, session.ended_at, wait=True)
     if findings.results:
         lease.update(status=Status.DONE, error="", claim=None, stage="", progress=1)
     else:
@@ -87,21 +78,35 @@ def _process(session: Session, lease: Lease) -> None:
         _fail(lease, f"{bundle.names}: {causes}" if bundle.names else causes, findings.needs)
 
 
-def settings_for(session: Session) -> Settings:
-    """The resident's own figures, then the device's settings, then the session's, then other apps' say."""
-    height = {"height_m": session.subject.height_m} if session.subject else {}
-    settings = sensing_settings.parsed({**height, **session.stated_settings})
-    for _, extra in collect_settings.send(Session, session=session):
-        if isinstance(extra, dict):
-            settings = replace(settings, **extra)
-    return settings
+def sweep() -> None:
+    """Find the sessions whose worker died, and those that the queue has lost."""
+    now = timezone.now()
+    abandoned = Session.objects.filter(status=Status.RUNNING, touched_at__lt=now - LAPSES_AFTER)
+    if abandoned.exists():
+        abandoned.filter(attempts__gte=attempts.MAX_ATTEMPTS).update(
+            status=Status.FAILED, claim=None, stage="", error=attempts.gave_up("recording")
+        )
+        abandoned.update(**_WAITING)
+    waiting = Session.objects.filter(status=Status.QUEUED, touched_at__lt=now - _RESEND_AFTER)
+    queue.enqueue_missing(ANALYSIS_TASK, waiting.order_by("attempts", "pk").values_list("pk", flat=True))
 
 
-def _bundle(session: Session, open_files: ExitStack) -> Bundle:
-    for _, bundle in collect_bundle.send(Session, session=session):
-        if isinstance(bundle, Bundle):
-            return bundle
-    settings = settings_for(session)
+def _fail(lease: Lease, message: str, needs: list[str]) -> None:
+    lease.update(status=Status.FAILED, error=message, needs=needs, claim=None, stage="")
+
+
+@transaction.atomic
+def _refuse(session_id: int, lease: Lease, message: str) -> None:
+    """Consent was withdrawn, or could not be checked, before the first analysis: nothing may be kept."""
+    lease.update(fingerprint="", raw_deleted_at=timezone.now())
+    SessionFile.objects.filter(session_id=session_id).delete()
+    _fail(lease, message, [])
+
+
+def _read(session: Session, open_files: ExitStack) -> Bundle:
+    settings = analysis.settings_for(session)
+    if part := Part.objects.filter(session=session).first():
+        return whole_bundle(part, settings)[0]
     recordings: list[Recording] = []
     for file in session.files.all():
         held = read_file(open_files.enter_context(local_path(file.key)), settings, file.name)
@@ -112,9 +117,9 @@ def _bundle(session: Session, open_files: ExitStack) -> Bundle:
     return Bundle.of(recordings, settings)
 
 
-def _analyse(session: Session, bundle: Bundle, lease: Lease) -> analysing.Findings:
-    names, wanted = analysing.allowed(session, bundle), bundle.settings.method
-    known = dict.fromkeys(method for name in names for method in analysing.method_names(name, bundle))
+def _analyse(session: Session, bundle: Bundle, lease: Lease) -> analysis.Findings:
+    names, wanted = analysis.allowed(session, bundle), bundle.settings.method
+    known = dict.fromkeys(method for name in names for method in analysis.method_names(name, bundle))
     if wanted and wanted not in known:
         raise MissingSettingError(
             "method", f"no method '{wanted}' suits this recording; choose from {', '.join(known)}"
@@ -123,7 +128,7 @@ def _analyse(session: Session, bundle: Bundle, lease: Lease) -> analysing.Findin
     def starting(name: str) -> None:
         lease.update(stage=f"Analysing {name}", progress=0.15 + 0.75 * names.index(name) / len(names))
 
-    return analysing.run(session, bundle, names, starting)
+    return analysis.run(session, bundle, names, starting)
 
 
 def _description(session: Session, bundle: Bundle) -> dict[str, Any]:

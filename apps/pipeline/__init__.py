@@ -1,0 +1,1 @@
+"""The order of things, from stored data to alerts and reports. docs/development.md has the diagram."""

@@ -1,0 +1,140 @@
+"""The routes whose action reaches into several apps: sessions, and residents."""
+
+from datetime import datetime
+from typing import Any
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+from drf_spectacular.utils import extend_schema
+from rest_framework import exceptions, mixins, serializers
+from rest_framework.decorators import action
+from rest_framework.parsers import MultiPartParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.routers import SimpleRouter
+
+from apps.accounts.models import Facility
+from apps.core.access import CARE_STAFF
+from apps.core.viewsets import WalledViewSet
+from apps.pipeline import residents, results
+from apps.recordings import intake
+from apps.recordings.forms import devices_of
+from apps.recordings.models import Session
+from apps.recordings.serializers import CorrectionSerializer, SessionSerializer, UploadSerializer
+from apps.subjects.api import SubjectSerializer
+from apps.subjects.models import Subject, check_birthday
+
+
+def _start(text: str | None, facility: Facility) -> datetime | None:
+    if not text:
+        return None
+    try:
+        with timezone.override(facility.zone):
+            started_at: datetime = serializers.DateTimeField().run_validation(text)
+    except serializers.ValidationError as error:
+        raise serializers.ValidationError({"started_at": error.detail}) from None
+    intake.check_start(started_at)
+    return started_at
+
+
+class Sessions(
+    mixins.ListModelMixin, mixins.RetrieveModelMixin, mixins.DestroyModelMixin, WalledViewSet[Session]
+):
+    """Recordings, uploaded or streamed."""
+
+    model = Session
+    serializer_class = SessionSerializer
+    write_roles = CARE_STAFF
+    filters = {"subject": "subject_id", "room": "room_id", "device": "device_id", "status": "status"}
+
+    def get_queryset(self) -> QuerySet[Session]:
+        return super().get_queryset().prefetch_related("results", "files")
+
+    @extend_schema(
+        request={MultiPartParser.media_type: UploadSerializer},
+        responses={201: SessionSerializer, 200: SessionSerializer},
+    )
+    def create(self, request: Request) -> Response:
+        """Upload the files of one session. The same upload again gives the same session, with status 200."""
+        upload = UploadSerializer(data=request.data, context={"request": request})
+        upload.is_valid(raise_exception=True)
+        values = upload.validated_data
+        subject = values["subject"]
+        self.check_object_permissions(request, subject)
+        started_at = _start(values.get("started_at"), subject.facility)
+        device = devices_of(subject).filter(pk=values.get("device")).first()
+        if device is None and values.get("device") is not None:
+            raise exceptions.NotFound("This resident has had no such device.")
+        outcome = intake.accept(
+            subject,
+            values["file"],
+            settings=values["settings"],
+            started_at=started_at,
+            by=self.user,
+            device=device,
+        )
+        return Response(SessionSerializer(outcome.session).data, status=200 if outcome.is_duplicate else 201)
+
+    @extend_schema(request=CorrectionSerializer, responses={202: SessionSerializer})
+    @action(detail=True, methods=["post"])
+    def reanalyze(self, request: Request, pk: str) -> Response:
+        """Analyse the stored files again, with any settings or start that are given."""
+        session = self.get_object()
+        correction = CorrectionSerializer(data=request.data)
+        correction.is_valid(raise_exception=True)
+        values = correction.validated_data
+        stated_start = _start(values.get("started_at"), session.facility) or session.stated_start
+        session.requeue(settings={**session.settings, **values["settings"]}, stated_start=stated_start)
+        return Response(SessionSerializer(session).data, status=202)
+
+    def perform_destroy(self, instance: Any) -> None:
+        results.delete(instance)
+
+
+class Subjects(
+    mixins.ListModelMixin,
+    mixins.RetrieveModelMixin,
+    mixins.CreateModelMixin,
+    mixins.UpdateModelMixin,
+    WalledViewSet[Subject],
+):
+    """Residents. Data is refused for any kind of sensing that is not in `consents`."""
+
+    model = Subject
+    serializer_class = SubjectSerializer
+    write_roles = CARE_STAFF
+    filters = {"facility": "facility_id", "room": "room_id"}
+
+    def get_queryset(self) -> QuerySet[Subject]:
+        return super().get_queryset().select_related("facility").prefetch_related("consents")
+
+    def perform_create(self, serializer: Any) -> None:
+        self.perform_update(serializer)
+
+    @transaction.atomic
+    def perform_update(self, serializer: Any) -> None:
+        values = serializer.validated_data
+        facility = self.facility_for(serializer, values.get("room"))
+        if values.get("room") and serializer.instance and serializer.instance.discharged_at:
+            raise serializers.ValidationError({"room": ["A discharged resident has no room."]})
+        check_birthday(values.get("born_on"), facility.today())
+        consents = values.pop("consented", None)
+        subject = serializer.save(facility=facility)
+        subject.move_to(subject.room)
+        if consents is not None:
+            residents.change_consent(subject, consents, by=self.user)
+
+    @extend_schema(request=None)
+    @action(detail=True, methods=["post"])
+    def discharge(self, request: Request, pk: str) -> Response:
+        """Free the resident's room and devices. Their reports stay."""
+        subject = self.get_object()
+        residents.discharge(subject)
+        return Response(self.get_serializer(subject).data)
+
+
+router = SimpleRouter()
+router.register("sessions", Sessions, basename="api-session")
+router.register("subjects", Subjects, basename="api-subject")
+urlpatterns = router.urls

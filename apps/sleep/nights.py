@@ -1,0 +1,77 @@
+"""Builds one resident's night from their stored results."""
+
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+
+from django.utils import timezone
+
+from apps.core.clock import night_bounds
+from apps.recordings import blocks
+from apps.recordings.models import Session
+from apps.sleep import activity, trained
+from apps.sleep.epochs import epoch_table
+from apps.sleep.gather import Gathered, gather
+from apps.sleep.models import Night, NightDetail, TrainedModel
+from apps.sleep.summing import Summed, sum_up
+from apps.subjects.models import Subject
+from sensing.result import jsonable
+from sensing.sleep import relative, smars
+from sensing.sleep.model import RemModel
+from sensing.sleep.signals import Signals, Stages
+
+
+def compute(subject: Subject, evening: date) -> Callable[[], None]:
+    """Returns the function that saves the night, and its hours of activity."""
+    zone = subject.facility.zone
+    noon, next_noon = night_bounds(evening, zone)
+    earlier = NightDetail.objects.filter(night__subject=subject, night__evening=evening)
+    found = gather(subject.pk, noon, next_noon, earlier.values_list("known_pauses", flat=True).first())
+    model = trained.in_use(subject.facility_id)
+    summed = sum_up(found.signals, evening, zone, _stager(model))
+    simulated = any(each.simulated for each in found.sessions)
+    hours = activity.by_hour(found.signals, summed.stages, noon, zone, simulated)
+    series = blocks.pack_series(epoch_table(summed.stages, found.signals.cleaned())) if summed.values else b""
+
+    def save() -> None:
+        activity.store(subject, evening, hours)
+        _store_night(subject, evening, found, summed, series, model)
+
+    return save
+
+
+def _stager(model: TrainedModel | None) -> Callable[[Signals], Stages]:
+    return partial(smars.stage, model=RemModel.load(trained.local_file(model))) if model else relative.stage
+
+
+def _store_night(
+    subject: Subject,
+    evening: date,
+    found: Gathered,
+    summed: Summed,
+    series: bytes,
+    model: TrainedModel | None,
+) -> None:
+    if summed.values is None:
+        Night.objects.filter(subject=subject, evening=evening).delete()
+        return
+    provenance = {
+        "facility_id": subject.facility_id,
+        "simulated": any(each.simulated for each in found.sessions),
+        "method": "smars" if model else "relative",
+        "model_number": model and model.number,
+        "evidence": "simulation" if any("csi" in each.sensors for each in found.sessions) else "recordings",
+        "built_at": timezone.now(),
+    }
+    night, _ = Night.objects.update_or_create(
+        subject=subject, evening=evening, defaults={**summed.values, **provenance}
+    )
+    detail = {
+        "format_version": blocks.FORMAT_VERSION,
+        "series": series,
+        "events": jsonable(summed.events),
+        "known_pauses": found.known_pauses,
+    }
+    NightDetail.objects.update_or_create(night=night, defaults=detail)
+    # Retention or an erasure may just have deleted one of them.
+    night.sessions.set(Session.objects.filter(pk__in=[each.pk for each in found.sessions]))
