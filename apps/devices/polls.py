@@ -4,8 +4,8 @@ from typing import Any
 
 from apps.core.pages import ObjectPage
 from apps.devices import views
+from apps.devices.display import Shown
 from apps.devices.models import Device
-from apps.devices.showing import Shown
 
 
 class ListPoll(views.DeviceList):

@@ -15,9 +15,9 @@ from apps.core.pages import FormPage, ObjectPage, Page
 from apps.core.sensing_settings import NAMES_BY_SENSOR, SettingsForm
 from apps.core.touched import touch
 from apps.devices import importing, placement, uptime
+from apps.devices.display import TABLE_COLUMNS, Shown
 from apps.devices.forms import AssignForm, DeviceForm, FilterForm, ListForm
 from apps.devices.models import CHUNK_RANGE_S, HEARTBEAT_RANGE_S, Device
-from apps.devices.showing import TABLE_COLUMNS, Shown
 from apps.devices.status import State, statuses, with_state
 
 

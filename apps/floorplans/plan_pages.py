@@ -10,7 +10,7 @@ from django.urls import reverse
 from apps.core.access import FLEET_STAFF, STAFF
 from apps.core.pages import FormPage, ObjectPage, Page
 from apps.devices.models import Device
-from apps.floorplans import editing, showing
+from apps.floorplans import display, editing
 from apps.floorplans.forms import DetailsForm, FileForm, NewPlanForm
 from apps.floorplans.models import Floorplan, Revision
 
@@ -31,7 +31,7 @@ class PlanList(Page):
     section = _SECTION
 
     def context(self) -> dict[str, Any]:
-        page = self.paged(showing.newest_revisions(self.rows(Floorplan)))
+        page = self.paged(display.newest_revisions(self.rows(Floorplan)))
         rows = [
             (each, Counter(feature["properties"]["kind"] for feature in each.geojson["features"]))
             for each in page
@@ -69,7 +69,7 @@ class PlanPage(ObjectPage[Floorplan]):
     def context(self) -> dict[str, Any]:
         plan, revision, may_edit = self.object, self._revision(), self.role in FLEET_STAFF
         data = {
-            "sheet": showing.sheet(revision),
+            "sheet": display.sheet(revision),
             "url": reverse("api-floorplan-detail", args=[plan.pk]),
             "revision": revision.number,
             "newest": plan.newest_number,

@@ -13,7 +13,7 @@ from apps.core.access import CARE_STAFF, FLEET_STAFF, READERS, Topic
 from apps.core.clock import day_bounds
 from apps.core.pages import FormPage, ObjectPage
 from apps.devices.models import Device
-from apps.floorplans import days, showing, track_starts
+from apps.floorplans import days, display, track_starts
 from apps.floorplans.forms import PlaceForm, UsualStartForm
 from apps.floorplans.models import Floorplan, LocationDay, Placement, Revision, Track, UsualStart
 from apps.presentation import track as presenter
@@ -40,8 +40,8 @@ class TrackPage(ObjectPage[Track]):
         ]
         summary = track.result.summary
         data = {
-            "sheet": showing.sheet(track.revision, track),
-            "series": showing.played(track),
+            "sheet": display.sheet(track.revision, track),
+            "series": display.played(track),
             "events": [
                 {name: each[name] for name in ("kind", "name", "start_s", "end_s")} for each in events
             ],
@@ -79,7 +79,7 @@ class Location(SubjectPage):
         first = last - timedelta(days=6 if is_week else 0)
         shown = list(known.filter(day__range=(first, last)).order_by("day"))
         rooms = days.room_seconds(shown)
-        names = showing.room_names(rooms)
+        names = display.room_names(rooms)
         visits = [visit for day in shown for visit in day.visits]
         tracks = self.rows(Track).filter(result__session__subject=subject)
         span = day_bounds(first, zone)[0], day_bounds(last, zone)[1]
@@ -96,12 +96,12 @@ class Location(SubjectPage):
             "next": following and (following + (last - first)),
             "tracked_s": sum(day.tracked_s for day in shown),
             "simulated": any(day.simulated for day in shown),
-            "maps": showing.heat_maps(shown, tracks),
+            "maps": display.heat_maps(shown, tracks),
             "rooms": [each | {"label": names[each["floor"], each["name"]]} for each in rooms],
-            "timeline": showing.timeline(visits, rooms, zone) if visits else None,
-            "visits": showing.with_times(visits[-_MAX_LISTED:]),
+            "timeline": display.timeline(visits, rooms, zone) if visits else None,
+            "visits": display.with_times(visits[-_MAX_LISTED:]),
             "visit_count": len(visits),
-            "zone_entries": showing.with_times(entry for day in shown for entry in day.zone_entries),
+            "zone_entries": display.with_times(entry for day in shown for entry in day.zone_entries),
             "page": page,
             "walks": [(each, presenter.sentence(each.result.summary)) for each in page],
             "may_locate": consent.may_locate(subject),
@@ -122,7 +122,7 @@ class Place(SessionPage, FormPage):
     def _offered(self) -> list[Revision]:
         """The revision that the session has, then each floor's newest."""
         own = self._placement.revision
-        newest = showing.newest_revisions(self.rows(Floorplan)).defer("geojson")
+        newest = display.newest_revisions(self.rows(Floorplan)).defer("geojson")
         return [*([own] if own else []), *(each for each in newest if each != own)]
 
     @cached_property
@@ -146,7 +146,7 @@ class Place(SessionPage, FormPage):
 
     def context(self) -> dict[str, Any]:
         track = self.rows(Track).filter(result__session=self.object).first()
-        data = {"sheet": showing.sheet(self._revision), "series": track and showing.played(track)}
+        data = {"sheet": display.sheet(self._revision), "series": track and display.played(track)}
         return {"offered": self._offered, "revision": self._revision, "data": data}
 
     def save(self, form: PlaceForm) -> HttpResponse:
@@ -169,7 +169,7 @@ class _UsualStartPage(ObjectPage[Any], FormPage):
     def form(self, data: Any, files: Any) -> UsualStartForm:
         usual = self.rows(UsualStart).filter(**self._holder).first()
         initial = f"{usual.floorplan_id}:{usual.name}" if usual else ""
-        return UsualStartForm(data, showing.newest_revisions(self.rows(Floorplan)), initial)
+        return UsualStartForm(data, display.newest_revisions(self.rows(Floorplan)), initial)
 
     def save(self, form: UsualStartForm) -> HttpResponse:
         plan, name = form.starts.get(form.cleaned_data["start"], (None, ""))

@@ -17,8 +17,8 @@ from apps.core.layout import (
 )
 from apps.core.pages import Page
 from apps.recordings import column_pages
+from apps.recordings.display import Shown
 from apps.recordings.models import Result, Session
-from apps.recordings.showing import Shown
 from apps.subjects.models import Subject
 
 

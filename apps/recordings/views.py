@@ -16,10 +16,10 @@ from apps.core.storage import download
 from apps.presentation import presenter
 from apps.recordings import intake
 from apps.recordings.consent import NoConsentError
+from apps.recordings.display import in_reading_order
 from apps.recordings.forms import CorrectionForm, UploadForm
 from apps.recordings.models import Result, Session, SessionFile, Status
 from apps.recordings.results import view_of
-from apps.recordings.showing import in_reading_order
 from apps.subjects.pages import SubjectPage
 
 

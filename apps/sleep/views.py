@@ -14,9 +14,9 @@ from apps.presentation.words import Fact
 from apps.recordings.models import Session
 from apps.sleep import calendar
 from apps.sleep.decline import current_decline
+from apps.sleep.display import latest_night, night_chart
 from apps.sleep.models import ActivityDay, Night
 from apps.sleep.series import night_series
-from apps.sleep.showing import latest_night, night_chart
 from apps.sleep.trends import History
 from apps.sleep.usual import BED_EXITS, FIGURES, SLEEP, compare, last_evening, standings
 from apps.subjects.models import Subject

@@ -1,7 +1,7 @@
 from django.http import HttpRequest, HttpResponseBase
 from django_htmx.http import HttpResponseClientRefresh
 
-from apps.recordings.showing import in_reading_order
+from apps.recordings.display import in_reading_order
 from apps.recordings.views import SessionPage
 from apps.streams import card
 
