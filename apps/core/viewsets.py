@@ -1,10 +1,12 @@
 """The API's base view and fields. They apply the wall and the role, so that no route can forget."""
 
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, cast
 
 from django.core.exceptions import ValidationError as ModelValidationError
-from django.db.models import QuerySet
+from django.db.models import DateTimeField, QuerySet
+from django.utils.dateparse import parse_datetime
 from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.utils import OpenApiParameter, extend_schema_field
 from rest_framework import exceptions, serializers
@@ -51,13 +53,21 @@ class WalledViewSet(GenericViewSet[Row], Generic[Row]):
         for name, lookup in self.filters.items() if self.action == "list" else ():
             value = self.request.query_params.get(name)
             try:
-                # SQLite would overflow on it only when the query runs.
-                if value and lookup.endswith("id") and len(value) > 18:
-                    raise ValueError
-                queryset = queryset.filter(**{lookup: value}) if value else queryset
-            except (ValueError, ModelValidationError):
+                queryset = (
+                    queryset.filter(**{lookup: self._filter_value(lookup, value)}) if value else queryset
+                )
+            except (ValueError, OverflowError, ModelValidationError):
                 raise exceptions.ValidationError({name: [f"{value!r} is not a valid value."]}) from None
         return queryset
+
+    def _filter_value(self, lookup: str, text: str) -> str | datetime:
+        """Raises now for what would overflow only when the query runs."""
+        if lookup.endswith("id") and len(text) > 18:
+            raise OverflowError
+        field = self.model._meta.get_field(lookup.partition("__")[0])
+        if isinstance(field, DateTimeField) and (moment := parse_datetime(text)):
+            return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
+        return text
 
     def paginate_queryset(self, queryset: Any) -> Any:
         page = super().paginate_queryset(queryset)
