@@ -198,3 +198,16 @@ def test_the_battery_is_the_computers_own(tmp_path):
         for file, text in files.items():
             (tmp_path / name / file).write_text(text)
     assert battery_percent(tmp_path) == 83
+
+
+def test_a_server_with_a_full_disk_is_shown_each_new_chunk_at_once_and_nothing_is_lost(rig, server, timer):
+    shown = []
+    server.on_chunk = lambda number: shown.append(number) or (507, {"Retry-After": "5"})
+    rig.add(0, 1)
+    rig.settle()
+    rig.add(2, 3)
+    rig.settle()
+    assert (shown, len(rig.spool)) == ([1, 2, 3], 4)
+    server.on_chunk, timer.s = lambda _: None, timer.s + 6
+    rig.settle()
+    assert server.numbers() == [3, 2, 1, 0]

@@ -65,6 +65,8 @@ class Sender:
         self._failures = 0
         self._beat_at = self._chunk_at = 0.0
         self._set_aside: dict[Chunk, float] = {}
+        # While the server's disk is full: the order of the newest chunk that it has seen.
+        self._shown_order: int | None = None
         self._refusal = ""
         self._notes = Notes(_log)
         self._version = version("wardwave")
@@ -83,6 +85,10 @@ class Sender:
             return 0.0
         if not self.connected:
             return self._beat_at - now
+        if self._shown_order is not None and (found := self._spool.next_after(self._shown_order)):
+            self._shown_order = found[0].order
+            self._send(*found)
+            return 0.0
         if now < self._chunk_at:
             return min(self._chunk_at, self._beat_at) - now
         self._set_aside = {chunk: until for chunk, until in self._set_aside.items() if until > now}
@@ -148,6 +154,12 @@ class Sender:
             if self._failures:
                 self._notes.forget()
             self.sent, self._failures, self._refusal = self.sent + 1, 0, ""
+            self._shown_order = None
+        elif answer.status == 507:
+            # The server still raises alerts from what it cannot keep, so each new chunk goes at once.
+            self._notes.warn("The server's disk is full. Alerts go on, and chunks are kept here meanwhile.")
+            self._shown_order = max(chunk.order, self._shown_order or 0)
+            self._chunk_at = time.monotonic() + (answer.retry_after_s or self._next_wait_s())
         elif answer.status == 429:
             self._chunk_at = time.monotonic() + (answer.retry_after_s or self._next_wait_s())
         elif answer.status not in (*_REFUSED_FOR_GOOD, 500):

@@ -8,9 +8,10 @@ import re
 import threading
 import weakref
 from collections import OrderedDict
-from collections.abc import Container
+from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from wardwave.environment import SetupError
@@ -119,8 +120,18 @@ class Spool:
         self._notes.warn(why)
 
     def newest(self, but: Container[Chunk] = ()) -> tuple[Chunk, bytes] | None:
+        return self._read(lambda: next((each for each in reversed(self._sizes) if each not in but), None))
+
+    def next_after(self, order: int) -> tuple[Chunk, bytes] | None:
+        def choose() -> Chunk | None:
+            newer = list(takewhile(lambda each: each.order > order, reversed(self._sizes)))
+            return newer[-1] if newer else None
+
+        return self._read(choose)
+
+    def _read(self, choose: Callable[[], Chunk | None]) -> tuple[Chunk, bytes] | None:
         with self._guard:
-            while chunk := next((each for each in reversed(self._sizes) if each not in but), None):
+            while chunk := choose():
                 try:
                     return chunk, self._held.get(chunk) or (self.folder / chunk.name).read_bytes()
                 except OSError as error:
