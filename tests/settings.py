@@ -12,3 +12,4 @@ from wardwave.settings import *  # noqa: E402, F403
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 # Otherwise every test client lists all static files.
 WHITENOISE_AUTOREFRESH = True
+DISK_RESERVE_BYTES = 2**20

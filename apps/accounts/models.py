@@ -41,7 +41,10 @@ class Facility(models.Model):
     requires_two_factor = models.BooleanField(default=False)
     # None keeps for good.
     keep_raw_days = models.PositiveIntegerField(null=True, blank=True)
+    keep_stream_days = models.PositiveIntegerField(null=True, blank=True, default=7)
     keep_results_days = models.PositiveIntegerField(null=True, blank=True)
+    # For a facility from before streams had a period of their own, until an admin has chosen.
+    retention_undecided = models.BooleanField(default=False, editable=False)
 
     class Meta:
         ordering = ["name", "pk"]

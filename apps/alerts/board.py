@@ -33,6 +33,7 @@ _STOPPED = {
     "chores": "The workers that send notices and notice silent devices have stopped.",
     "scheduler": "The scheduler has stopped: silent devices go unnoticed, and nothing escalates.",
     "analysis": "The workers that analyse uploads and whole nights have stopped.",
+    "disk": "The server's disk is full: live alerts go on, but no recording is kept and uploads are refused.",
 }
 
 

@@ -7,6 +7,7 @@ from django.db import Error as DatabaseError
 from django.db import connection
 from redis import RedisError
 
+from apps.core import disk
 from apps.core.broker import key, redis_client
 from apps.core.queue import QUEUES
 
@@ -20,7 +21,7 @@ def note_alive(part: str) -> None:
 
 
 def parts() -> dict[str, bool]:
-    """The database, the broker, each queue's workers and the scheduler."""
+    """The database, the broker, each queue's workers and the scheduler; and the disk, unless it is full."""
     try:
         beats = cast(
             list[bytes | None], redis_client().mget([key(f"alive:{part}") for part in _SILENT_AFTER_S])
@@ -28,7 +29,7 @@ def parts() -> dict[str, bool]:
     except RedisError:
         beats = []
     alive = {part: bool(beats and beats[index]) for index, part in enumerate(_SILENT_AFTER_S)}
-    return {"database": _database_answers(), "broker": bool(beats), **alive}
+    return {"database": _database_answers(), "broker": bool(beats), **alive, "disk": not disk.is_full()}
 
 
 def _database_answers() -> bool:

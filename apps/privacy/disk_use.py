@@ -1,11 +1,7 @@
 """How much room a facility's data takes."""
 
-import shutil
 import time
-from contextlib import suppress
 
-from django.conf import settings
-from django.core.files.storage import FileSystemStorage, default_storage
 from django.db.models import Sum
 from django.db.models.functions import Length
 from django.utils import timezone
@@ -16,14 +12,6 @@ from apps.recordings.models import Block, SessionFile
 from apps.streams.raw import raw_bytes
 
 _QUICK_S = 0.05
-
-
-def free_bytes() -> int | None:
-    """None where the files are not on this machine."""
-    with suppress(OSError):
-        if isinstance(default_storage, FileSystemStorage):
-            return shutil.disk_usage(settings.DATA_DIR).free
-    return None
 
 
 def _measure(facility: Facility) -> DiskUse:

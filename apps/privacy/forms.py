@@ -70,8 +70,16 @@ class EraseForm(forms.Form):
 
 
 class RetentionForm(forms.Form):
+    stream_days = forms.IntegerField(
+        label="Days to keep streams' raw data",
+        required=False,
+        min_value=2,
+        max_value=36_500,
+        help_text="What devices sent. This is what fills a disk: a WiFi bed sends half a gigabyte a day or "
+        "more. Nights, walks and alerts stay. Seven days suits most homes. Leave empty to keep it.",
+    )
     raw_days = forms.IntegerField(
-        label="Days to keep raw data",
+        label="Days to keep any raw data",
         required=False,
         min_value=2,
         max_value=36_500,
@@ -91,5 +99,5 @@ class RetentionForm(forms.Form):
         raw, results = self.cleaned_data.get("raw_days"), self.cleaned_data.get("results_days")
         if results and "raw_days" not in self.errors and (raw is None or raw > results):
             self.add_error("raw_days", f"Raw data cannot outlast its results: give {results} or fewer.")
-        self.policy = Policy(raw, results)
+        self.policy = Policy(raw, results, self.cleaned_data.get("stream_days"))
         return self.cleaned_data

@@ -107,3 +107,10 @@ class DiskUse(models.Model):
     @property
     def raw(self) -> int:
         return self.uploads + self.streams
+
+
+class DiskDay(models.Model):
+    """What the data folder's disk held at a day's start, other than streams' raw data."""
+
+    day = models.DateField(primary_key=True)
+    other_bytes = models.BigIntegerField()

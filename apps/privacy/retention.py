@@ -9,7 +9,7 @@ from typing import Any
 
 from django.apps import apps
 from django.db import models, transaction
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from apps.accounts.models import Facility
@@ -32,10 +32,23 @@ SUMMARIES = {
 
 @dataclass(frozen=True)
 class Policy:
-    """Days for which each is kept; None is for good."""
+    """Days for which each is kept; None is for good. `raw_days` limits uploads and streams alike."""
 
     raw_days: int | None
     results_days: int | None
+    stream_days: int | None = None
+
+    @classmethod
+    def of(cls, facility: Facility) -> "Policy":
+        return cls(facility.keep_raw_days, facility.keep_results_days, facility.keep_stream_days)
+
+    @property
+    def days_for_uploads(self) -> int | None:
+        return min(filter(None, (self.raw_days, self.results_days)), default=None)
+
+    @property
+    def days_for_streams(self) -> int | None:
+        return min(filter(None, (self.stream_days, self.days_for_uploads)), default=None)
 
 
 def _ago(days: int) -> datetime:
@@ -56,8 +69,8 @@ def _old_sessions(facility: Facility, days: int | None) -> QuerySet[Session]:
 
 
 def due_raw(facility: Facility, policy: Policy) -> QuerySet[Session]:
-    days = min(filter(None, (policy.raw_days, policy.results_days)), default=None)
-    return _old_sessions(facility, days).filter(raw_deleted_at=None)
+    streams = _old_sessions(facility, policy.days_for_streams).filter(part__isnull=False)
+    return (streams | _old_sessions(facility, policy.days_for_uploads)).filter(raw_deleted_at=None)
 
 
 def due_results(facility: Facility, policy: Policy) -> dict[str, QuerySet[Any]]:
@@ -81,7 +94,7 @@ def _steps(facility: Facility) -> Iterator[tuple[str, list[int | None]]]:
     """Deletes a little at each step, and tells what and whose. The policy is read afresh for each."""
     while True:
         facility.refresh_from_db()
-        policy = Policy(facility.keep_raw_days, facility.keep_results_days)
+        policy = Policy.of(facility)
         if session := due_raw(facility, policy).first():
             if _delete_raw(session):
                 yield "recordings' raw data", [session.subject_id]
@@ -107,9 +120,7 @@ def _delete_raw(session: Session) -> bool:
 
 
 def sweep(budget_s: float = 45) -> None:
-    limited = list(
-        Facility.objects.filter(Q(keep_raw_days__isnull=False) | Q(keep_results_days__isnull=False))
-    )
+    limited = [each for each in Facility.objects.all() if Policy.of(each).days_for_streams]
     for facility in limited:
         until = time.monotonic() + budget_s / len(limited)
         counts: Counter[str] = Counter()

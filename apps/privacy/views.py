@@ -1,3 +1,4 @@
+from dataclasses import astuple
 from typing import Any
 
 from django.contrib import messages
@@ -10,10 +11,12 @@ from django.utils.safestring import mark_safe
 
 from apps.accounts.admin_pages import AdminPage
 from apps.accounts.models import Facility
+from apps.core import disk
 from apps.core.access import ADMINS, Role
 from apps.core.pages import FormPage
 from apps.privacy import audit, erasure, export, retention
-from apps.privacy.disk_use import disk_use, free_bytes
+from apps.privacy.disk_forecast import days_left
+from apps.privacy.disk_use import disk_use
 from apps.privacy.forms import EraseForm, LogFilter, RetentionForm
 from apps.privacy.models import Action, AuditEntry, load_subject_ids
 from apps.recordings.models import SessionFile
@@ -82,11 +85,16 @@ class Retention(AdminPage, FormPage):
     template_name = "privacy/retention.html"
 
     def context(self) -> dict[str, Any]:
-        return {"use": disk_use(self.facility), "free": free_bytes()}
+        return {
+            "use": disk_use(self.facility),
+            "policy": retention.Policy.of(self.facility),
+            "spare": max(disk.spare_bytes(), 0),
+            "is_full": disk.is_full(),
+            "days_left": days_left(),
+        }
 
     def form(self, data: Any, files: Any) -> RetentionForm:
-        stored = {"raw_days": self.facility.keep_raw_days, "results_days": self.facility.keep_results_days}
-        return RetentionForm(data, initial=stored)
+        return RetentionForm(data, initial=vars(retention.Policy.of(self.facility)))
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         form = self.form(request.POST, None)
@@ -105,15 +113,18 @@ class Retention(AdminPage, FormPage):
         )
 
     def _shortens(self, policy: retention.Policy) -> bool:
+        stored = retention.Policy.of(self.facility)
         pairs = (
-            (policy.raw_days, self.facility.keep_raw_days),
-            (policy.results_days, self.facility.keep_results_days),
+            (policy.days_for_streams, stored.days_for_streams),
+            (policy.days_for_uploads, stored.days_for_uploads),
+            (policy.results_days, stored.results_days),
         )
         return any(new is not None and (old is None or new < old) for new, old in pairs)
 
     def save(self, form: RetentionForm) -> HttpResponse:
-        raw, results = form.policy.raw_days, form.policy.results_days
-        Facility.objects.filter(pk=self.facility.pk).update(keep_raw_days=raw, keep_results_days=results)
-        what = f"days to keep raw data: {raw or 'no limit'}; results: {results or 'no limit'}"
+        raw, results, streams = (each or "no limit" for each in astuple(form.policy))
+        periods = {f"keep_{name}": days for name, days in vars(form.policy).items()}
+        Facility.objects.filter(pk=self.facility.pk).update(**periods, retention_undecided=False)
+        what = f"days to keep raw data: {raw}; results: {results}; streams: {streams}"
         audit.record(self.facility.pk, Action.CHANGED, what)
         return self.done("Saved.", "retention")

@@ -16,7 +16,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from apps.accounts.models import User
-from apps.core import sensing_settings
+from apps.core import disk, sensing_settings
 from apps.core.queue import enqueue
 from apps.core.storage import new_key
 from apps.devices.models import Device
@@ -66,6 +66,7 @@ def accept(
     if earlier := _same_upload(subject, fingerprint, started_at):
         return _repeat(earlier, settings, started_at)
 
+    disk.require_room()
     rows: list[SessionFile] = []
     try:
         for digest, file in by_digest.items():

@@ -2,6 +2,7 @@
 
 import fcntl
 import http.client
+import json
 import os
 import shutil
 import sys
@@ -143,8 +144,10 @@ def _healthy(host: str, port: int) -> bool:
     )
     try:
         connection.request("GET", "/healthz", headers={"Host": "localhost"})
-        return connection.getresponse().status == 200
-    except (OSError, http.client.HTTPException):
+        parts = json.load(connection.getresponse())
+        # A site with a full disk still raises alerts.
+        return all(answers for part, answers in parts.items() if part not in ("scheduler", "disk"))
+    except (OSError, ValueError, http.client.HTTPException):
         time.sleep(0.1)
         return False
     finally:

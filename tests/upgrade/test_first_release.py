@@ -93,6 +93,11 @@ def test_its_site_opens_whole_and_its_stream_and_spool_carry_on(first, tmp_path)
     stream, admin = first.written["stream"], first.written["tokens"]["admin"]
     chunks = {int(path.name): path.read_bytes() for path in (first.folder / "chunks").iterdir()}
     with Site(first.folder / "data", env=first.urls) as site:
+        asked = (
+            "from apps.accounts.models import Facility\n"
+            "print(*Facility.objects.values_list('keep_stream_days', 'retention_undecided').get())"
+        )
+        assert site.python(asked).split() == ["None", "True"]
         for number in (0, stream["stored_chunks"] - 1):
             path = f"streams/{stream['id']}/chunks/{number}/"
             assert site.api(stream["token"], "PUT", path, data=chunks[number]).json()["outcome"] == "repeat"
