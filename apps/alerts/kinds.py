@@ -1,29 +1,10 @@
 """The kinds of alert, and the limits that hold until a facility sets its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, time, timedelta, tzinfo
+from typing import Any, Self
 
 from django.db import models
-
-
-class Kind(models.TextChoices):
-    """In order of urgency."""
-
-    FALL = "fall", "Fall"
-    POSSIBLE_FALL = "possible_fall", "Possible fall"
-    BREATHING = "breathing", "Breathing out of range"
-    ZONE = "zone", "In a restricted zone"
-    OUT_OF_BED = "out_of_bed", "Out of bed too long"
-    NO_MOVEMENT = "no_movement", "No movement for too long"
-    DEVICE_SILENT = "device_silent", "Device silent"
-    GAIT_DECLINE = "gait_decline", "Walking has declined"
-    SLEEP_DECLINE = "sleep_decline", "Sleep has declined"
-
-
-FALLS = (Kind.FALL, Kind.POSSIBLE_FALL)
-EVENTS = (*FALLS, Kind.ZONE)
-DECLINES = (Kind.GAIT_DECLINE, Kind.SLEEP_DECLINE)
-URGENCY = {kind: rank for rank, kind in enumerate(Kind.values)}
 
 
 @dataclass(frozen=True)
@@ -55,28 +36,97 @@ class Limits:
         return datetime.combine(day, self.from_time, zone).astimezone(UTC)
 
 
-DEFAULTS: dict[str, Limits] = {
-    **dict.fromkeys(Kind.values, Limits()),
-    Kind.POSSIBLE_FALL: Limits(enabled=False),
-    Kind.BREATHING: Limits(minutes=3, low_bpm=8, high_bpm=25),
-    Kind.OUT_OF_BED: Limits(minutes=30, from_time=time(23), to_time=time(6)),
-    Kind.NO_MOVEMENT: Limits(minutes=180),
-    Kind.DEVICE_SILENT: Limits(minutes=3),
-}
+@dataclass(frozen=True)
+class About:
+    explanation: str
+    limits: Limits = field(default_factory=Limits)
+    # As notices state it, for an alert that is not quiet.
+    urgency: str = "normal"
+    # Once resolved, it is a new alert if it lasts the whole limit again, however soon that is.
+    rings_again: bool = False
+
+
+class Kind(models.TextChoices):
+    """One row a kind: its name, what there is to know of it, and its label. The most pressing come first."""
+
+    about: About
+
+    def __new__(cls, name: str, about: Any = None) -> Self:
+        kind = str.__new__(cls, name)
+        kind._value_, kind.about = name, about
+        return kind
+
+    FALL = "fall", About("A worn sensor felt an impact, and a change of posture.", urgency="high"), "Fall"
+    POSSIBLE_FALL = (
+        "possible_fall",
+        About(
+            "WiFi saw quick movement that stopped suddenly. It misses falls and gives false alarms, "
+            "so it is off until the facility turns it on.",
+            Limits(enabled=False),
+            urgency="high",
+        ),
+        "Possible fall",
+    )
+    BREATHING = (
+        "breathing",
+        About(
+            "Breathing at rest stays outside the range. A pause in breathing is not detected.",
+            Limits(minutes=3, low_bpm=8, high_bpm=25),
+            urgency="high",
+        ),
+        "Breathing out of range",
+    )
+    ZONE = (
+        "zone",
+        About("A resident's track enters a restricted zone of the floorplan."),
+        "In a restricted zone",
+    )
+    OUT_OF_BED = (
+        "out_of_bed",
+        About(
+            "The bedside sensor sees nobody resting: the room is empty, or they keep moving.",
+            Limits(minutes=30, from_time=time(23), to_time=time(6)),
+            rings_again=True,
+        ),
+        "Out of bed too long",
+    )
+    NO_MOVEMENT = (
+        "no_movement",
+        About(
+            "Somebody who was seen resting, or who wears a sensor, has not moved.",
+            Limits(minutes=180),
+            rings_again=True,
+        ),
+        "No movement for too long",
+    )
+    DEVICE_SILENT = (
+        "device_silent",
+        About("Nothing comes from a device, or a bedside device sends only heartbeats.", Limits(minutes=3)),
+        "Device silent",
+    )
+    GAIT_DECLINE = (
+        "gait_decline",
+        About("Walking has become lastingly worse than the resident's usual. It makes no sound."),
+        "Walking has declined",
+    )
+    SLEEP_DECLINE = (
+        "sleep_decline",
+        About("Sleep has become lastingly worse than the resident's usual. It makes no sound."),
+        "Sleep has declined",
+    )
+
+
+FALLS = (Kind.FALL, Kind.POSSIBLE_FALL)
+EVENTS = (*FALLS, Kind.ZONE)
+DECLINES = (Kind.GAIT_DECLINE, Kind.SLEEP_DECLINE)
+URGENCY = {kind: rank for rank, kind in enumerate(Kind.values)}
+DEFAULTS: dict[str, Limits] = {kind: kind.about.limits for kind in Kind}
 LIMIT_NAMES = ("enabled", "minutes", "low_bpm", "high_bpm", "from_time", "to_time")
 
-EXPLANATIONS: dict[str, str] = {
-    Kind.FALL: "A worn sensor felt an impact, and a change of posture.",
-    Kind.POSSIBLE_FALL: "WiFi saw quick movement that stopped suddenly. It misses falls and gives false "
-    "alarms, so it is off until the facility turns it on.",
-    Kind.BREATHING: "Breathing at rest stays outside the range. A pause in breathing is not detected.",
-    Kind.ZONE: "A resident's track enters a restricted zone of the floorplan.",
-    Kind.OUT_OF_BED: "The bedside sensor sees nobody resting: the room is empty, or they keep moving.",
-    Kind.NO_MOVEMENT: "Somebody who was seen resting, or who wears a sensor, has not moved.",
-    Kind.DEVICE_SILENT: "Nothing comes from a device, or a bedside device sends only heartbeats.",
-    Kind.GAIT_DECLINE: "Walking has become lastingly worse than the resident's usual. It makes no sound.",
-    Kind.SLEEP_DECLINE: "Sleep has become lastingly worse than the resident's usual. It makes no sound.",
-}
+
+def kind_choices() -> list[tuple[str, Any]]:
+    """A function, so that a new kind needs no migration."""
+    return Kind.choices
 
 
 def limit_names(kind: str) -> list[str]:

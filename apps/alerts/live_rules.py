@@ -6,8 +6,7 @@ from datetime import datetime
 from math import floor, isfinite
 from typing import Any, Self
 
-from apps.accounts.models import Facility
-from apps.alerts import events, raising, silence
+from apps.alerts import conditions, events, raising, silence
 from apps.alerts.kinds import Kind, Limits
 from apps.alerts.models import Watch
 from apps.alerts.raising import Source
@@ -15,13 +14,10 @@ from apps.alerts.rules import limits_for
 from apps.alerts.tracker import Activity, Run, Second, Tracker, breathing_now
 from apps.core import rows
 from apps.core.clock import from_unix
-from apps.devices.models import BEDSIDE_SENSORS
-from apps.presentation.words import duration
 from apps.recordings.live import Observation
+from sensing.sensors import SENSORS
 
-_MEMORY_VERSION = 1
-# The newest readings may still change, so the rules wait for them. The board does not.
-_PROVISIONAL_WIFI_S, _PROVISIONAL_S = 24, 10
+_MEMORY_VERSION = 2
 _KEPT_S = 30
 # Older data is history: it moves the counts on, but raises nothing.
 _LIVE_S = 120
@@ -38,19 +34,18 @@ class Memory:
 
     @classmethod
     def load(cls, stored: dict[str, Any]) -> Self:
-        if stored.get("version") != _MEMORY_VERSION:
+        if stored.get("version") not in (1, _MEMORY_VERSION):
             return cls()
-        counts: dict[str, Any] = {
-            name: Run(**value) if isinstance(value, dict) else value
-            for name, value in stored["tracker"].items()
-        }
+        counts = dict(stored["tracker"])
+        runs = {Kind.OUT_OF_BED.value: counts.pop("up")} if stored["version"] == 1 else counts["runs"]
+        counts |= {name: Run(**counts[name]) for name in ("still", "odd")}
+        counts["runs"] = {kind: Run(**run) for kind, run in runs.items()}
         return cls(Tracker(**counts), [Second(*each) for each in stored["newest"]], stored["holding"])
 
     def dump(self) -> dict[str, Any]:
-        counts = {
-            name: vars(value) if isinstance(value, Run) else value
-            for name, value in vars(self.tracker).items()
-        }
+        tracker = self.tracker
+        runs = {kind: vars(run) for kind, run in tracker.runs.items()}
+        counts = {**vars(tracker), "still": vars(tracker.still), "odd": vars(tracker.odd), "runs": runs}
         return {"version": _MEMORY_VERSION, "tracker": counts, "newest": self.newest, "holding": self.holding}
 
     def take(self, seconds: list[Second], sensor: str, bedside: bool, breathing: Limits) -> None:
@@ -60,12 +55,15 @@ class Memory:
         if not known:
             self.newest = []
             return
-        settled_s = known[-1].unix_s - (_PROVISIONAL_WIFI_S if sensor == "csi" else _PROVISIONAL_S)
+        # The newest readings may still change, so the rules wait for them. The board does not.
+        settled_s = known[-1].unix_s - SENSORS[sensor].lag_s
         for each in known:
             if self.tracker.until_s < each.unix_s <= settled_s:
                 self.tracker.add(
                     each, bedside, (breathing.low_bpm, breathing.high_bpm), 60 * breathing.minutes
                 )
+                if bedside:
+                    conditions.count(each, self.tracker)
         self.newest = [each for each in known[-_KEPT_S:] if each.unix_s > known[-1].unix_s - _KEPT_S]
 
 
@@ -160,7 +158,10 @@ def _seconds(observation: Observation, bedside: bool, after_s: float, until_s: f
 def judge(memory: Memory, source: Source, limits: dict[str, Limits], now: datetime) -> None:
     """Raise what has begun to hold, and end what has stopped."""
     at = from_unix(memory.tracker.until_s)
-    found = {kind: rest for kind, *rest in _conditions(memory.tracker, source, limits)}
+    found = {
+        kind: (began_at, words)
+        for kind, began_at, words in conditions.holding(memory.tracker, source, limits)
+    }
     for kind in [each for each in memory.holding if each not in found]:
         raising.ends(kind, source, at)
         memory.holding.remove(kind)
@@ -169,32 +170,3 @@ def judge(memory: Memory, source: Source, limits: dict[str, Limits], now: dateti
             began_at, words = found[kind]
             raising.holds(kind, source, began_at, words, now)
             memory.holding.append(kind)
-
-
-def _conditions(tracker: Tracker, source: Source, limits: dict[str, Limits]) -> Iterator[tuple[Any, ...]]:
-    """Kind, beginning and words of each condition that has lasted its limit within its rule's hours."""
-    at, usual = from_unix(tracker.until_s), limits[Kind.BREATHING]
-    runs = {
-        Kind.OUT_OF_BED: tracker.up,
-        Kind.NO_MOVEMENT: tracker.still if tracker.stayed else Run(),
-        Kind.BREATHING: Run(tracker.odd.since_s, 60 * usual.minutes) if tracker.odd_held else Run(),
-    }
-    for kind, run in runs.items():
-        rule = limits[kind]
-        if not rule.enabled or run.since_s is None or run.seconds < 60 * rule.minutes:
-            continue
-        began_at = from_unix(run.since_s)
-        if not rule.all_day:
-            since = rule.watched_since(at, Facility.objects.get(pk=source.facility_id).zone)
-            if since is None or (at - since).total_seconds() < 60 * rule.minutes:
-                continue
-            began_at = max(began_at, since)
-        lasted = duration(max((at - began_at).total_seconds(), 60 * rule.minutes))
-        words = {
-            Kind.OUT_OF_BED: f"Nobody had been seen resting in bed for {lasted}.",
-            Kind.NO_MOVEMENT: f"No movement had been seen for {lasted}."
-            + ("" if source.sensor in BEDSIDE_SENSORS else " The sensor may have been taken off."),
-            Kind.BREATHING: f"About {tracker.odd_bpm:.0f} breaths a minute, after {lasted} mostly outside "
-            f"the range of {usual.low_bpm} to {usual.high_bpm}.",
-        }
-        yield kind, began_at, words[kind]

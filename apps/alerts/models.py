@@ -8,7 +8,7 @@ from django.db.models import Q
 from django.utils import timezone
 
 from apps.accounts.models import User
-from apps.alerts.kinds import DECLINES, EVENTS, URGENCY, Kind
+from apps.alerts.kinds import DECLINES, EVENTS, URGENCY, Kind, kind_choices
 from apps.core.access import ADMINS, CARE_STAFF, Access, Role, Walled
 from apps.core.paths import row_path
 from apps.devices.models import Device
@@ -35,7 +35,7 @@ class Rule(Walled):
     """A facility's limits for one kind of alert or, with a subject, one resident's. Null inherits."""
 
     subject = models.ForeignKey(Subject, models.CASCADE, null=True, blank=True, related_name="alert_rules")
-    kind = models.CharField(max_length=16, choices=Kind.choices)
+    kind = models.CharField(max_length=16, choices=kind_choices)
     enabled = models.BooleanField(null=True, blank=True)
     minutes = models.PositiveSmallIntegerField(null=True, blank=True, validators=_between(1, 1440))
     # Breathing is read from 6 to 40 a minute, so a limit at either end could never be passed.
@@ -64,7 +64,7 @@ class Alert(Walled):
     `state` is what people have done about it. Whether the condition still holds is apart, in `ended_at`.
     """
 
-    kind = models.CharField(max_length=16, choices=Kind.choices)
+    kind = models.CharField(max_length=16, choices=kind_choices)
     state = models.CharField(max_length=12, choices=State.choices, default=State.OPEN)
     subject = models.ForeignKey(Subject, models.CASCADE, null=True, related_name="alerts")
     room = models.ForeignKey(Room, models.SET_NULL, null=True, related_name="alerts")

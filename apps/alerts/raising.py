@@ -77,7 +77,7 @@ def _is_same_condition(last: Alert, began_at: datetime, now: datetime) -> bool:
     if last.ended_at is None or last.snoozed_at(now):
         return True
     # Somebody who was helped back to bed, and has again been up for the whole limit, needs help again.
-    if last.state == State.RESOLVED and last.kind in (Kind.OUT_OF_BED, Kind.NO_MOVEMENT):
+    if last.state == State.RESOLVED and Kind(last.kind).about.rings_again:
         return False
     return began_at - last.ended_at < (_DECLINE_FLAP if last.kind in DECLINES else _FLAP)
 

@@ -11,7 +11,7 @@ from django.urls import reverse
 
 from apps.alerts import notices, rules
 from apps.alerts.forms import DestinationForm, RuleForm
-from apps.alerts.kinds import EXPLANATIONS, LIMIT_NAMES, Kind, describe
+from apps.alerts.kinds import LIMIT_NAMES, Kind, describe
 from apps.alerts.models import Alert, Channel, Delivery, Destination, Notice, Rule
 from apps.alerts.views import named
 from apps.core.access import ADMINS, CARE_STAFF
@@ -26,7 +26,7 @@ def _rule_rows(page: Page, subject_id: int | None) -> list[dict[str, Any]]:
         {
             "label": label,
             "words": describe(kind, limits[kind]),
-            "explanation": EXPLANATIONS[kind],
+            "explanation": Kind(kind).about.explanation,
             "is_own": kind in own,
             "url": reverse("subject-rule", args=[subject_id, kind])
             if subject_id
@@ -63,7 +63,7 @@ class _RulePage(FormPage):
         kind = self.kwargs["kind"]
         if kind not in Kind.values:
             raise Http404
-        self.title, self.intro = f"Alert rule: {Kind(kind).label}", EXPLANATIONS[kind]
+        self.title, self.intro = f"Alert rule: {Kind(kind).label}", Kind(kind).about.explanation
         which = {"facility": self.facility, "subject_id": self.subject_id(), "kind": kind}
         return RuleForm(data, instance=Rule.objects.filter(**which).first() or Rule(**which))
 

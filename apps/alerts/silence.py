@@ -11,12 +11,15 @@ from apps.alerts.kinds import Kind
 from apps.alerts.models import Alert, Rule, Watch
 from apps.alerts.raising import Source
 from apps.alerts.rules import limits_for
-from apps.devices.models import BEDSIDE_SENSORS, Assignment, Device
+from apps.devices.models import Assignment, Device
+from sensing.sensors import BEDSIDE_SENSORS, SENSORS
 
 # The least that a rule can be set to.
 SHORTEST_S = 60
 # A sound receiver's newest reading is younger than this, even when its gateway works out the vitals.
 _READ_LAG = timedelta(seconds=60)
+# A bedside monitor is not among these: it rightly has no reading while the bed is empty.
+_ALWAYS_READING = [name for name, row in SENSORS.items() if row.always_reads]
 
 
 def sweep(now: datetime, *, raises: bool = True) -> None:
@@ -26,7 +29,7 @@ def sweep(now: datetime, *, raises: bool = True) -> None:
     for facility_id, minutes in _shortest_limits().items() if raises else ():
         cutoff = now - timedelta(minutes=minutes)
         data_stopped = Q(watch__received_at__lt=cutoff, sensor__in=BEDSIDE_SENSORS)
-        data_stopped |= Q(watch__read_at__lt=cutoff - _READ_LAG, sensor="csi")
+        data_stopped |= Q(watch__read_at__lt=cutoff - _READ_LAG, sensor__in=_ALWAYS_READING)
         overdue = enrolled.filter(Q(last_seen_at__lt=cutoff) | data_stopped, facility_id=facility_id)
         candidates |= set(overdue.values_list("pk", flat=True))
     # Those that stay silent cost nothing more, unless a spare has since been given to somebody.
@@ -67,9 +70,12 @@ def check(device_id: int, now: datetime) -> None:
         since, what = device.last_seen_at, "Nothing has come from this device"
     elif watch and at_a_bed and watch.received_at < cutoff:
         since, what = watch.received_at, "This device answers, but no data of its has been analysed"
-    # Only WiFi can read an empty room. A bedside monitor rightly has no reading while the bed is empty.
     elif (
-        watch and at_a_bed and device.sensor == "csi" and watch.read_at and watch.read_at < cutoff - _READ_LAG
+        watch
+        and at_a_bed
+        and device.sensor in _ALWAYS_READING
+        and watch.read_at
+        and watch.read_at < cutoff - _READ_LAG
     ):
         since, what = watch.read_at, "This device sends data, but it has given no reading"
     else:

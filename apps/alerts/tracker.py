@@ -9,7 +9,7 @@ from django.db import models
 # A longer hole in the data starts every count afresh.
 _GAP_S = 60
 _RECENT_S = 15
-# `calm_s` rises at rest and sinks otherwise, so that neither a dropout nor a stray reading turns it.
+# `calm_s` rises at rest and sinks otherwise, so that one dropout or stray reading changes no state.
 _CALM_FROM_S, _CALM_MOST_S = 30, 60
 _AWAY_AFTER_S = 45
 _ASLEEP_AFTER_S = 10 * 60
@@ -35,6 +35,10 @@ class Second(NamedTuple):
     there: bool | None
     breaths_per_min: float | None
 
+    @property
+    def resting(self) -> bool:
+        return bool(self.there) and not self.moving
+
 
 @dataclass
 class Run:
@@ -52,8 +56,9 @@ class Run:
 class Tracker:
     until_s: int = 0
     calm_s: float = 0.0
-    # Not resting in bed; not moving; breathing out of range.
-    up: Run = field(default_factory=Run)
+    # By kind, for the rows of conditions.py that count their own seconds.
+    runs: dict[str, Run] = field(default_factory=dict)
+    # Not moving; breathing out of range.
     still: Run = field(default_factory=Run)
     odd: Run = field(default_factory=Run)
     # Seen at rest since the last movement. Nobody leaves a room without moving.
@@ -70,22 +75,18 @@ class Tracker:
             vars(self).update(vars(Tracker()))
         self.until_s = second.unix_s
         if bedside:
-            self._follow_rest(second)
+            self.calm_s = min(max(self.calm_s + (1 if second.resting else -0.5), 0), _CALM_MOST_S)
             self._follow_breathing(second, range_bpm, odd_limit_s)
         if second.moving or (not bedside and second.there is False):
             self.still, self.stayed = Run(), False
         elif second.moving is False:
             self.still.add(second.unix_s)
-            rested = bool(second.there) and self.calm_s >= _CALM_FROM_S and self.still.seconds >= _CALM_FROM_S
+            rested = bool(second.there) and self.is_calm and self.still.seconds >= _CALM_FROM_S
             self.stayed = self.stayed or rested or not bedside
 
-    def _follow_rest(self, second: Second) -> None:
-        resting = bool(second.there) and not second.moving
-        self.calm_s = min(max(self.calm_s + (1 if resting else -0.5), 0), _CALM_MOST_S)
-        if resting and self.calm_s >= _CALM_FROM_S:
-            self.up = Run()
-        elif not resting:
-            self.up.add(second.unix_s)
+    @property
+    def is_calm(self) -> bool:
+        return self.calm_s >= _CALM_FROM_S
 
     def _follow_breathing(self, second: Second, range_bpm: tuple[int, int], limit_s: int) -> None:
         rate = None if second.moving else second.breaths_per_min
@@ -118,7 +119,7 @@ class Tracker:
             return Activity.NO_READING if newest.moving is None else Activity.STILL
         fresh = [each for each in seconds if each.unix_s > self.until_s]
         moved = any(each.moving for each in fresh)
-        resting = sum(bool(each.there) and not each.moving for each in recent) >= 5
+        resting = sum(each.resting for each in recent) >= 5
         if resting or (self.stayed and not moved and self.calm_s >= _CALM_MOST_S - 10):
             regular = self.breath_share >= 0.8 and self.unevenness_bpm <= 0.1 * self.mean_bpm
             asleep = regular and not moved and self.still.seconds >= _ASLEEP_AFTER_S

@@ -13,7 +13,7 @@ from django.utils import timezone
 
 from apps.alerts import board, handling, statistics
 from apps.alerts.forms import SNOOZES, ResponseForm
-from apps.alerts.kinds import EXPLANATIONS, Kind
+from apps.alerts.kinds import Kind
 from apps.alerts.models import UNRESOLVED, Alert, State
 from apps.core.access import CARE_STAFF, STAFF
 from apps.core.pages import ObjectPage, Page
@@ -124,7 +124,7 @@ class AlertPage(ObjectPage[Alert]):
         return {
             "history": self.object.history.select_related("by"),
             "notices": self.object.notices.select_related("destination"),
-            "explanation": EXPLANATIONS[self.object.kind],
+            "explanation": Kind(self.object.kind).about.explanation,
             "snoozes": SNOOZES,
             "longest_note": handling.LONGEST_NOTE,
         }

@@ -92,20 +92,3 @@ class SettingsForm(forms.Form):
         asked = {name: value for name, value in self.cleaned_data.items() if name in STORED_NAMES}
         self.settings = clean({**self._stored, **asked})
         return self.cleaned_data
-
-
-_TRACK = ["floorplan", "start", "heading_deg"]
-NAMES_BY_SENSOR = {
-    "csi": ["carrier_mhz", "receiver", "antenna_spacing_m"],
-    "imu": ["placement", "height_m", "walked_distance_m", *_TRACK],
-    "insole": ["shoe_length_m", *_TRACK],
-    "rssi": [
-        "carrier_mhz",
-        "rssi_correction_db",
-        "transmit_power_dbm",
-        "environment",
-        "activity",
-        "walked_distance_m",
-    ],
-    "vitals": ["channel"],
-}

@@ -12,13 +12,14 @@ from django.urls import reverse
 from apps.core.access import FLEET_STAFF
 from apps.core.layout import DEVICE_CARDS, filled
 from apps.core.pages import FormPage, ObjectPage, Page
-from apps.core.sensing_settings import NAMES_BY_SENSOR, SettingsForm
+from apps.core.sensing_settings import SettingsForm
 from apps.core.touched import touch
 from apps.devices import importing, placement, uptime
 from apps.devices.display import TABLE_COLUMNS, Shown
 from apps.devices.forms import AssignForm, DeviceForm, FilterForm, ListForm
 from apps.devices.models import CHUNK_RANGE_S, HEARTBEAT_RANGE_S, Device
 from apps.devices.status import State, statuses, with_state
+from sensing.sensors import SENSORS
 
 
 class FleetPage(Page):
@@ -154,7 +155,7 @@ class Edit(_DeviceForm):
     _OWN = ["name", "chunk_s", "heartbeat_s"]
 
     def form(self, data: Any, files: Any) -> SettingsForm:
-        names = [name for name in NAMES_BY_SENSOR[self.object.sensor] if name != "walked_distance_m"]
+        names = [name for name in SENSORS[self.object.sensor].settings if name != "walked_distance_m"]
         form = SettingsForm(data, facility_id=self.facility.pk, stored=self.object.settings, names=names)
         form.fields = {**forms.fields_for_model(Device, self._OWN), **form.fields}
         for name, (least, most) in {"chunk_s": CHUNK_RANGE_S, "heartbeat_s": HEARTBEAT_RANGE_S}.items():

@@ -7,13 +7,13 @@ from apps.alerts.kinds import Kind
 from apps.alerts.raising import Source
 from apps.alerts.rules import limits_for
 from apps.core.clock import day_bounds
-from apps.devices.models import BEDSIDE_SENSORS
 from apps.gait import decline as gait
 from apps.sleep import decline as sleep
 from apps.subjects.models import Subject
+from sensing.sensors import BEDSIDE_SENSORS, SENSORS
 
 TASK = "chores.check_decline"
-_WALKING = {"csi", "imu", "insole", "rssi"}
+_WALKING = {name for name, row in SENSORS.items() if row.walks}
 
 
 def check(subject_id: int, now: datetime) -> None:

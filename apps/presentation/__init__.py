@@ -1,8 +1,10 @@
 """Each analysis in words and as a chart, for the pages and the command line alike. Loads no Django."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, Protocol, cast
 
+from apps.presentation.plain import Plain
 from apps.presentation.view import ResultView
 from apps.presentation.words import Fact
 
@@ -20,4 +22,6 @@ class Presenter(Protocol):
 
 
 def presenter(analysis: str) -> Presenter:
-    return cast(Presenter, import_module(f"{__name__}.{analysis}"))
+    """An analysis with no module of its own is shown plainly: its summary as it is, and its series."""
+    name = f"{__name__}.{analysis}"
+    return cast(Presenter, import_module(name) if find_spec(name) else Plain(analysis.capitalize()))

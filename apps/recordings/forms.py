@@ -4,11 +4,12 @@ from django import forms
 from django.db.models import QuerySet
 
 from apps.core.forms import DateTimeInput, offer
-from apps.core.sensing_settings import NAMES_BY_SENSOR, SettingsForm
+from apps.core.sensing_settings import SettingsForm
 from apps.devices.models import Device
 from apps.recordings.intake import check_start
 from apps.recordings.models import Session
 from apps.subjects.models import Subject
+from sensing.sensors import SENSORS
 
 
 def _start_field() -> forms.DateTimeField:
@@ -52,9 +53,7 @@ class CorrectionForm(SettingsForm):
     def __init__(self, data: Any, session: Session, *, everything: bool) -> None:
         names = [*session.needs, *(["started_at"] if session.sensors and not session.start_known else [])]
         if everything:
-            relevant = [
-                name for sensor in session.sensors or NAMES_BY_SENSOR for name in NAMES_BY_SENSOR[sensor]
-            ]
+            relevant = [name for sensor in session.sensors or SENSORS for name in SENSORS[sensor].settings]
             names += ["started_at", "rate_hz", "method", *relevant, *session.settings]
         super().__init__(data, facility_id=session.facility_id, stored=session.settings, names=names)
         self.initial["started_at"] = session.stated_start

@@ -25,7 +25,7 @@ from apps.recordings.models import ANALYSIS_TASK, Session, SessionFile
 from apps.subjects.models import Subject
 from sensing import InputError
 from sensing.formats import read_bytes, read_file
-from sensing.recording import SENSORS
+from sensing.sensors import SENSORS
 
 MAX_FILES = 32
 # A clock in the wrong time zone may be this far ahead.

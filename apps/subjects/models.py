@@ -1,5 +1,6 @@
 from collections.abc import Collection
 from datetime import date, datetime
+from typing import Any, cast
 
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
@@ -10,19 +11,23 @@ from django.utils import timezone
 from apps.accounts.models import User
 from apps.core.access import CARE_STAFF, STAFF, Access, Role, Topic, Walled
 from apps.core.paths import row_path
+from sensing.sensors import SENSORS
 
 _OLDEST_YEARS = 125
 
+# What a resident consents to: each sensor, and being located by any of them.
+_CONSENTS = {
+    **{row.name: row.consent for row in SENSORS.values()},
+    "location": "Location inside the building",
+}
+Sensing: Any = cast(Any, models.TextChoices)(
+    "Sensing", {name.upper(): (name, label) for name, label in _CONSENTS.items()}
+)
 
-class Sensing(models.TextChoices):
-    """What a resident consents to: each sensor, and being located by any of them."""
 
-    CSI = "csi", "WiFi sensing in the room"
-    VITALS = "vitals", "Breathing and movement from a bedside monitor"
-    IMU = "imu", "A phone or worn motion sensor"
-    INSOLE = "insole", "Insoles or shoe sensors"
-    RSSI = "rssi", "Ankle radios"
-    LOCATION = "location", "Location inside the building"
+def consent_choices() -> list[tuple[str, str]]:
+    """A function, so that a new sensor needs no migration."""
+    return list(_CONSENTS.items())
 
 
 def check_birthday(born_on: date | None, today: date) -> None:
@@ -155,7 +160,7 @@ class Stay(Walled):
 
 class Consent(Walled):
     subject = models.ForeignKey(Subject, models.CASCADE, related_name="consents")
-    kind = models.CharField(max_length=16, choices=Sensing.choices)
+    kind = models.CharField(max_length=16, choices=consent_choices)
     granted_at = models.DateTimeField(default=timezone.now)
     granted_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
     withdrawn_at = models.DateTimeField(null=True)

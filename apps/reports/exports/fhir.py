@@ -13,7 +13,6 @@ from django.utils import timezone
 
 from apps.core.access import Topic
 from apps.core.clock import day_bounds, night_bounds
-from apps.devices.models import Sensor
 from apps.gait.models import Bout, GaitDay
 from apps.presentation.words import duration, percent
 from apps.recordings.models import Session
@@ -24,6 +23,7 @@ from apps.reports.falls import SeenFall
 from apps.reports.periods import Dates
 from apps.reports.reading import Reading
 from apps.sleep.models import Night, Outcome
+from sensing.sensors import SENSORS
 
 CONTENT_TYPE = "application/fhir+json"
 
@@ -102,7 +102,7 @@ class _Writer:
         for pk, sensor in self.named.items():
             values = {
                 "deviceName": [{"name": f"Wardwave device {pk}", "type": "other"}],
-                "type": {"text": str(Sensor(sensor).label)},
+                "type": {"text": SENSORS[sensor].label},
             }
             yield self.entry("Device", f"device/{pk}", values)
 

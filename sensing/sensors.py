@@ -1,0 +1,81 @@
+"""The one table of sensors. Devices, consents, forms and alert rules are all drawn from it."""
+
+from dataclasses import dataclass
+
+_TRACK = ("floorplan", "start", "heading_deg")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensor:
+    # The `sensor` of its recordings, of at most 8 letters.
+    name: str
+    # What a device of this kind is called, and what a resident consents to.
+    label: str
+    consent: str
+    # It watches a room and reads breathing. Otherwise it is worn.
+    bedside: bool = False
+    # It gives a reading even in an empty room, so that having none is a fault.
+    always_reads: bool = False
+    walks: bool = True
+    # For how long its newest live readings may still change.
+    lag_s: int = 10
+    # How far a sample bears on results. A worn sensor counts as taken off after ten still minutes.
+    reach_s: int = 620
+    # The settings that forms ask for.
+    settings: tuple[str, ...] = ()
+    # The kind of alert that its falls raise, and how that alert begins.
+    fall_kind: str = "fall"
+    fall_words: str = "A worn sensor felt a fall"
+
+    @property
+    def tracks(self) -> bool:
+        return "floorplan" in self.settings
+
+
+_ROWS = (
+    Sensor(
+        name="csi",
+        label="WiFi receiver",
+        consent="WiFi sensing in the room",
+        bedside=True,
+        always_reads=True,
+        lag_s=24,
+        reach_s=40,
+        settings=("carrier_mhz", "receiver", "antenna_spacing_m"),
+        fall_kind="possible_fall",
+        fall_words="WiFi saw a possible fall",
+    ),
+    Sensor(
+        name="vitals",
+        label="Bedside monitor",
+        consent="Breathing and movement from a bedside monitor",
+        bedside=True,
+        walks=False,
+        reach_s=180,
+        settings=("channel",),
+    ),
+    Sensor(
+        name="imu",
+        label="Phone or worn sensor",
+        consent="A phone or worn motion sensor",
+        settings=("placement", "height_m", "walked_distance_m", *_TRACK),
+    ),
+    Sensor(
+        name="insole", label="Insoles", consent="Insoles or shoe sensors", settings=("shoe_length_m", *_TRACK)
+    ),
+    Sensor(
+        name="rssi",
+        label="Ankle radios",
+        consent="Ankle radios",
+        settings=(
+            "carrier_mhz",
+            "rssi_correction_db",
+            "transmit_power_dbm",
+            "environment",
+            "activity",
+            "walked_distance_m",
+        ),
+    ),
+)
+SENSORS = {row.name: row for row in _ROWS}
+BEDSIDE_SENSORS = frozenset(row.name for row in _ROWS if row.bedside)
