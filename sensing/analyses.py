@@ -6,6 +6,7 @@ from importlib import import_module
 
 from sensing.bundle import Bundle, once_per_bundle
 from sensing.errors import InputError
+from sensing.quality import checked, qualified
 from sensing.result import Result
 
 ANALYSES = ("motion", "breathing", "sleep", "gait", "falls", "track")
@@ -17,7 +18,10 @@ _MIN_SPEED_RATE_HZ = 150
 
 @dataclass(frozen=True)
 class Need:
+    """`sensors` are those whose faults matter to a method with this need."""
+
     words: str
+    sensors: tuple[str, ...]
     met_by: Callable[[Bundle], bool]
 
 
@@ -29,7 +33,7 @@ def _on_foot(bundle: Bundle) -> bool:
         return bundle.settings.placement == "foot"
     from sensing.inertial.feet.mounting import looks_foot_mounted
 
-    return all(looks_foot_mounted(each) for each in bundle.imu)
+    return all(looks_foot_mounted(each) for each in checked(bundle).imu)
 
 
 def _carried(bundle: Bundle) -> bool:
@@ -40,27 +44,33 @@ def _has_pressure(bundle: Bundle) -> bool:
     return any(foot and foot.pressure is not None for each in bundle.feet for foot in (each.left, each.right))
 
 
-_FIXED_CSI = Need("WiFi from a fixed receiver", lambda b: bool(b.csi) and not _carried(b))
-_CARRIED_CSI = Need("WiFi with receiver=carried", _carried)
+_FIXED_CSI = Need("WiFi from a fixed receiver", ("csi",), lambda b: bool(b.csi) and not _carried(b))
+_CARRIED_CSI = Need("WiFi with receiver=carried", ("csi",), _carried)
 _CARRIED_ARRAY = Need(
     "a motion sensor with WiFi from two or more antennas, receiver=carried and antenna_spacing_m",
+    ("csi", "imu"),
     lambda b: (
         _carried(b) and bool(b.imu) and b.settings.antenna_spacing_m is not None and b.links[0].shape[0] >= 2
     ),
 )
-_IMU = Need("a phone or waist motion sensor", lambda b: bool(b.imu))
-_TRUNK_IMU = Need(_IMU.words, lambda b: bool(b.imu) and (bool(b.feet) or not _on_foot(b)))
-_FEET = Need("insoles or a sensor with placement=foot", _on_foot)
-_INSOLES = Need("insoles with pressure cells", _has_pressure)
-_RSSI = Need("ankle radios", lambda b: bool(b.rssi))
-_VITAL_MOTION = Need("vitals with motion", lambda b: any(v.motion is not None for v in b.vitals))
-_VITAL_RATE = Need("a breathing rate", lambda b: any(v.breaths_per_min is not None for v in b.vitals))
-_WAVEFORM = Need("a breathing waveform", lambda b: any(v.breathing is not None for v in b.vitals))
+_IMU = Need("a phone or waist motion sensor", ("imu",), lambda b: bool(b.imu))
+_TRUNK_IMU = Need(_IMU.words, _IMU.sensors, lambda b: bool(b.imu) and (bool(b.feet) or not _on_foot(b)))
+_FEET = Need("insoles or a sensor with placement=foot", ("insole", "imu"), _on_foot)
+_INSOLES = Need("insoles with pressure cells", ("insole",), _has_pressure)
+_RSSI = Need("ankle radios", ("rssi",), lambda b: bool(b.rssi))
+_VITAL_MOTION = Need("vitals with motion", ("vitals",), lambda b: any(v.motion is not None for v in b.vitals))
+_VITAL_RATE = Need(
+    "a breathing rate", ("vitals",), lambda b: any(v.breaths_per_min is not None for v in b.vitals)
+)
+_WAVEFORM = Need(
+    "a breathing waveform", ("vitals",), lambda b: any(v.breathing is not None for v in b.vitals)
+)
 _ANY_BREATHING = Need(
     "WiFi from a fixed receiver, a breathing rate or a breathing waveform",
+    ("csi", "vitals"),
     lambda b: any(need.met_by(b) for need in (_FIXED_CSI, _VITAL_RATE, _WAVEFORM)),
 )
-_ANY_WORN = Need("a motion sensor or insoles", lambda b: bool(b.imu or b.feet))
+_ANY_WORN = Need("a motion sensor or insoles", ("imu", "insole"), lambda b: bool(b.imu or b.feet))
 
 
 @dataclass(frozen=True)
@@ -140,10 +150,12 @@ def analyze(analysis: str, bundle: Bundle, method: str | None = None) -> Result:
     try:
         row = _choose(analysis, bundle, method or bundle.settings.method)
         module, function = row.function.split(":")
-        result: Result = getattr(import_module(f"sensing.{module}"), function)(bundle)
+        clean = checked(bundle)
+        result: Result = getattr(import_module(f"sensing.{module}"), function)(clean)
     except InputError as error:
         error.file = error.file or bundle.names
         raise
+    result = qualified(result, clean, row.need.sensors)
     several = len(bundle.recordings) > 1
     from_readers = [
         f"{each.name}: {warning}" if several and each.name else warning

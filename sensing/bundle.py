@@ -1,7 +1,7 @@
 """The files of one session, on one clock."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from os import PathLike
@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sensing.errors import InputError
+from sensing.faults import Fault, FaultKind
 from sensing.recording import (
+    MAX_SPAN_S,
     CsiLink,
     CsiRecording,
     FeetRecording,
@@ -20,20 +22,25 @@ from sensing.recording import (
 )
 from sensing.settings import Settings
 
-MAX_SPAN_S = 8 * 86_400
-
 _Kind = TypeVar("_Kind", bound=Recording)
 _Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """Recordings whose `time_s` counts from the session's first sample, at `started_unix_s` if known."""
+    """Recordings whose `time_s` counts from the session's first sample, at `started_unix_s` if known.
+
+    A bundle that is `checked` has been cleaned by `sensing.quality`, and lists its `faults`. `span_s` keeps
+    its first and last times from before that, since the samples there may be gone.
+    """
 
     recordings: tuple[Recording, ...]
     settings: Settings = field(default_factory=Settings)
     started_unix_s: float | None = None
     _cache: dict[Any, Any] = field(default_factory=dict, repr=False)
+    faults: tuple[Fault, ...] = field(default=(), kw_only=True, repr=False)
+    checked: bool = field(default=False, kw_only=True)
+    span_s: tuple[float, float] | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(
@@ -98,11 +105,11 @@ class Bundle:
     @cached_property
     def start_s(self) -> float:
         """Zero, except in the tail of a stream."""
-        return min(float(each.time_s[0]) for each in self.recordings)
+        return self.span_s[0] if self.span_s else min(float(each.time_s[0]) for each in self.recordings)
 
     @cached_property
     def end_s(self) -> float:
-        return max(float(each.time_s[-1]) for each in self.recordings)
+        return self.span_s[1] if self.span_s else max(float(each.time_s[-1]) for each in self.recordings)
 
     @property
     def seconds(self) -> range:
@@ -112,6 +119,25 @@ class Bundle:
     @property
     def names(self) -> str:
         return ", ".join(dict.fromkeys(each.name for each in self.recordings if each.name))
+
+    def faults_of(self, kind: FaultKind, channel: str | None = None) -> list[Fault]:
+        return [each for each in self.faults if each.kind == kind and channel in (None, each.channel)]
+
+    @property
+    def usable_share(self) -> float:
+        return self.usable_share_of({each.sensor for each in self.recordings})
+
+    def usable_share_of(self, sensors: Collection[str]) -> float:
+        """The share of the time with usable samples, from whichever of these sensors has most."""
+        lost_s = {each.sensor: 0.0 for each in self.recordings if each.sensor in sensors}
+        blind = set()
+        for hole in self.faults_of("hole"):
+            if hole.sensor in lost_s:
+                lost_s[hole.sensor] += max(0, min(hole.end_s, self.end_s) - max(hole.start_s, self.start_s))
+                if hole.start_s <= self.start_s and hole.end_s >= self.end_s:
+                    blind.add(hole.sensor)
+        least_s = min((each for sensor, each in lost_s.items() if sensor not in blind), default=None)
+        return 0.0 if least_s is None else max(0.0, 1 - least_s / (self.end_s - self.start_s or 1))
 
     def with_settings(self, **changes: Any) -> "Bundle":
         return replace(self, settings=replace(self.settings, **changes), _cache={})

@@ -16,6 +16,7 @@ from sensing.arrays import Complexes, Floats, mean_rate_hz
 
 # 2001 to 2100. No uptime counter reaches this range, so a clock inside it is a calendar.
 UNIX_RANGE_S = (1e9, 4.1e9)
+MAX_SPAN_S = 8 * 86_400
 _BLOCK_BYTES = 8 * 2**20
 
 

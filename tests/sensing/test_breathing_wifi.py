@@ -139,7 +139,8 @@ def test_memory_stays_level_and_both_analyses_share_one_reading():
         analyze("motion", bundle), analyze("breathing", bundle)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        assert sum(counts) < 1.1 * len(link.time_s)
+        # Once for the check of quality, and once for both analyses.
+        assert sum(counts) < 2.1 * len(link.time_s)
         return peak
 
     assert peak_bytes(3600) < 1.3 * peak_bytes(1200)

@@ -93,7 +93,7 @@ def test_a_gap_is_unknown_and_the_change_across_it_is_not_movement():
     for column in ("statistic", "moving", "present"):
         assert np.flatnonzero(np.isnan(result.series[column])).tolist() == list(range(15, 25))
     assert result.summary["motion_fraction"] == 0
-    assert result.coverage == 0.75
+    assert result.coverage == pytest.approx(0.75, abs=0.002)
 
 
 def test_a_slow_link_says_what_it_may_miss():

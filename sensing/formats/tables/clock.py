@@ -3,12 +3,11 @@
 import numpy as np
 
 from sensing.arrays import Floats, Ints
-from sensing.bundle import MAX_SPAN_S
 from sensing.errors import InputError, MissingSettingError
 from sensing.formats.tables.cells import shown
 from sensing.formats.tables.layout import Clock
 from sensing.formats.tables.units import UNITS
-from sensing.recording import UNIX_RANGE_S
+from sensing.recording import MAX_SPAN_S, UNIX_RANGE_S
 
 _FINE_UNITS = ("s", "ms", "us", "ns")
 # The days by which a spreadsheet holds the dates from 2001 to 2100.
@@ -102,7 +101,7 @@ def put_in_order(
     stamps = 1 + np.count_nonzero(np.diff(time_s[distinct]))
     is_coarse = len(distinct) >= max(_ENOUGH_ROWS, 1.5 * stamps)
     if is_coarse:
-        ordered_s = _spread(time_s[order], name)
+        ordered_s = spread(time_s[order], name)
         warnings.append(f"Column {name} is too coarse, so rows that share a time were spread evenly.")
     else:
         if len(distinct) < len(order):
@@ -146,7 +145,7 @@ def _check_no_restart(time_s: Floats, order: Ints, name: str) -> None:
         )
 
 
-def _spread(time_s: Floats, name: str) -> Floats:
+def spread(time_s: Floats, name: str) -> Floats:
     stamps_s, firsts, counts = np.unique(time_s, return_index=True, return_counts=True)
     tick_s = float(np.median(np.diff(stamps_s))) if len(stamps_s) > 2 else np.inf
     if tick_s > 60:

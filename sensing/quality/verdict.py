@@ -1,0 +1,117 @@
+"""What a bundle's faults mean for a result: its coverage, its confidence and its warnings."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sensing.arrays import GRAVITY_M_S2
+from sensing.bundle import Bundle
+from sensing.faults import Fault
+from sensing.quality.spans import spans_of, total_s
+from sensing.result import Confidence, Result
+
+_Doubt = tuple[Confidence, str]
+
+_GRADES: tuple[Confidence, ...] = ("low", "fair", "good")
+# The shares of the time, lost or in doubt, at which confidence falls to fair and to low. A rate can be
+# read from the rest, a count is short by what was lost, and a fall or a turn takes only a second.
+_SHARES = {"falls": (0.005, 0.3), "track": (0.005, 0.3), "gait": (0.03, 0.3)}
+_OTHER_SHARES = (0.1, 0.5)
+_WORTH_SAYING_SHARE = 0.005
+# Above these ranges, what is cut off is the tip of a blow, which changes no count and no verdict.
+_AMPLE_G, _AMPLE_ON_FOOT_G = 3.5, 7.0
+_CAUSES = {
+    "filler": "the sensor sent blanks, zeros or impossible values",
+    "stuck": "the sensor's values stopped changing",
+}
+_CHANNELS = {"gyr": "The gyroscope", "breaths_per_min": "The breathing rate", "breathing": "The waveform"}
+
+
+def qualified(result: Result, bundle: Bundle, sensors: Collection[str]) -> Result:
+    """`bundle` is the checked one, and `sensors` are those that the method reads."""
+    faults = [each for each in bundle.faults if each.sensor in sensors]
+    if not faults:
+        return result
+    usable = bundle.usable_share_of(sensors)
+    doubts = list(_doubts(result.analysis, faults, usable, bundle.end_s - bundle.start_s))
+    on_foot = "insole" in sensors and (result.analysis == "gait" or bool(bundle.feet))
+    doubts += _clipping(faults, on_foot, turning=on_foot or result.analysis == "track")
+    summary = (
+        result.summary if usable else {name: _unknown(name, each) for name, each in result.summary.items()}
+    )
+    coverage = min(result.coverage, usable)
+    return replace(
+        result,
+        summary=summary | {"coverage": coverage} if "coverage" in summary else summary,
+        coverage=coverage,
+        confidence=min([result.confidence, *(grade for grade, _ in doubts)], key=_GRADES.index),
+        # With nothing to read, a method's own guesses at the reason would mislead.
+        warnings=[*(result.warnings if usable else ()), *(words for _, words in doubts)],
+    )
+
+
+def _unknown(name: str, value: Any) -> Any:
+    """How long the sensor watched is known even so: not at all."""
+    is_figure = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    if name in ("watched_s", "worn_s", "not_worn_s"):
+        return 0
+    return None if is_figure else value
+
+
+def _doubts(analysis: str, faults: list[Fault], usable: float, duration_s: float) -> Iterator[_Doubt]:
+    fair, low = _SHARES.get(analysis, _OTHER_SHARES)
+
+    def seconds(kind: str, channel: str | None = None) -> float:
+        return total_s(spans_of([f for f in faults if f.kind == kind and channel in (None, f.channel)]))
+
+    def grade(span_s: float) -> Confidence:
+        return "low" if span_s >= low * duration_s else "fair" if span_s >= fair * duration_s else "good"
+
+    causes = [
+        (words, seconds(kind)) for kind, words in _CAUSES.items() if any(f.kind == kind for f in faults)
+    ]
+    if not usable:
+        yield "low", f"There is no usable data: {' and '.join(w for w, _ in causes) or 'too little came'}."
+        return
+    lost_s = (1 - usable) * duration_s
+    if lost_s >= _WORTH_SAYING_SHARE * duration_s or (lost_s and analysis == "falls"):
+        gaps = sum(each.kind == "hole" for each in faults)
+        where = f"{_lasting(lost_s)} of {_lasting(duration_s)}, in {gaps} gap{'s' * (gaps != 1)}"
+        yield grade(lost_s), f"There is no usable data for {where}. What happened then is not known."
+    for words, span_s in causes:
+        if span_s >= min(1.0, _WORTH_SAYING_SHARE * duration_s):
+            yield grade(span_s), f"For {_lasting(span_s)} {words}. That time was left out."
+    if (span_s := seconds("noise", "")) >= _WORTH_SAYING_SHARE * duration_s:
+        yield "good", f"Interference spoilt packets for {_lasting(span_s)}. They were left out."
+    if span_s := seconds("noise", "acc"):
+        doubt = f"For {_lasting(span_s)} the sensor shook or gave noise, which can hide or mimic movement."
+        yield min(grade(span_s), "fair" if analysis == "falls" else "good", key=_GRADES.index), doubt
+    for channel, name in _CHANNELS.items():
+        if (span_s := seconds("flat", channel)) and (channel != "gyr" or analysis != "falls"):
+            yield grade(span_s), f"{name} did not change at all for {_lasting(span_s)}, and may be stuck."
+    if any(each.kind == "mixed" for each in faults):
+        yield "good", "The transmitter switches between antennas or channels, so each was read by itself."
+
+
+def _clipping(faults: list[Fault], on_foot: bool, turning: bool) -> Iterator[_Doubt]:
+    ample = GRAVITY_M_S2 * (_AMPLE_ON_FOOT_G if on_foot else _AMPLE_G)
+    for channel in ("acc", "gyr") if turning else ("acc",):
+        clipped = [each for each in faults if each.kind == "clipped" and each.channel == channel]
+        limit = min((each.limit or 0 for each in clipped), default=0)
+        if not clipped or (channel == "acc" and limit > ample):
+            continue
+        name, size = (
+            ("Acceleration", f"{limit / GRAVITY_M_S2:.2g} g")
+            if channel == "acc"
+            else ("The gyroscope", f"{np.degrees(limit):.0f}° a second")
+        )
+        times = "once" if len(clipped) == 1 else f"{len(clipped)} times"
+        yield "fair", f"{name} was clipped at {size}, {times}. Set the sensor to a wider range."
+
+
+def _lasting(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.{1 if seconds < 9.95 else 0}f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

@@ -1,0 +1,90 @@
+"""The check of a bedside monitor's rate and motion, or of a breathing waveform."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sensing.arrays import Bools, Floats
+from sensing.faults import Fault
+from sensing.quality.findings import Findings, keeping
+from sensing.quality.repeats import Repeats, Runs
+from sensing.quality.spans import as_faults, spans_where
+from sensing.recording import VitalsRecording
+
+# A rate is stuck after this many times as long as its values used to last, within these limits.
+_LATCHED_TIMES_USUAL = 100
+_LATCHED_S = (600.0, 2400.0)
+_LATCHED_REPORTS = 30
+# A waveform that is flat for less than the second may be a pause in breathing, so it is only doubted.
+_FLAT_S = (5.0, 120.0)
+_COLUMNS = ("breaths_per_min", "breathing", "motion")
+
+
+@dataclass
+class VitalsCheck:
+    repeats: dict[str, Repeats] = field(default_factory=dict)
+    seen: set[str] = field(default_factory=set)
+
+    def check(self, vitals: VitalsRecording) -> Findings:
+        time_s = vitals.time_s
+        columns = {name: values for name in _COLUMNS if (values := getattr(vitals, name)) is not None}
+        known = {name: np.isfinite(values) for name, values in columns.items()}
+        self.seen |= {name for name, rows in known.items() if rows.any()}
+        usable = np.zeros(len(time_s), dtype=bool)
+        for rows in known.values():
+            usable |= rows
+        # A device that gives a rate and nothing else leaves it blank when nobody is there.
+        if self.seen == {"breaths_per_min"}:
+            usable[:] = True
+        faults = as_faults("filler", spans_where(time_s, ~usable), "vitals")
+        for name in columns.keys() & {"breaths_per_min", "breathing"}:
+            if (rows := known[name]).any():
+                rows = slice(None) if rows.all() else rows
+                others = [values[rows] for other, values in columns.items() if other != name]
+                stuck, found = self._stuck(name, time_s[rows], columns[name][rows], others)
+                usable[rows] &= ~stuck
+                faults += found
+        clean = keeping(vitals, usable) if usable.any() else _blank(vitals)
+        return Findings(clean, clean.time_s if usable.any() else time_s[:0], faults)
+
+    def _stuck(
+        self, name: str, time_s: Floats, values: Floats, others: list[Floats]
+    ) -> tuple[Bools, list[Fault]]:
+        """A gap where the whole device stands still, and a doubt where only this column does."""
+        is_rate = name == "breaths_per_min"
+        shortest_s = _LATCHED_S[0] if is_rate else _FLAT_S[0]
+        alone = self.repeats.setdefault(name, Repeats()).find(time_s, values[:, None], shortest_s)
+        together = alone
+        if others:
+            rows = np.nan_to_num(np.column_stack([values, *others]), copy=False)
+            together = self.repeats.setdefault(f"{name} and the rest", Repeats()).find(
+                time_s, rows, shortest_s
+            )
+        stuck, faults = np.zeros(len(time_s), dtype=bool), []
+        if together is not None:
+            chosen = _latched(together, values) if is_rate else together.duration_s >= _FLAT_S[1]
+            stuck = together.rows(chosen, len(time_s))
+            faults = as_faults("stuck", together.spans(chosen), "vitals")
+        if alone is not None:
+            # A waveform at exactly zero is how some monitors show a pause, or an empty bed.
+            chosen = _latched(alone, values) if is_rate else values[alone.start] != 0
+            doubted = spans_where(time_s, alone.rows(chosen, len(time_s)) & ~stuck)
+            faults += as_faults("flat", doubted, "vitals", name)
+        return stuck, faults
+
+
+def _latched(same: Runs, rate: Floats) -> Bools:
+    """A rate of zero is no reading already."""
+    usual_s = same.usual_samples * same.duration_s / same.samples
+    needed_s = np.fmin(_LATCHED_TIMES_USUAL * usual_s, _LATCHED_S[1])
+    return (same.duration_s >= needed_s) & (same.samples >= _LATCHED_REPORTS) & (rate[same.start] > 0)
+
+
+def _blank(vitals: VitalsRecording) -> VitalsRecording:
+    """Two rows that hold nothing: enough to tell the sampling rate."""
+    time_s = vitals.time_s[:2]
+    blank: dict[str, Any] = {
+        name: np.full(len(time_s), np.nan) for name in _COLUMNS if getattr(vitals, name) is not None
+    }
+    return replace(vitals, time_s=time_s, rows_read=vitals.samples, **blank)
