@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db.models import Q
-
 from apps.alerts.models import Alert, Watch
 from apps.alerts.tracker import Activity
 from apps.core import health
@@ -85,8 +83,9 @@ def tiles(facility_id: int, alerts: Sequence[Alert], now: datetime) -> list[Tile
         if place := room or (home if sensor in BEDSIDE_SENSORS else None):
             devices["room", place][device] = seen_at
     shown = ("device_id", "subject_id", "room_id", "read_at", "activity", "breaths_per_min", "simulated")
-    readable = Watch.objects.filter(Q(facility_id=facility_id) & ~Q(read_at=None))
-    watches: dict[int, Any] = {row.device_id: row for row in readable.values_list(*shown, named=True)}
+    faults = ("received_at", "unusable_since", "is_track_lost")
+    every = Watch.objects.filter(facility_id=facility_id).values_list(*shown, *faults, named=True)
+    watches: dict[int, Any] = {row.device_id: row for row in every}
     about = defaultdict(list)
     for alert in alerts:
         about[_whose(alert)].append(alert)
@@ -97,9 +96,9 @@ def tiles(facility_id: int, alerts: Sequence[Alert], now: datetime) -> list[Tile
         keys = [("resident", pk), *([("room", room)] if room else []), *(("device", each) for each in theirs)]
         tile.alerts = sorted((each for key in keys for each in about[key]), key=lambda each: each.rank)
         current = [watches[each] for each in theirs if each in watches]
-        _show(
-            tile, [w for w in current if w.subject_id == pk or (not w.subject_id and w.room_id == room)], now
-        )
+        own = [w for w in current if w.subject_id == pk or (not w.subject_id and w.room_id == room)]
+        _show(tile, [each for each in own if each.read_at and not each.unusable_since], now)
+        _show_faults(tile, [each for each in own if now - each.received_at <= STALE_AFTER])
         if tile.state == NO_DATA:
             tile.detail = f"{_why_no_data(list(theirs.values()), now)} {tile.detail}".strip()
         found.append(tile)
@@ -135,6 +134,14 @@ def _show(tile: Tile, watches: list[Any], now: datetime) -> None:
         tile.breathing = f"{best.breaths_per_min:.0f}"
     elif best.activity in (Activity.IN_BED, Activity.ASLEEP):
         tile.detail = "No breathing reading"
+
+
+def _show_faults(tile: Tile, sending: list[Any]) -> None:
+    if any(each.unusable_since for each in sending):
+        tile.state = Activity.NO_READING if tile.state == NO_DATA else tile.state
+        tile.detail = f"A sensor sends only blank or frozen values. {tile.detail}".strip()
+    if any(each.is_track_lost for each in sending):
+        tile.detail = f"Location is lost, so restricted zones are not watched. {tile.detail}".strip()
 
 
 def _why_no_data(seen_at: list[datetime | None], now: datetime) -> str:

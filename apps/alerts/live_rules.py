@@ -1,6 +1,6 @@
-"""Applies the rules to a live stream, and keeps what the board shows. As a rule, in three queries."""
+"""Applies the rules to live streams, and keeps what the board shows: as a rule, in three queries for all."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from math import floor, isfinite
@@ -10,11 +10,11 @@ from apps.alerts import conditions, events, raising, silence
 from apps.alerts.kinds import Kind, Limits
 from apps.alerts.models import Watch
 from apps.alerts.raising import Source
-from apps.alerts.rules import limits_for
+from apps.alerts.rules import limits_by_owner, limits_for
 from apps.alerts.tracker import Activity, Run, Second, Tracker, breathing_now
 from apps.core import rows
 from apps.core.clock import from_unix
-from apps.recordings.live import Observation
+from apps.devices.observation import Observation
 from sensing.sensors import SENSORS
 
 _MEMORY_VERSION = 2
@@ -67,9 +67,28 @@ class Memory:
         self.newest = [each for each in known[-_KEPT_S:] if each.unix_s > known[-1].unix_s - _KEPT_S]
 
 
-def observe(observation: Observation, now: datetime) -> None:
+def report_events(observation: Observation, now: datetime) -> None:
+    """Raise the alerts for its falls and entries into zones. Safe to repeat."""
+    if observation.events:
+        source = _source(observation)
+        events.report(observation.events, source, limits_for(source.facility_id, source.subject_id), now)
+
+
+def observe(observations: Sequence[Observation], now: datetime) -> None:
+    """Apply the timed rules, and update the board. It takes one observation for each device, in a lock."""
+    sources = [_source(each) for each in observations]
+    limits = limits_by_owner({(each.facility_id, each.subject_id) for each in sources})
+    watches, changes = rows.by(Watch, "device_id", (each.device.pk for each in observations)), {}
+    for observation, source in zip(observations, sources, strict=True):
+        if watch := _watch_for(observation, watches.get(source.device_id), source, now):
+            own = limits[source.facility_id, source.subject_id]
+            changes[watch.pk] = _followed(watch, observation, source, own, now)
+    rows.update(Watch, changes)
+
+
+def _source(observation: Observation) -> Source:
     device, session = observation.device, observation.session
-    source = Source(
+    return Source(
         facility_id=session.facility_id,
         subject_id=session.subject_id,
         room_id=session.room_id,
@@ -79,11 +98,13 @@ def observe(observation: Observation, now: datetime) -> None:
         simulated=session.simulated,
         received_at=observation.received_at,
     )
-    limits = limits_for(source.facility_id, source.subject_id)
-    events.report(observation.events, source, limits, now)
-    watch = _watch_for(observation, source, now)
-    if watch is None:
-        return
+
+
+def _followed(
+    watch: Watch, observation: Observation, source: Source, limits: dict[str, Limits], now: datetime
+) -> dict[str, Any]:
+    """The changes to the watch's row."""
+    device = observation.device
     if (observation.received_at - watch.received_at).total_seconds() >= silence.SHORTEST_S:
         silence.heard(device.pk, now)
     memory, bedside = Memory.load(watch.memory), device.senses_a_room
@@ -92,8 +113,9 @@ def observe(observation: Observation, now: datetime) -> None:
     judge(memory, source, limits, now)
     changes: dict[str, Any] = {
         "received_at": max(observation.received_at, watch.received_at),
-        "simulated": session.simulated,
+        "simulated": source.simulated,
         "memory": memory.dump(),
+        "is_track_lost": observation.is_track_lost,
     }
     if memory.newest:
         activity = memory.tracker.activity(memory.newest, bedside)
@@ -103,12 +125,16 @@ def observe(observation: Observation, now: datetime) -> None:
             "activity": activity,
             "breaths_per_min": breathing_now(memory.newest) if resting else None,
         }
-    rows.update(Watch, {"id": watch.pk}, changes)
+    # Backfill says nothing of how the sensor is now.
+    known_at = max(filter(None, (watch.read_at, watch.unusable_since)), default=None)
+    if len(observation.unix_s) and not (known_at and observation.unix_s[-1] < known_at.timestamp()):
+        since = watch.unusable_since or from_unix(observation.unix_s[-1])
+        changes["unusable_since"] = None if observation.is_usable else since
+    return changes
 
 
-def _watch_for(observation: Observation, source: Source, now: datetime) -> Watch | None:
+def _watch_for(observation: Observation, watch: Watch | None, source: Source, now: datetime) -> Watch | None:
     """The device's watch, begun afresh when it changes hands. None for data that no tile should show."""
-    watch = rows.first(Watch, "device_id", observation.device.pk)
     if watch and (watch.subject_id, watch.room_id) == (source.subject_id, source.room_id):
         return watch
     if watch:

@@ -188,6 +188,9 @@ class Watch(Walled):
     read_at = models.DateTimeField(null=True)
     activity = models.CharField(max_length=12, blank=True)
     breaths_per_min = models.FloatField(null=True)
+    # Since when its samples have been blank or frozen.
+    unusable_since = models.DateTimeField(null=True)
+    is_track_lost = models.BooleanField(default=False)
     memory = models.JSONField(default=dict)
 
     class Meta:

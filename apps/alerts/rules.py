@@ -1,6 +1,7 @@
 """The limits in force: a resident's own, over the facility's, over those built in."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +11,24 @@ from apps.alerts.kinds import DEFAULTS, LIMIT_NAMES, Kind, Limits, limit_names
 from apps.alerts.models import Rule
 from apps.core import rows
 
+_Owner = tuple[int, int | None]
+
 
 def limits_for(facility_id: int, subject_id: int | None) -> dict[str, Limits]:
     """By kind, in one query. With no subject, the facility's."""
-    where = "facility_id = %s AND (subject_id IS NULL OR subject_id = %s)"
-    return _layered(map(vars, rows.select(Rule, where, [facility_id, subject_id or 0])))
+    return limits_by_owner([(facility_id, subject_id)])[facility_id, subject_id]
+
+
+def limits_by_owner(owners: Collection[_Owner]) -> dict[_Owner, dict[str, Limits]]:
+    """As `limits_for`, for many pairs of a facility and a subject in one query."""
+    facilities, subjects = {each[0] for each in owners}, {each[1] or 0 for each in owners}
+    where = f"(facility_id IN ({rows.marks(facilities)}) AND subject_id IS NULL)"
+    found = defaultdict(list)
+    for rule in rows.select(
+        Rule, f"{where} OR subject_id IN ({rows.marks(subjects)})", [*facilities, *subjects]
+    ):
+        found[rule.facility_id, rule.subject_id].append(vars(rule))
+    return {each: _layered([*found[each[0], None], *(found[each] if each[1] else ())]) for each in owners}
 
 
 def _layered(rules: Iterable[Mapping[str, Any]]) -> dict[str, Limits]:

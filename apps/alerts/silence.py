@@ -30,6 +30,7 @@ def sweep(now: datetime, *, raises: bool = True) -> None:
         cutoff = now - timedelta(minutes=minutes)
         data_stopped = Q(watch__received_at__lt=cutoff, sensor__in=BEDSIDE_SENSORS)
         data_stopped |= Q(watch__read_at__lt=cutoff - _READ_LAG, sensor__in=_ALWAYS_READING)
+        data_stopped |= Q(watch__unusable_since__lt=cutoff)
         overdue = enrolled.filter(Q(last_seen_at__lt=cutoff) | data_stopped, facility_id=facility_id)
         candidates |= set(overdue.values_list("pk", flat=True))
     # Those that stay silent cost nothing more, unless a spare has since been given to somebody.
@@ -70,6 +71,8 @@ def check(device_id: int, now: datetime) -> None:
         since, what = device.last_seen_at, "Nothing has come from this device"
     elif watch and at_a_bed and watch.received_at < cutoff:
         since, what = watch.received_at, "This device answers, but no data of its has been analysed"
+    elif watch and watch.unusable_since and watch.unusable_since < cutoff:
+        since, what = watch.unusable_since, "This device has sent only blank or frozen values"
     elif (
         watch
         and at_a_bed

@@ -4,7 +4,8 @@ The ORM takes several times longer to build such a query than the database takes
 converted by the models' own fields. No signal is sent, and no `visible_to` applies: keep this out of views.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from functools import cache
 from typing import Any, TypeVar
 
@@ -27,7 +28,15 @@ def execute(sql: str, values: Sequence[Any]) -> int:
         return int(cursor.rowcount)
 
 
-def marks(values: Sequence[Any]) -> str:
+def execute_each(sql: str, values: Sequence[Sequence[Any]]) -> None:
+    with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
+        if len(values) == 1:
+            cursor.execute(sql, values[0])
+        elif values:
+            cursor.executemany(sql, values)
+
+
+def marks(values: Sized) -> str:
     """The placeholders for an IN list."""
     return ", ".join(["%s"] * len(values)) or "NULL"
 
@@ -47,26 +56,32 @@ def first(model: type[_Row], column: str, value: int | str) -> _Row | None:
     return next(iter(select(model, f'"{column}" = %s', [value])), None)
 
 
-def insert(model: type[Model], **values: Any) -> int:
-    """The new row's id. Fields that are not given take their defaults."""
-    values = {field.attname: field.get_default() for field in _others(model, *values)} | values
-    columns = ", ".join(f'"{_field(model, name).column}"' for name in values)
-    stored = _stored(model, values)
-    sql = f'INSERT INTO "{model._meta.db_table}" ({columns}) VALUES ({marks(stored)}) RETURNING id'
-    return int(fetch(sql, stored)[0][0])
+def by(model: type[_Row], column: str, values: Iterable[int | str]) -> dict[Any, _Row]:
+    """The rows with these values in a unique column, by that value."""
+    wanted = list(set(values))
+    found = select(model, f'"{column}" IN ({marks(wanted)})', wanted) if wanted else []
+    return {getattr(row, column): row for row in found}
 
 
-def update(
-    model: type[Model], match: dict[str, Any], values: dict[str, Any], *, add: dict[str, int] | None = None
-) -> int:
-    """Set `values`, and raise the fields in `add`, in the rows that equal `match`. How many there were."""
-    add, column = add or {}, {name: _field(model, name).column for name in (*values, *match, *(add or ()))}
-    changes = [f'"{column[name]}" = %s' for name in values]
-    changes += [f'"{column[name]}" = "{column[name]}" + %s' for name in add]
-    known = {name: value for name, value in match.items() if value is not None}
-    tests = [f'"{column[name]}" {"= %s" if name in known else "IS NULL"}' for name in match]
-    sql = f'UPDATE "{model._meta.db_table}" SET {", ".join(changes)} WHERE {" AND ".join(tests)}'
-    return execute(sql, [*_stored(model, values), *add.values(), *_stored(model, known)])
+def insert(model: type[Model], new: Sequence[dict[str, Any]], returning: str) -> list[Any]:
+    """Every row gives the same fields, and the others take their defaults. `returning` is SQL."""
+    defaults = {field.attname: field.get_default() for field in _others(model, *new[0])}
+    columns = ", ".join(f'"{_field(model, name).column}"' for name in defaults | new[0])
+    stored = [_stored(model, defaults | values) for values in new]
+    places = ", ".join(f"({marks(values)})" for values in stored)
+    sql = f'INSERT INTO "{model._meta.db_table}" ({columns}) VALUES {places} RETURNING {returning}'
+    return fetch(sql, [value for values in stored for value in values])
+
+
+def update(model: type[Model], changes: Mapping[int, dict[str, Any]], *, adding: str = "") -> None:
+    """Set fields, by each row's id. The field named in `adding` is raised by its value."""
+    alike: dict[tuple[str, ...], list[list[Any]]] = defaultdict(list)
+    for pk, values in changes.items():
+        alike[tuple(values)].append([*_stored(model, values), pk])
+    for names, stored in alike.items():
+        columns = {name: f'"{_field(model, name).column}"' for name in names}
+        steps = [f"{it} = {it} + %s" if name == adding else f"{it} = %s" for name, it in columns.items()]
+        execute_each(f'UPDATE "{model._meta.db_table}" SET {", ".join(steps)} WHERE id = %s', stored)
 
 
 def _stored(model: type[Model], values: dict[str, Any]) -> list[Any]:

@@ -1,5 +1,6 @@
 """Keeps each device's hourly rows, from live analysis and from heartbeats."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -9,7 +10,7 @@ from django.utils import timezone
 
 from apps.core import rows
 from apps.devices.models import Device, Heartbeat, Hour
-from apps.recordings.live import Observation
+from apps.devices.observation import Observation
 
 KEPT = timedelta(days=35)
 # Older data is backfill. Vitals are worked out some 30 s behind, and a chunk may hold as much again.
@@ -36,9 +37,9 @@ def hour_of(moment: datetime) -> int:
     return int(moment.timestamp() // 3600)
 
 
-def _add(device: Device, at: datetime, **values: float | None) -> None:
+def _row(device: Device, at: datetime, **values: float | None) -> list[float | None]:
     row = [values.get(name, None if name in _LATEST else 0) for name in _COLUMNS]
-    rows.execute(_UPSERT, [device.facility_id, device.pk, hour_of(at), *row])
+    return [device.facility_id, device.pk, hour_of(at), *row]
 
 
 def _minutes(until: datetime, span_s: float = 0) -> int:
@@ -74,14 +75,18 @@ def is_live(observation: Observation) -> bool:
     return bool(len(unix_s) and observation.received_at.timestamp() - unix_s[-1] <= LIVE_S)
 
 
-def note_data(observation: Observation) -> None:
+def note_data(observations: Sequence[Observation]) -> None:
+    in_order = sorted(observations, key=lambda each: each.device.pk)
+    rows.execute_each(_UPSERT, [_data_row(each) for each in in_order])
+
+
+def _data_row(observation: Observation) -> list[float | None]:
     at, span_s, loss = observation.received_at, observation.new_duration_s, _known(observation.loss)
     if not is_live(observation):
-        _add(observation.device, at, heard_minutes=_minutes(at))
-        return
+        return _row(observation.device, at, heard_minutes=_minutes(at))
     minutes = _minutes(at, min(span_s, LIVE_S))
     clarity_s, clarity_sum = clarity(observation, observation.unix_s[-1] + 1 - span_s)
-    _add(
+    return _row(
         observation.device,
         at,
         heard_minutes=minutes,
@@ -107,7 +112,7 @@ def note_heartbeat(device: Device, clock_s: float | None = None, **report: Any) 
     Device.objects.filter(pk=device.pk).update(last_seen_at=now)
     # Saved whole, so that what this heartbeat leaves out is unknown and not left over.
     Heartbeat(facility_id=device.facility_id, device=device, at=now, clock_offset_s=offset_s, **report).save()
-    _add(device, now, heard_minutes=_minutes(now))
+    rows.execute(_UPSERT, _row(device, now, heard_minutes=_minutes(now)))
 
 
 def prune() -> None:

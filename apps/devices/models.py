@@ -144,6 +144,8 @@ class Assignment(Walled):
     room = models.ForeignKey(Room, models.PROTECT, null=True, related_name="assignments")
     start = models.DateTimeField()
     end = models.DateTimeField(null=True)
+    # Later than `start` if it was backdated.
+    entered_at = models.DateTimeField(default=timezone.now, editable=False)
 
     class Meta:
         ordering = ["-start", "-pk"]

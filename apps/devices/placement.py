@@ -10,7 +10,7 @@ from django.utils import timezone
 from apps.accounts.models import User
 from apps.devices import history
 from apps.devices.models import Device, PlacementCheck
-from apps.recordings.live import Observation
+from apps.devices.observation import Observation
 from apps.subjects.models import Subject
 
 LASTS = timedelta(minutes=10)

@@ -71,9 +71,7 @@ def accept(device: Device, stream: UUID, number: int, data: bytes, sent_at: str 
     # SQLite has one writer, so the reading is done first. It is done again if the device has sent meanwhile.
     plan = _plan(arrival)
     with transactions.brief():
-        if not rows.update(
-            Device, {"id": device.pk, "last_seen_at": device.last_seen_at}, {"last_seen_at": now}
-        ):
+        if not Device.objects.filter(pk=device.pk, last_seen_at=device.last_seen_at).update(last_seen_at=now):
             note_seen(device)
             plan = _plan(arrival)
         return plan if isinstance(plan, Receipt) else _store(arrival, plan)
@@ -162,19 +160,19 @@ def _append(arrival: _Arrival, placement: Placement) -> None:
     if part.pk is None:
         _open(arrival, placement)
     data = arrival.data if recording is arrival.recording else plain_bytes(recording)
-    chunk_id = rows.insert(
-        Chunk,
-        part_id=part.pk,
-        device_id=arrival.device.pk,
-        number=number,
-        digest=arrival.digest,
-        start_s=start_s,
-        end_s=end_s,
-        samples=recording.samples,
-        size_bytes=len(data),
-        received_at=arrival.at,
-        data=data,
-    )
+    row = {
+        "part_id": part.pk,
+        "device_id": arrival.device.pk,
+        "number": number,
+        "digest": arrival.digest,
+        "start_s": start_s,
+        "end_s": end_s,
+        "samples": recording.samples,
+        "size_bytes": len(data),
+        "received_at": arrival.at,
+        "data": data,
+    }
+    ((chunk_id,),) = rows.insert(Chunk, [row], "id")
     part.start_s, part.end_s = min(part.start_s, start_s), max(part.end_s, end_s)
     # Once a stream has gone quiet, nothing is due but its end.
     resumed = part.due_at is None or arrival.at >= part.quiet_at
@@ -195,7 +193,7 @@ def _append(arrival: _Arrival, placement: Placement) -> None:
         quiet_at=arrival.at + timedelta(seconds=quiet_s),
         **due,
     )
-    rows.update(Part, {"id": part.pk}, grown)
+    rows.update(Part, {part.pk: grown})
     _extend_session(part, recording, clock.shift_s)
 
 
@@ -212,7 +210,7 @@ def _extend_session(part: Part, recording: Recording, shift_s: float) -> None:
         changes |= {"claim": None, "attempts": 0, "error": "", "stage": ""}
     if recording.simulated:
         changes["simulated"] = True
-    rows.update(Session, {"id": session.pk}, changes, add={"samples": recording.samples})
+    rows.update(Session, {session.pk: changes | {"samples": recording.samples}}, adding="samples")
 
 
 def _open(arrival: _Arrival, placement: Placement) -> None:

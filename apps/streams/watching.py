@@ -4,6 +4,7 @@ import logging
 import time
 from collections import OrderedDict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
@@ -13,8 +14,10 @@ from django.db import DatabaseError, InterfaceError, OperationalError, transacti
 from django.db.models import F
 from django.utils import timezone
 
+from apps.alerts import live_rules
 from apps.core import sensing_settings, transactions
-from apps.recordings.live import Observation, observed
+from apps.devices import history, placement
+from apps.devices.observation import Observation
 from apps.streams import glance, packs, queries, reading, schedule
 from apps.streams.models import Chunk, Part
 from sensing import Settings
@@ -131,16 +134,12 @@ def _report(part: Part, batch: Sequence[Chunk], observation: Observation) -> Non
 
 
 def _send(observation: Observation) -> None:
-    """A receiver's fault is logged, and stops neither the others nor the stream."""
-    try:
-        with transaction.atomic():
-            for _, answer in observed.send_robust(Observation, observation=observation):
-                if isinstance(answer, OperationalError | InterfaceError):
-                    raise answer
-    except OperationalError:
-        raise
-    except DatabaseError:
-        _log.exception("An observation of session %d could not be stored", observation.session.pk)
+    live_rules.report_events(observation, timezone.now())
+    live_rules.observe([observation], timezone.now())
+    with suppress(DatabaseError), transaction.atomic():
+        if observation.new_samples:
+            history.note_data([observation])
+            placement.measure(observation)
 
 
 def _tail(part: Part, batch: Sequence[Chunk], from_s: float, to_s: float, settings: Settings) -> Recording:

@@ -6,9 +6,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import numpy as np
+from django.utils import timezone
 
+from apps.alerts import live_rules
 from apps.devices.models import Device
-from apps.recordings.live import Observation, observed
+from apps.devices.observation import Observation
 from apps.recordings.models import Session
 from tests.support.people import LONG_AGO
 
@@ -52,7 +54,11 @@ class Feed:
 
     def send(self, seconds, readings, **options):
         self.heartbeat()
-        observed.send(Session, observation=self.observation(seconds, readings, **options))
+        self.show(self.observation(seconds, readings, **options))
+
+    def show(self, observation):
+        live_rules.report_events(observation, timezone.now())
+        live_rules.observe([observation], timezone.now())
 
     def play(self, seconds, readings, step=60):
         for done in range(0, seconds, step):

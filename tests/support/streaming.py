@@ -8,8 +8,8 @@ import pytest
 from django.test import Client
 from django.utils import timezone
 
+from apps.alerts import live_rules
 from apps.devices.models import Device
-from apps.recordings.live import observed
 from apps.recordings.models import Session
 from apps.streams import schedule
 from tests.support.people import LONG_AGO
@@ -27,9 +27,6 @@ class Rig:
     def now(self):
         self.at += timedelta(microseconds=10)
         return self.at
-
-    def note(self, observation, **_):
-        self.seen.append(observation)
 
     def wait(self, seconds):
         """Let time pass, and then the workers do what is due."""
@@ -87,6 +84,6 @@ def rig(home, tasks, monkeypatch):
     monkeypatch.setattr(timezone, "now", made.now)
     monkeypatch.setattr(Session._meta.get_field("created_at"), "_get_default", made.now)
     monkeypatch.setattr(schedule, "waiting", lambda queue: 0)
-    observed.connect(made.note)
-    yield made
-    observed.disconnect(made.note)
+    observe = live_rules.observe
+    monkeypatch.setattr(live_rules, "observe", lambda seen, now: (observe(seen, now), made.seen.extend(seen)))
+    return made

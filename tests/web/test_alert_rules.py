@@ -11,7 +11,6 @@ from apps.alerts import handling, silence
 from apps.alerts.kinds import DEFAULTS
 from apps.alerts.models import Alert, Rule, Watch
 from apps.pipeline import declines, residents, results, uploads
-from apps.recordings.live import observed
 from sensing.simulate.phone import simulate_phone
 from sensing.simulate.phone_body import Act
 from tests.support.alerts import EMPTY, FAST, MOVING, REST, Feed
@@ -120,7 +119,7 @@ def test_provisional_readings_that_are_corrected_never_count(bed, clock, home):
         clock.wait(seconds=20)
         observation = bed.observation(44, REST)
         observation.breaths_per_min[-20:] = 30
-        observed.send(None, observation=observation)
+        bed.show(observation)
     assert kinds() == []
 
 
@@ -207,7 +206,7 @@ def test_an_ordinary_observation_takes_three_queries(bed, clock, django_assert_n
     bed.play(120, REST)
     clock.wait(seconds=5)
     with django_assert_num_queries(3):
-        observed.send(None, observation=bed.observation(30, REST))
+        bed.show(bed.observation(30, REST))
 
 
 def test_an_uploaded_fall_is_quiet_once_and_goes_with_its_recording(clock, home):

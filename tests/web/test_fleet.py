@@ -8,9 +8,9 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from apps.devices import receivers
+from apps.devices import history, placement
 from apps.devices.models import Device, Hour, PlacementCheck
-from apps.recordings.live import Observation
+from apps.devices.observation import Observation
 from tests.support.clock import Clock
 from workers.fleet import sweep_fleet
 
@@ -54,8 +54,13 @@ def observation(device, *, strength=0.9, moving=0.0, late_s=0, seconds=5, sensor
     )
 
 
+def note(seen):
+    history.note_data([seen])
+    placement.measure(seen)
+
+
 def observe(device, **values):
-    receivers._note_signal(observation(device, **values))
+    note(observation(device, **values))
 
 
 @pytest.fixture
@@ -167,7 +172,7 @@ def test_an_observation_costs_one_query(device, django_assert_num_queries):
     for _ in range(2):
         seen = observation(device)
         with django_assert_num_queries(1):
-            receivers._note_signal(seen)
+            note(seen)
 
 
 def test_the_placement_check_shows_strength_only_while_it_runs(api, browse, device, clock):

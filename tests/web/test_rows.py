@@ -16,7 +16,7 @@ def fields_of(row):
 
 def test_every_kind_of_field_is_written_and_read_as_the_orm_does(home):
     values = {"started_at": AT, "claim": uuid.uuid4(), "settings": {"a": [1.5, None]}, "simulated": True}
-    pk = rows.insert(Session, facility_id=home.facility.pk, **values)
+    ((pk,),) = rows.insert(Session, [{"facility_id": home.facility.pk, **values}], "id")
     by_orm = fields_of(Session.objects.get(pk=pk))
     assert by_orm == {**by_orm, **values, "status": "queued", "warnings": [], "stated_start": None}
     found = fields_of(rows.first(Session, "id", pk))
@@ -27,11 +27,9 @@ def test_every_kind_of_field_is_written_and_read_as_the_orm_does(home):
     assert rows.first(Rule, "id", rule.pk + 1) is None
 
 
-def test_an_update_changes_only_the_rows_that_match(home):
-    one, other = (Session.objects.create(facility=home.facility, samples=3) for _ in range(2))
-    assert rows.update(Session, {"id": one.pk, "stated_start": AT}, {"stage": "wrong"}) == 0
-    assert rows.update(Session, {"id": one.pk, "stated_start": None}, {"stated_start": AT}) == 1
-    assert rows.update(Session, {"id": one.pk, "stated_start": None}, {"stage": "wrong"}) == 0
-    assert rows.update(Session, {"stated_start": AT}, {"stage": "right"}, add={"samples": 4}) == 1
-    found = Session.objects.order_by("pk").values_list("pk", "stage", "samples")
-    assert list(found) == [(one.pk, "right", 7), (other.pk, "", 3)]
+def test_an_update_gives_each_row_its_own_values(home):
+    one, two, three, other = (Session.objects.create(facility=home.facility, samples=3).pk for _ in range(4))
+    changes = {one: {"stage": "a", "samples": 4}, two: {"stage": "b", "samples": 1}, three: {"stage": "c"}}
+    rows.update(Session, changes, adding="samples")
+    found = {pk: (row.stage, row.samples) for pk, row in rows.by(Session, "id", [*changes, other]).items()}
+    assert found == {one: ("a", 7), two: ("b", 4), three: ("c", 3), other: ("", 3)}

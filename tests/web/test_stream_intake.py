@@ -17,7 +17,6 @@ from apps.alerts.models import Alert
 from apps.core import health
 from apps.core.storage import stored_keys
 from apps.pipeline import results
-from apps.recordings.live import observed
 from apps.recordings.models import Session
 from apps.streams import glance, limits, packs, raw, schedule, watching
 from apps.streams.models import Chunk
@@ -198,16 +197,6 @@ def test_lost_tasks_and_a_crash_leave_each_chunk_observed_once(rig, monkeypatch)
     rig.wait(3)
     watching.watch(sender.device.pk)
     assert [each.new_samples for each in rig.seen] == [30]
-
-
-def test_a_faulty_receiver_does_not_stall_the_stream(rig):
-    def faulty(**_):
-        raise ZeroDivisionError
-
-    observed.connect(faulty)
-    rig.live(rig.device("vitals"), CHUNKS[:2])
-    observed.disconnect(faulty)
-    assert [each.new_samples for each in rig.seen] == [5, 5]
 
 
 def test_a_chunk_that_kills_its_worker_is_left_out_alone(rig, monkeypatch):

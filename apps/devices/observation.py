@@ -2,17 +2,21 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
-
-from django.dispatch import Signal
+from typing import Any, Protocol
 
 from apps.devices.models import Device
-from apps.recordings.models import Session
 from sensing.arrays import Floats
 
-# With `observation`. Sent by a live worker, one device at a time, in the transaction that marks its chunks as
-# analysed: a crash undoes both, and they are observed again. Receivers must be quick, and use no network.
-observed = Signal()
+
+class Recorded(Protocol):
+    """Whose data it is: a session, whose app is above this one."""
+
+    pk: Any
+    facility_id: int
+    subject_id: int | None
+    room_id: int | None
+    sensors: Any
+    simulated: Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +30,7 @@ class Observation:
     """
 
     device: Device
-    session: Session
+    session: Recorded
     received_at: datetime
     unix_s: Floats
     moving: Floats | None = None
@@ -35,6 +39,10 @@ class Observation:
     strength: Floats | None = None
     worn: Floats | None = None
     events: list[dict[str, Any]] = field(default_factory=list)
+    # False if the samples are all blank or frozen.
+    is_usable: bool = True
+    # The stream's track has lost its wearer, so entries into zones go unseen.
+    is_track_lost: bool = False
     # Of the new chunks alone: their samples, the time that they cover, and the share of packets missing.
     new_samples: int = 0
     new_duration_s: float = 0.0
