@@ -9,7 +9,7 @@ import numpy as np
 from apps.presentation import breathing
 from apps.presentation.charts import Panel, Timeline, Trace, column, span_of, stretches, values
 from apps.presentation.view import ResultView
-from apps.presentation.words import Fact, duration, fact, percent
+from apps.presentation.words import UNKNOWN, Fact, duration, fact, percent
 from sensing.result import Series
 
 TITLE = "Sleep (estimated)"
@@ -18,12 +18,17 @@ _EPOCH_S = 30
 _Level = tuple[str, tuple[str, ...], str]
 # From the bottom of the chart up: its name, the stages that it stands for, and its colour.
 _LEVELS: tuple[_Level, ...] = (
-    ("NREM", ("nrem",), "series-1"),
-    ("REM", ("rem",), "series-3"),
+    ("Asleep", ("nrem", "rem"), "series-1"),
     ("Awake", ("wake",), "series-2"),
     ("Away", ("absent",), "edge"),
 )
-_SIMPLE_LEVELS: tuple[_Level, ...] = (("Asleep", ("nrem", "rem"), "series-1"), *_LEVELS[2:])
+_STAGE_WORDS = {"nrem": "Asleep", "rem": "Asleep, perhaps REM", "wake": "Awake", "absent": "Away", "": ""}
+_REM_STEP_MIN = 15
+# By the kind of event: its name, its mark, its colour, and how far above the foot of the panel it stands.
+_MARKS = {
+    "pause": ("Pause in breathing", "line-ns", "series-5", 1),
+    "shallow": ("Shallow breathing", "circle-open", "series-4", 2),
+}
 
 
 def minutes(value: float | None) -> str:
@@ -48,26 +53,48 @@ def sentence(summary: dict[str, Any]) -> str:
 def facts(summary: Mapping[str, Any]) -> list[Fact]:
     if not summary["total_sleep_min"]:
         return [Fact("Time there, awake", minutes(summary["time_in_bed_min"]))]
+    return [*observed(summary), *estimated(summary)]
+
+
+def observed(summary: Mapping[str, Any]) -> list[Fact]:
+    """What a sensor sees for itself, which leads. Results of version 1 lack some of the keys."""
     low, high = summary["breathing_low_bpm"], summary["breathing_high_bpm"]
-    spread = [] if low is None else [Fact("Mostly between", f"{low:.0f} and {high:.0f}")]
-    hourly = "" if summary["pauses"] is None else f"({summary['pauses_per_hour']:.1f} an hour)"
-    sometimes = {"Naps": "nap_min", "Away": "absent_min", "No data": "no_data_min"}
+    spread = "" if low is None else f", mostly {low:.0f} to {high:.0f}"
+    disturbed = fact("Disturbed breathing", summary.get("disturbances_per_hour"), "times an hour")
+    if not disturbed.is_known and summary["pauses"] is not None:
+        disturbed = fact("Breath pauses", summary["pauses"], f"({summary['pauses_per_hour']:.1f} an hour)")
+    restless = summary.get("restless_share")
     return [
         Fact("In bed", minutes(summary["time_in_bed_min"])),
+        fact("Bed exits", summary["bed_exits"]),
+        Fact("Restless", percent(restless), "" if restless is None else "of the night"),
+        fact("Breathing", summary["breathing_median_bpm"], f"a minute{spread}", 1),
+        disturbed,
+    ]
+
+
+def estimated(summary: Mapping[str, Any]) -> list[Fact]:
+    """What rests on the stages."""
+    sometimes = {"Naps": "nap_min", "Away": "absent_min", "No reading": "no_data_min"}
+    is_readable = summary["confidence"] != "low"
+    return [
         Fact("Asleep", minutes(summary["total_sleep_min"])),
         Fact("Efficiency", percent(summary["efficiency"])),
         Fact("To fall asleep", minutes(summary["latency_min"])),
         Fact("Awake after that", minutes(summary["wake_after_onset_min"])),
         fact("Awakenings", summary["awakenings"]),
-        fact("Bed exits", summary["bed_exits"]),
-        Fact("NREM", minutes(summary["nrem_min"])),
-        Fact("REM", minutes(summary["rem_min"])),
-        fact("Score", summary["score"]),
-        fact("Breathing", summary["breathing_median_bpm"], "a minute", 1),
-        *spread,
-        fact("Breath pauses", summary["pauses"], hourly),
         *(Fact(label, minutes(summary[name])) for label, name in sometimes.items() if summary[name]),
+        Fact("REM (rough estimate)", roughly(summary["rem_min"] if is_readable else None)),
+        fact("Score (rough)", summary["score"]),
     ]
+
+
+def roughly(rem_min: float | None) -> str:
+    """To the quarter hour, since single minutes would claim too much."""
+    if rem_min is None:
+        return UNKNOWN
+    rounded = _REM_STEP_MIN * round(rem_min / _REM_STEP_MIN)
+    return f"about {minutes(rounded)}" if rounded else "little seen"
 
 
 def figure(view: ResultView) -> dict[str, Any]:
@@ -81,7 +108,7 @@ def hypnogram(
     timeline, span = Timeline(started_at), span_of(epochs, _EPOCH_S)
     if span is None:
         return timeline.figure([Panel("", [])])
-    panels = [_stages(timeline, epochs, events, _SIMPLE_LEVELS if simple else _LEVELS)]
+    panels = [_stages(timeline, epochs, events, simple)]
     middles = {**epochs, "time_s": epochs["time_s"] + _EPOCH_S / 2}
     if not simple and np.isfinite(column(epochs, "breaths_per_min")).any():
         panels.append(_breathing(timeline, middles, events))
@@ -99,36 +126,38 @@ def hypnogram(
     return drawn
 
 
-def _stages(
-    timeline: Timeline, epochs: Series, events: list[dict[str, Any]], levels: tuple[_Level, ...]
-) -> Panel:
-    time_s, stage, top = epochs["time_s"], epochs["stage"], len(levels) - 0.4
+def _stages(timeline: Timeline, epochs: Series, events: list[dict[str, Any]], simple: bool) -> Panel:
+    time_s, stage, top = epochs["time_s"], epochs["stage"], len(_LEVELS) - 0.4
     height, bars = np.full(len(stage), np.nan), []
-    for level, (name, stages, colour) in enumerate(levels):
+    for level, (name, stages, colour) in enumerate(_LEVELS):
         within = np.isin(stage, stages)
         height[within] = level
         bar = timeline.spans(name, stretches(time_s, within, _EPOCH_S), colour, level - 0.28, level + 0.28)
         bars.append({**bar, "showlegend": False})
+    if not simple:
+        rem = stretches(time_s, stage == "rem", _EPOCH_S)
+        bars.append(timeline.spans("REM (rough estimate)", rem, "series-3", -0.5, -0.38))
+    words = {**_STAGE_WORDS, "rem": "Asleep"} if simple else _STAGE_WORDS
     steps = {
         "x": timeline.x(time_s),
         "y": values(height, 0),
-        "text": [levels[int(level)][0] if level == level else "" for level in height.tolist()],
+        "text": [words[each] for each in stage.tolist()],
         "mode": "lines",
         "line": {"shape": "hv", "width": 1, "color": "var(--edge)"},
         "showlegend": False,
         "hovertemplate": "%{text}<extra>Estimated</extra>",
     }
     shaded = [
-        timeline.spans("No data", stretches(time_s, stage == "", _EPOCH_S), "shade-gap", -0.6, top),
+        timeline.spans("No reading", stretches(time_s, stage == "", _EPOCH_S), "shade-gap", -0.6, top),
         timeline.spans("Out of bed", _spans(events, "bed_exit", time_s), "shade-2", -0.6, top),
     ]
     axis = {
         "range": [-0.6, top],
-        "tickvals": list(range(len(levels))),
-        "ticktext": [each[0] for each in levels],
+        "tickvals": list(range(len(_LEVELS))),
+        "ticktext": [each[0] for each in _LEVELS],
     }
     traces = [each for each in (*shaded, steps, *bars) if each["x"]]
-    return Panel("", traces, 45 * len(levels), {**axis, "showgrid": False})
+    return Panel("", traces, 45 * len(_LEVELS), {**axis, "showgrid": False})
 
 
 def _spans(events: list[dict[str, Any]], kind: str, time_s: np.ndarray) -> list[tuple[float, float]]:
@@ -139,20 +168,23 @@ def _spans(events: list[dict[str, Any]], kind: str, time_s: np.ndarray) -> list[
 def _breathing(timeline: Timeline, epochs: Series, events: list[dict[str, Any]]) -> Panel:
     rate = breathing.panel(timeline, epochs, 130)
     traces: list[Trace] = [{**each, "showlegend": False} for each in rate.traces]
-    if pauses := _spans(events, "pause", epochs["time_s"]):
+    for kind, (name, symbol, colour, height) in _MARKS.items():
+        if not (spans := _spans(events, kind, epochs["time_s"])):
+            continue
         traces.append(
             {
-                "name": "Pause in breathing",
-                "x": timeline.x([start for start, _ in pauses]),
-                "y": [rate.axis["range"][0] + 1] * len(pauses),
-                "text": [f"{end - start:.0f} s" for start, end in pauses],
+                "name": name,
+                "x": timeline.x([start for start, _ in spans]),
+                "y": [rate.axis["range"][0] + height] * len(spans),
+                "text": [f"{end - start:.0f} s" for start, end in spans],
                 "mode": "markers",
                 "marker": {
-                    "symbol": "line-ns",
-                    "size": 9,
-                    "line": {"width": 1.5, "color": "var(--series-5)"},
+                    "symbol": symbol,
+                    "size": 9 if kind == "pause" else 5,
+                    "color": f"var(--{colour})",
+                    "line": {"width": 1.5, "color": f"var(--{colour})"},
                 },
-                "hovertemplate": "%{text}<extra>Pause</extra>",
+                "hovertemplate": f"%{{text}}<extra>{name}</extra>",
             }
         )
     return Panel("Breaths/min", traces, rate.height_px, rate.axis)

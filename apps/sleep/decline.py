@@ -46,7 +46,7 @@ _SIGNS = (
 
 
 def current_decline(subject: Subject, today: date | None = None) -> Decline | None:
-    """The decline that still holds `today`, if any. Nights of another stager are not compared."""
+    """The decline that still holds `today`, if any. Only nights of one stager and version are compared."""
     today = today or subject.facility.today()
     nights = list(
         subject.nights.filter(
@@ -55,8 +55,8 @@ def current_decline(subject: Subject, today: date | None = None) -> Decline | No
     )
     if not nights or nights[-1].evening < today - _STALE_AFTER:
         return None
-    stager = (nights[-1].method, nights[-1].model_number)
-    return find_decline([each for each in nights if (each.method, each.model_number) == stager])
+    stagers = [(each.method, each.version, each.model_number) for each in nights]
+    return find_decline([each for each, stager in zip(nights, stagers, strict=True) if stager == stagers[-1]])
 
 
 def find_decline(nights: Sequence[Night]) -> Decline | None:

@@ -11,14 +11,18 @@ from apps.recordings.models import Result, Session
 from apps.recordings.results import read_events, read_table
 from sensing.arrays import Bools, Floats
 from sensing.result import Series
-from sensing.sleep.pauses import Pause, find_pauses
-from sensing.sleep.signals import Signals
+from sensing.sleep.analysis import VERSION
+from sensing.sleep.chest import ChestFindings, search_chest
+from sensing.sleep.pauses import Pause
+from sensing.sleep.presence import stored_presence
+from sensing.sleep.signals import WAVEFORM_COLUMNS, Signals
 
 _HOUR_S = 3600
 # A pause is judged against the breaths around it.
 _CONTEXT_S = 300
 
-KnownPauses = dict[str, list[list[float]]]
+# By hour and checksum: the fields of its `ChestFindings`.
+KnownPauses = dict[str, dict[str, list[list[float]]]]
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,8 @@ class _Joined:
     pauses: list[Pause] | None = None
 
     def __post_init__(self) -> None:
-        self.rate, self.amplitude, self.moving, self.present = np.full((4, self.size), np.nan)
+        self.rate, self.moving, self.present = np.full((3, self.size), np.nan)
+        self.waveform = {name: np.full(self.size, np.nan, np.float32) for name in WAVEFORM_COLUMNS}
         self.has_breathing: Bools = np.zeros(self.size, dtype=bool)
 
     def signals(self) -> Signals:
@@ -74,8 +79,8 @@ class _Joined:
             has_data=self.has_breathing,
             moving=self.moving,
             present=self.present,
-            amplitude=self.amplitude,
             pauses=None if self.pauses is None else sorted(self.pauses),
+            **self.waveform,
         )
 
     def add(self, motion: Result | None, breathing: Result | None) -> None:
@@ -84,14 +89,17 @@ class _Joined:
         moving, rate = moved.get("moving", nothing), breathed.get("breaths_per_min", nothing)
         new_motion = np.isfinite(moving) & np.isnan(self.moving)
         self.moving[new_motion] = moving[new_motion]
-        self.present[new_motion] = moved.get("present", nothing)[new_motion]
+        if motion:
+            present = stored_presence(motion.method, motion.version, moving, moved.get("present", nothing))
+            self.present[new_motion] = present[new_motion]
         new_breathing = np.zeros(self.size, dtype=bool)
         if breathing:
             at_work = np.isfinite(moving) | np.isfinite(rate) | (breathed.get("recorded", nothing) > 0)
             new_breathing = at_work & ~self.has_breathing
             self.has_breathing |= at_work
             self.rate[new_breathing] = rate[new_breathing]
-            self.amplitude[new_breathing] = breathed.get("amplitude", nothing)[new_breathing]
+            for name, column in self.waveform.items():
+                column[new_breathing] = breathed.get(name, nothing)[new_breathing]
             self._add_pauses(breathing, new_breathing, np.flatnonzero(moving > 0).astype(np.float64))
         result = motion or breathing
         if result and (new_motion.any() or new_breathing.any()):
@@ -119,7 +127,9 @@ class _Joined:
         chest = read_table(breathing, "waveform", *span)
         events = [each for each in read_events(breathing, *span) if each["kind"] == "pause"]
         if len(chest["time_s"]):
-            found = self._pauses_in({**chest, "time_s": chest["time_s"] + offset_s}, moving_s)
+            findings = self._search({**chest, "time_s": chest["time_s"] + offset_s}, moving_s)
+            self.waveform["shallow"][own] = findings.shallow_column(range(self.size))[own]
+            found = findings.pauses
         elif events or breathing.summary.get("pauses") is not None:
             found = [(each["start_s"] + offset_s, each["end_s"] + offset_s) for each in events]
         else:
@@ -127,20 +137,23 @@ class _Joined:
         kept = [(start, end) for start, end in found if 0 <= start < self.size and own[int(start)]]
         self.pauses = [*(self.pauses or []), *kept]
 
-    def _pauses_in(self, chest: Series, moving_s: Floats) -> list[Pause]:
+    def _search(self, chest: Series, moving_s: Floats) -> ChestFindings:
         """Hour by hour, so that a stream's rebuild searches only the hours that have changed."""
-        found: list[Pause] = []
+        found = ChestFindings([], [], [])
         for hour_s in range(0, self.size, _HOUR_S):
             edges = (hour_s - _CONTEXT_S, hour_s + _HOUR_S + _CONTEXT_S)
             part, stirred = (slice(*np.searchsorted(times, edges)) for times in (chest["time_s"], moving_s))
             arrays = (chest["time_s"][part], chest["breathing"][part], moving_s[stirred])
             if not np.isfinite(arrays[1]).any():
                 continue
-            key = f"{hour_s}:" + "-".join(f"{zlib.crc32(each.tobytes()):x}" for each in arrays)
+            key = f"{VERSION}:{hour_s}:" + "-".join(f"{zlib.crc32(each.tobytes()):x}" for each in arrays)
             if key in self.known:
                 self.searched[key] = self.known[key]
             else:
-                inside = (each for each in find_pauses(*arrays) if 0 <= each[0] - hour_s < _HOUR_S)
-                self.searched[key] = [[float(start), float(end)] for start, end in inside]
-            found += [(start, end) for start, end in self.searched[key]]
+                hour = search_chest(*arrays).within(hour_s, hour_s + _HOUR_S)
+                self.searched[key] = {
+                    name: [list(each) for each in spans] for name, spans in vars(hour).items()
+                }
+            for name, spans in vars(found).items():
+                spans += [(start, end) for start, end in self.searched[key][name]]
         return found

@@ -58,6 +58,9 @@ class Night(Walled):
     breathing_high_bpm = models.FloatField(null=True)
     pauses = models.IntegerField(null=True)
     pauses_per_hour = models.FloatField(null=True)
+    shallow_stretches = models.IntegerField(null=True)
+    disturbances_per_hour = models.FloatField(null=True)
+    restless_share = models.FloatField(null=True)
     naps = models.IntegerField(null=True)
     nap_min = models.FloatField(null=True)
 

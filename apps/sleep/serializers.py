@@ -43,7 +43,7 @@ class NightSeriesSerializer(_Plain):
 
 
 class NightEventSerializer(_Plain):
-    kind = serializers.ChoiceField(["bed_exit", "pause", "nap"])
+    kind = serializers.ChoiceField(["bed_exit", "pause", "shallow", "nap"])
     start_s = serializers.FloatField()
     end_s = serializers.FloatField()
     start = serializers.DateTimeField()

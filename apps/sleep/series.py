@@ -19,7 +19,7 @@ class NightSeries:
 
     A stage is `wake`, `rem`, `nrem`, `absent`, or "" with no data. `breaths_per_min` is the epoch's median
     and `moving` its share of seconds with movement; both are NaN if unknown. `events` are of kind `bed_exit`,
-    `pause` or `nap`, with `start_s` and `end_s` on the same clock.
+    `pause`, `shallow` or `nap`, with `start_s` and `end_s` on the same clock.
     """
 
     starts_at: datetime

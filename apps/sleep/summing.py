@@ -9,10 +9,22 @@ import numpy as np
 
 from apps.core.clock import night_bounds, on_the_hour
 from apps.sleep.models import Outcome
+from sensing.arrays import Bools
+from sensing.sleep.analysis import VERSION
+from sensing.sleep.confidence import NOTHING_SENSED, blind_epochs
 from sensing.sleep.figures import Figures
 from sensing.sleep.night import Night as Reading
 from sensing.sleep.night import read_night
-from sensing.sleep.signals import ABSENT, EPOCH_S, NO_DATA, WAKE, Signals, Stages, is_asleep
+from sensing.sleep.signals import (
+    ABSENT,
+    EPOCH_S,
+    NO_DATA,
+    SHORTEST_RECORD_S,
+    WAKE,
+    Signals,
+    Stages,
+    is_asleep,
+)
 
 FIGURES = (
     "time_in_bed_min",
@@ -34,6 +46,8 @@ FIGURES = (
     "pauses",
     "pauses_per_hour",
 )
+# Apart, because the CSV export adds columns only at its end.
+DISTURBANCE_FIGURES = ("shallow_stretches", "disturbances_per_hour", "restless_share")
 MOMENTS = {
     "in_bed_at": "start_s",
     "asleep_at": "sleep_onset_s",
@@ -43,7 +57,6 @@ MOMENTS = {
 
 # By the clock on the wall. Only a sleep that reaches into these hours can be the night's.
 NIGHT_FROM_H, NIGHT_TO_H = 21, 7
-_SHORTEST_RECORD_S = 20 * 60
 _WHOLE_NIGHT_MIN = 5 * 60
 _WHOLE_IF_CUT_MIN = 7 * 60
 _WHOLE_COVERAGE = 0.85
@@ -68,13 +81,14 @@ def night_hours_s(evening: date, zone: tzinfo) -> tuple[float, float]:
 
 
 def sum_up(signals: Signals, evening: date, zone: tzinfo, stager: Callable[[Signals], Stages]) -> Summed:
-    if signals.has_data.sum() < _SHORTEST_RECORD_S:
+    if signals.has_data.sum() < SHORTEST_RECORD_S:
         return Summed(np.full(signals.epochs, NO_DATA, dtype="<U6"), None, [])
     noon, hours_s = night_bounds(evening, zone)[0], night_hours_s(evening, zone)
     reading = read_night(signals, night_s=hours_s, stager=stager)
-    at_night = reading.stages[int(hours_s[0] // EPOCH_S) : int(hours_s[1] // EPOCH_S)]
+    hours = slice(int(hours_s[0] // EPOCH_S), int(hours_s[1] // EPOCH_S))
+    at_night, blind = reading.stages[hours], blind_epochs(reading.stages, signals)[hours]
     main = reading.main
-    if not (main or reading.naps or np.any(at_night != NO_DATA)):
+    if not (main or reading.naps or np.any(at_night != NO_DATA) or blind.any()):
         return Summed(reading.stages, None, [])
     summary = main.summary() if main else {}
     settles_s = max(hours_s[1], (summary.get("final_waking_s") or 0) + _AWAKE_FOR_GOOD_S)
@@ -82,11 +96,12 @@ def sum_up(signals: Signals, evening: date, zone: tzinfo, stager: Callable[[Sign
     # With no record of the day, no nap seen is not no nap taken.
     naps_known = bool(reading.naps) or by_day >= hours_s[0] / 2
     values = {
-        **{name: summary.get(name) for name in FIGURES},
+        **{name: summary.get(name) for name in (*FIGURES, *DISTURBANCE_FIGURES)},
         **{name: noon + timedelta(seconds=summary[its]) if main else None for name, its in MOMENTS.items()},
-        **(_slept(main, reading.stages) if main else _not_slept(at_night)),
+        **(_slept(main, reading.stages) if main else _not_slept(at_night, blind)),
         "naps": len(reading.naps) if naps_known else None,
         "nap_min": sum(nap.total_sleep_min for nap in reading.naps) if naps_known else None,
+        "version": VERSION,
         "starts_at": noon,
         "settles_at": noon + timedelta(seconds=min(settles_s, len(signals.has_data))),
     }
@@ -117,12 +132,14 @@ def _slept(main: Figures, stages: Stages) -> dict[str, Any]:
     }
 
 
-def _not_slept(at_night: Stages) -> dict[str, Any]:
+def _not_slept(at_night: Stages, blind: Bools) -> dict[str, Any]:
     coverage = float(np.mean(at_night != NO_DATA))
     if coverage < _WHOLE_COVERAGE:
         outcome, reason = Outcome.NO_DATA, f"Only {coverage:.0%} of the night's hours have data."
+        if blind.mean() > (1 - coverage) / 2:
+            reason = NOTHING_SENSED
     elif np.mean(at_night == ABSENT) > np.mean(at_night == WAKE):
-        outcome, reason = Outcome.ABSENT, "The room was empty, or the bed is out of the sensor's reach."
+        outcome, reason = Outcome.ABSENT, "The bed was empty for most of the night."
     else:
         outcome, reason = Outcome.NO_SLEEP, "The person was awake, or their breathing was not sensed."
     return {

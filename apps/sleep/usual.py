@@ -12,14 +12,14 @@ from apps.alerts.kinds import Kind
 from apps.alerts.models import Alert
 from apps.presentation.sleep import minutes, times_up
 from apps.presentation.trends import AGAINST_USUAL, USUAL_WINDOW, Measure, Usual, usual_of
-from apps.presentation.words import fact, percent
+from apps.presentation.words import UNKNOWN, fact, percent
 from apps.sleep.decline import current_decline
 from apps.sleep.models import Night, Outcome
 from apps.subjects.models import Subject
 
 # Until this hour of the morning, "last night" is still the one before.
 _MORNING_FROM = timedelta(hours=5)
-_MANY_PAUSES_PER_HOUR = 15
+_DISTURBED_PER_HOUR = 15
 
 
 @dataclass(frozen=True)
@@ -50,15 +50,16 @@ BED_EXITS = Figure(
     "bed_exits", Measure("Bed exits", "a night", 0, 2), _whole, above="Up more often", total=False
 )
 FIGURES = (
-    SLEEP,
-    Figure(
-        "efficiency",
-        Measure("Asleep, of the time in bed", "%", 0, 0.08, highest=1),
-        percent,
-        below="Asleep less of the time",
-        scale=100,
-    ),
+    Figure("time_in_bed_min", Measure("Time in bed", "hours", 1, 60), minutes, scale=1 / 60),
     BED_EXITS,
+    Figure(
+        "restless_share",
+        Measure("Restless", "% of the night", 0, 0.1, highest=1),
+        percent,
+        above="More restless",
+        scale=100,
+        total=False,
+    ),
     Figure(
         "breathing_median_bpm",
         Measure("Breathing", "a minute", 1, 1.5),
@@ -68,13 +69,28 @@ FIGURES = (
         total=False,
     ),
     Figure(
+        "disturbances_per_hour",
+        Measure("Disturbed breathing", "an hour", 1, 8),
+        _whole,
+        above="More disturbed breathing",
+        total=False,
+    ),
+    Figure(
         "pauses_per_hour",
         Measure("Pauses in breathing", "an hour", 1, 5),
         _whole,
         above="More pauses",
         total=False,
     ),
-    Figure("score", Measure("Score", "points", 0, 10, lowest=float("-inf")), _whole),
+    SLEEP,
+    Figure(
+        "efficiency",
+        Measure("Asleep, of the time in bed", "%", 0, 0.08, highest=1),
+        percent,
+        below="Asleep less of the time",
+        scale=100,
+    ),
+    Figure("score", Measure("Score (rough)", "points", 0, 10, lowest=float("-inf")), _whole),
 )
 # The columns that a list of residents' nights needs.
 COMPARED = (
@@ -113,6 +129,8 @@ class Compared:
             if label := {"below": figure.below, "above": figure.above}.get(usual.place(value)):
                 detail = f"{figure.show(value)}, usually {figure.show(usual.median)}"
                 found.append(Note(figure.name, label, detail, abs(usual.distance(value))))
+        if any(note.figure == "disturbances_per_hour" for note in found):
+            found = [note for note in found if note.figure != "pauses_per_hour"]
         return sorted(found, key=lambda note: -note.weight)
 
     @property
@@ -123,16 +141,23 @@ class Compared:
     def cells(self) -> list[tuple[str, str]]:
         """The main figures with their labels, for a table."""
         night = self.night
+        times = [f"{timezone.localtime(at):%H:%M}" for at in (night.in_bed_at, night.up_at) if at]
+        in_bed = UNKNOWN if night.partial or not times else " to ".join(times)
+        disturbed = fact("", night.disturbances_per_hour).value
+        if night.disturbances_per_hour is None and night.pauses_per_hour is not None:
+            disturbed = f"{night.pauses_per_hour:.0f} (pauses only)"
         return [
-            ("Sleep", self.slept),
+            ("In bed", f"from {times[0]}" if night.in_progress and times else in_bed),
             ("Bed exits", fact("", night.bed_exits).value),
+            ("Restless", percent(night.restless_share)),
             ("Breaths a minute", fact("", night.breathing_median_bpm, decimals=1).value),
-            ("Pauses an hour", fact("", night.pauses_per_hour, decimals=1).value),
+            ("Disturbances an hour", disturbed),
+            ("Sleep (estimate)", self.slept),
         ]
 
     @property
-    def has_many_pauses(self) -> bool:
-        return (self.night.pauses_per_hour or 0) >= _MANY_PAUSES_PER_HOUR
+    def is_disturbed(self) -> bool:
+        return (self.night.disturbances_per_hour or self.night.pauses_per_hour or 0) >= _DISTURBED_PER_HOUR
 
     @property
     def sentence(self) -> str:
@@ -158,7 +183,7 @@ _IN_DECLINE = {
 _NOT_SLEPT: dict[str, str] = {
     Outcome.NO_SLEEP: "In the room, but no sleep was seen.",
     Outcome.ABSENT: "Nobody was there for most of the night.",
-    Outcome.NO_DATA: "Too little of the night was recorded.",
+    Outcome.NO_DATA: "Too little of the night could be read.",
 }
 
 

@@ -51,18 +51,17 @@ class NightPage(_SleepPage):
     def _about(self, night: Night) -> dict[str, Any]:
         series, simple = night_series(night), self.role not in CARE_STAFF
         whole_day = "day" in self.request.GET
-        events = series.dated_events()
+        events, detailed = series.dated_events(), night.total_sleep_min and not simple
         return {
             "night": night,
             "compared": compare(night),
             "times": _times(night),
-            "facts": sleep.facts(vars(night)) if night.total_sleep_min and not simple else [],
+            "observed": sleep.observed(vars(night)) if detailed else [],
+            "facts": sleep.estimated(vars(night)) if detailed else [],
             "whole_day": whole_day,
             "figure": night_chart(night, series, self.facility.zone, simple=simple, whole_day=whole_day),
-            **{
-                f"{kind}s": [each for each in events if each["kind"] == kind]
-                for kind in ("bed_exit", "nap", "pause")
-            },
+            **{f"{kind}s": [each for each in events if each["kind"] == kind] for kind in ("bed_exit", "nap")},
+            "disturbances": [each for each in events if each["kind"] in ("pause", "shallow")],
             "sessions": self.rows(Session).filter(nights=night).order_by("started_at"),
         }
 

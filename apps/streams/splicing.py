@@ -11,11 +11,12 @@ import sensing
 from apps.presentation.view import between
 from apps.recordings import results
 from apps.recordings.models import Block, Result, Session
-from sensing import Bundle
 from sensing.arrays import Floats
 from sensing.gait.bouts import combine
-from sensing.recording import VitalsRecording
 from sensing.result import Series, jsonable
+from sensing.sleep.analysis import result_of
+from sensing.sleep.presence import stored_presence
+from sensing.sleep.signals import SHORTEST_RECORD_S, WAVEFORM_COLUMNS, Signals
 
 _PROVISIONAL = "While the stream runs, this is worked out from the stored breathing and motion."
 
@@ -144,28 +145,37 @@ def _sum_up(row: Result, fresh: sensing.Result, series: Series, events: Sequence
 
 def provisional_sleep(session: Session) -> sensing.Result | None:
     """Sleep is judged on the night as a whole, so it is staged from the series and not spliced."""
-    rows = session.results.filter(analysis__in=("motion", "breathing"))
-    series = {row.analysis: results.read_table(row) for row in rows}
-    rate = series.get("breathing", {}).get("breaths_per_min")
-    if rate is None:
+    rows = {row.analysis: row for row in session.results.filter(analysis__in=("motion", "breathing"))}
+    if "breathing" not in rows:
         return None
-    moving = series.get("motion", {}).get("moving")
-    if moving is not None and len(moving) != len(rate):
+    breathing = results.read_table(rows["breathing"])
+    rate, moving, present, pauses = breathing["breaths_per_min"], None, None, None
+    heard = np.isfinite(rate) | (breathing.get("recorded", np.zeros(len(rate))) > 0)
+    if row := rows.get("motion"):
+        motion = results.read_table(row)
+        if len(moving := motion["moving"]) != len(rate):
+            return None
+        present = stored_presence(row.method, row.version, moving, motion["present"])
+        heard |= np.isfinite(moving)
+    if not heard.any() or len(rate) <= SHORTEST_RECORD_S:
         return None
-    heard = np.isfinite(rate) | (series["breathing"].get("recorded", np.zeros(len(rate))) > 0)
-    heard |= moving is not None and np.isfinite(moving)
-    if not heard.any():
-        return None
-    vitals = VitalsRecording(
-        format="",
-        time_s=series["breathing"]["time_s"][heard],
-        breaths_per_min=rate[heard],
-        motion=None if moving is None else moving[heard],
-        simulated=session.simulated,
+    if rows["breathing"].summary.get("pauses") is not None:
+        pauses = [(each["start_s"], each["end_s"]) for each in results.read_events(rows["breathing"])]
+    columns = {name: breathing.get(name) for name in WAVEFORM_COLUMNS}
+    staged = result_of(
+        Signals(
+            breaths_per_min=rate, has_data=heard, moving=moving, present=present, pauses=pauses, **columns
+        )
     )
-    bundle = Bundle((vitals,))
-    if "sleep" not in sensing.analyses_for(bundle):
-        return None
-    staged = sensing.analyze("sleep", bundle)
-    evidence = "simulation" if "csi" in session.sensors else staged.evidence
-    return replace(staged, warnings=[*staged.warnings, _PROVISIONAL], evidence=evidence)
+    staged = replace(staged, warnings=[*staged.warnings, _PROVISIONAL], simulated=session.simulated)
+    if "csi" not in session.sensors:
+        return staged
+    return replace(
+        staged,
+        evidence="simulation",
+        confidence="fair" if staged.confidence == "good" else staged.confidence,
+        warnings=[
+            *staged.warnings,
+            "Disturbed breathing is counted in the night, and here once the stream ends.",
+        ],
+    )

@@ -12,7 +12,7 @@ from sensing import Bundle, analyze
 from sensing.simulate.bedroom import simulate_bedroom
 from sensing.simulate.night import Profile, SimulatedBody, simulate_body, simulate_day
 from sensing.sleep import relative
-from sensing.sleep.analysis import pauses_of, signals_of
+from sensing.sleep.analysis import signals_of
 from sensing.sleep.figures import figures
 from sensing.sleep.scoring import agreement
 from sensing.sleep.signals import ABSENT, NO_DATA, NREM, REM, WAKE, Stages, is_asleep
@@ -175,7 +175,7 @@ def pauses_through_radio(shape: tuple[int, int, int], seed: int, hours: float) -
     day = simulate_day(Profile(pauses_per_hour=30), seed=seed)
     start, stop = 13 * 3600, (13 + hours) * 3600
     true = [(begin - start, end - start) for begin, end in day.pauses if end > start and begin < stop]
-    found = pauses_of(in_bedroom(simulate_body(day, (start, stop)), shape, seed)) or []
+    found = signals_of(in_bedroom(simulate_body(day, (start, stop)), shape, seed)).pauses or []
     overlaps = np.array([[a < end and begin < b for a, b in found] for begin, end in true], dtype=bool)
     return len(true), int(overlaps.any(axis=1).sum()), int((~overlaps.any(axis=0)).sum())
 

@@ -8,7 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.common import DATA
+from benchmarks.common import DATA, truth
+from sensing import load
 from sensing.arrays import Floats
 from sensing.bundle import Bundle
 from sensing.recording import VitalsRecording
@@ -51,6 +52,27 @@ def airflow_night() -> AirflowNight:
     return AirflowNight(
         np.array([float(row["airflow"]) for row in rows]),
         np.array([_stage(row["stage"]) for row in rows[::EPOCH_S]]),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class CpapNight:
+    """The rate and the apnoeas are the machine's own, not an expert's."""
+
+    name: str
+    bundle: Bundle
+    median_bpm: float
+    apnoeas: list[tuple[float, ...]]
+
+
+@cache
+def cpap_night(number: int) -> CpapNight:
+    row = truth("cpap-nights")[number - 1]
+    return CpapNight(
+        row["file"].partition(".")[0],
+        load([DATA / "cpap-nights" / row["file"]]),
+        float(row["machine_median_bpm"]),
+        [tuple(map(float, each.split(":"))) for each in row["apnoeas"].split()],
     )
 
 

@@ -1,24 +1,27 @@
 """The sleep analysis of one session, from CSI, a reported rate or a breathing waveform."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from sensing.analyses import analyze, methods_for
-from sensing.arrays import Bools
+from sensing.arrays import Bools, Floats
 from sensing.bundle import Bundle
-from sensing.result import Result
+from sensing.result import Result, Series
+from sensing.sleep.chest import search_chest
 from sensing.sleep.figures import figures
 from sensing.sleep.model import SHIPPED_MODEL, RemModel
 from sensing.sleep.night import read_night
-from sensing.sleep.pauses import Pause, find_pauses
+from sensing.sleep.pauses import Pause
 from sensing.sleep.relative import stage as stage_relative
-from sensing.sleep.signals import EPOCH_S, NO_DATA, Signals, Stages
+from sensing.sleep.signals import EPOCH_S, NO_DATA, WAVEFORM_COLUMNS, Signals, Stages
 from sensing.sleep.smars import stage as stage_smars
 from sensing.sleep.vitals import reported_signals, seconds_reported, waveform_breathing
 
+VERSION = 2
 _LONGEST_DAY_S = 25 * 3600
 
 
@@ -42,15 +45,16 @@ def signals_of(bundle: Bundle) -> Signals:
         return reported_signals(bundle)
     breathing = _by_default("breathing", bundle)
     motion = _by_default("motion", bundle).series if methods_for("motion", bundle) else {}
-    pauses = pauses_of(bundle)
     first = bundle.seconds.start
+    pauses, shallow = _disturbances(bundle, breathing, motion)
+    columns = {name: breathing.series.get(name) for name in WAVEFORM_COLUMNS} | {"shallow": shallow}
     return Signals(
         breaths_per_min=breathing.series["breaths_per_min"],
-        amplitude=breathing.series["amplitude"] if breathing.method == "waveform" else None,
         moving=motion.get("moving"),
         present=motion.get("present"),
         has_data=seconds_with_data(bundle),
         pauses=None if pauses is None else [(start - first, end - first) for start, end in pauses],
+        **columns,
     )
 
 
@@ -63,19 +67,18 @@ def seconds_with_data(bundle: Bundle) -> Bools:
     return has_data
 
 
-def pauses_of(bundle: Bundle) -> list[Pause] | None:
-    """The pauses in breathing on the session's clock, or None if its sensors cannot show them."""
-    if any(vitals.breathing is not None for vitals in bundle.vitals):
-        breathing = waveform_breathing(bundle)
-    else:
-        breathing = _by_default("breathing", bundle)
+def _disturbances(
+    bundle: Bundle, breathing: Result, motion: Series
+) -> tuple[list[Pause] | None, Floats | None]:
+    """Pauses on the session's clock, and the `shallow` column. Each is None if the sensors cannot show it."""
     chest = breathing.details.get("waveform")
-    if chest is not None:
-        motion = _by_default("motion", bundle).series
-        return find_pauses(chest["time_s"], chest["breathing"], motion["time_s"][motion["moving"] > 0])
-    if breathing.summary.get("pauses") is None:
-        return None
-    return [(event["start_s"], event["end_s"]) for event in breathing.events if event["kind"] == "pause"]
+    if any(vitals.breathing is not None for vitals in bundle.vitals):
+        breathing = waveform_breathing(bundle) if bundle.csi else breathing
+    elif chest is not None:
+        found = search_chest(chest["time_s"], chest["breathing"], motion["time_s"][motion["moving"] > 0])
+        return found.pauses, found.shallow_column(bundle.seconds)
+    pauses = [(event["start_s"], event["end_s"]) for event in breathing.events if event["kind"] == "pause"]
+    return None if breathing.summary.get("pauses") is None else pauses, breathing.series.get("shallow")
 
 
 def _by_default(analysis: str, bundle: Bundle) -> Result:
@@ -89,10 +92,21 @@ def _by_default(analysis: str, bundle: Bundle) -> Result:
 
 
 def _result(bundle: Bundle, method: str, stager: Callable[[Signals], Stages], notes: list[str]) -> Result:
-    signals = signals_of(bundle)
+    staged = result_of(signals_of(bundle), bundle.seconds.start, method, stager)
+    return replace(
+        staged, warnings=[*staged.warnings, *notes], evidence="simulation" if bundle.csi else "recordings"
+    )
+
+
+def result_of(
+    signals: Signals,
+    first: int = 0,
+    method: str = "relative",
+    stager: Callable[[Signals], Stages] = stage_relative,
+) -> Result:
+    """For signals that begin at second `first` of their session."""
     night = read_night(signals, stager=stager)
     main = night.main or figures(night.stages, signals=signals)
-    first = bundle.seconds.start
     summary = main.summary() | {
         "naps": len(night.naps),
         "nap_min": sum(nap.total_sleep_min for nap in night.naps),
@@ -114,15 +128,13 @@ def _result(bundle: Bundle, method: str, stager: Callable[[Signals], Stages], no
         values.update(
             {name: at + first for name, at in values.items() if name.endswith("_s") and at is not None}
         )
-    if len(bundle.seconds) > _LONGEST_DAY_S:
-        notes = [
-            *notes,
-            "this is more than a day: the figures are its longest sleep's, and the rest are naps",
-        ]
+    notes = []
+    if len(signals.has_data) > _LONGEST_DAY_S:
+        notes.append("this is more than a day: the figures are its longest sleep's, and the rest are naps")
     return Result(
         analysis="sleep",
         method=method,
-        version=1,
+        version=VERSION,
         summary=summary,
         series={
             "time_s": first + EPOCH_S * np.arange(signals.epochs, dtype=np.float64),
@@ -132,5 +144,4 @@ def _result(bundle: Bundle, method: str, stager: Callable[[Signals], Stages], no
         coverage=float(np.mean(night.stages != NO_DATA)),
         confidence=main.confidence,
         warnings=[*main.confidence_reasons, *notes],
-        evidence="simulation" if bundle.csi else "recordings",
     )

@@ -5,13 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from sensing.arrays import quantiles, runs
+from sensing.arrays import Bools, Ints, quantiles, runs
 from sensing.result import Confidence
 from sensing.sleep.confidence import judge
 from sensing.sleep.occupancy import up_and_about
 from sensing.sleep.pauses import Pause, pause_events
 from sensing.sleep.periods import Period
-from sensing.sleep.signals import ABSENT, EPOCH_S, NO_DATA, NREM, REM, WAKE, Signals, Stages, is_asleep
+from sensing.sleep.signals import (
+    ABSENT,
+    EPOCH_S,
+    NO_DATA,
+    NREM,
+    REM,
+    WAKE,
+    Signals,
+    Stages,
+    count_of,
+    is_asleep,
+)
+
+_LEAST_DEPTH_KNOWN = 0.5
 
 
 @dataclass(frozen=True)
@@ -28,7 +41,8 @@ class Figures:
     """Times are on the clock of the stages, and None is unknown.
 
     Time in bed is wake plus sleep: minutes absent or without data stand apart, and count in nothing else.
-    The breathing range is the 5th to the 95th percentile, while asleep.
+    The breathing range is the 5th to the 95th percentile, while asleep. `restless_share` is the share of the
+    epochs in bed with a movement, from falling asleep to the last waking.
     """
 
     kind: str
@@ -54,19 +68,23 @@ class Figures:
     breathing_high_bpm: float | None
     pauses: list[Pause] | None
     pauses_per_hour: float | None
+    shallow_stretches: list[Pause] | None
+    disturbances_per_hour: float | None
+    restless_share: float | None
     coverage: float
     confidence: Confidence
     confidence_reasons: list[str]
 
     def summary(self) -> dict[str, Any]:
-        """Plain values, with bed exits and pauses as counts; `events` has their times."""
+        """Plain values, with bed exits, pauses and shallow stretches as counts; `events` has their times."""
         values = {each.name: getattr(self, each.name) for each in fields(self)}
-        pauses = None if self.pauses is None else len(self.pauses)
-        return values | {"bed_exits": len(self.bed_exits), "pauses": pauses}
+        counted = ("bed_exits", "pauses", "shallow_stretches")
+        return values | {name: len(values[name]) for name in counted if values[name] is not None}
 
     def events(self) -> list[dict[str, Any]]:
         exits = [{"kind": "bed_exit", **vars(each)} for each in self.bed_exits]
-        return exits + pause_events(self.pauses or [])
+        shallow = [{"kind": "shallow", "start_s": a, "end_s": b} for a, b in self.shallow_stretches or []]
+        return exits + pause_events(self.pauses or []) + shallow
 
 
 def sleep_score(nrem_min: float, rem_min: float, wake_min: float) -> float:
@@ -87,14 +105,15 @@ def figures(stages: Stages, period: Period | None = None, signals: Signals | Non
     # Sleep may have come during an outage that led up to the first sleep seen.
     onset_seen = sleep and (onset == 0 or stages[onset - 1] != NO_DATA)
 
-    vanishings = _vanishings(stages, onset, waking, signals)
-    # Nobody leaves a bed and comes back without moving.
-    exits = [each for each in vanishings if each.seen or not _watched(each, signals)]
+    exits = _bed_exits(stages, onset, waking, signals)
     pauses = _pauses(stages, period, signals)
     low, median, high = _breathing(slept if sleep else np.arange(period.start, period.stop), signals)
-    pauses_per_hour = len(pauses) * 60 / sleep if pauses is not None and sleep else None
+    in_sleep = sum(stages[int(start // EPOCH_S)] != WAKE for start, _ in pauses or ())
+    pauses_per_hour = int(in_sleep) * 60 / sleep if pauses is not None and sleep else None
+    shallow, disturbances_per_hour = _disturbances(slept, pauses_per_hour, signals)
+    unseen_absences = sum(not each.seen for each in exits)
     confidence, reasons = judge(
-        stages, period, signals, pauses_per_hour, sum(not each.seen for each in vanishings)
+        stages, period, signals, pauses_per_hour, disturbances_per_hour, unseen_absences
     )
     return Figures(
         kind=period.kind,
@@ -120,6 +139,9 @@ def figures(stages: Stages, period: Period | None = None, signals: Signals | Non
         breathing_high_bpm=high,
         pauses=pauses,
         pauses_per_hour=pauses_per_hour,
+        shallow_stretches=shallow,
+        disturbances_per_hour=disturbances_per_hour,
+        restless_share=_restless_share(stages, onset, waking, signals),
         coverage=float(np.mean(inside != NO_DATA)) if len(inside) else 0.0,
         confidence=confidence,
         confidence_reasons=reasons,
@@ -130,7 +152,7 @@ def _minutes(stages: Stages, name: str) -> float:
     return int(np.count_nonzero(stages == name)) * EPOCH_S / 60
 
 
-def _vanishings(stages: Stages, onset: int, waking: int, signals: Signals | None) -> list[BedExit]:
+def _bed_exits(stages: Stages, onset: int, waking: int, signals: Signals | None) -> list[BedExit]:
     """Leaving the room, or minutes of walking about in it, between falling asleep and the last waking."""
     absent = stages == ABSENT
     out = absent if signals is None else absent | (up_and_about(signals) & (stages == WAKE))
@@ -153,12 +175,6 @@ def _vanishings(stages: Stages, onset: int, waking: int, signals: Signals | None
     ]
 
 
-def _watched(span: BedExit, signals: Signals | None) -> bool:
-    if signals is None:
-        return False
-    return bool(signals.seconds_motion_known()[int(span.start_s) : int(span.end_s)].mean() > 0.9)
-
-
 def _pauses(stages: Stages, period: Period, signals: Signals | None) -> list[Pause] | None:
     if signals is None or signals.pauses is None:
         return None
@@ -170,15 +186,52 @@ def _pauses(stages: Stages, period: Period, signals: Signals | None) -> list[Pau
     ]
 
 
+def _disturbances(
+    slept: Ints, pauses_per_hour: float | None, signals: Signals | None
+) -> tuple[list[Pause] | None, float | None]:
+    """The shallow stretches in sleep that hold no pause, and how many of both there are in an hour.
+
+    Waking breaths rise and fall anyway. The hours are those of sleep whose depth of breathing could be seen.
+    """
+    if signals is None or pauses_per_hour is None:
+        return None, None
+    asleep = _seconds_of(slept, signals)
+    seen_s = np.count_nonzero(asleep & signals.seconds_depth_known())
+    if not seen_s or seen_s < _LEAST_DEPTH_KNOWN * asleep.sum():
+        return None, None
+    paused, moving = signals.seconds_paused(), signals.seconds_moving()
+    shallow = [
+        (float(start), float(stop))
+        for start, stop in runs(signals.seconds_shallow())
+        if asleep[start] and not paused[start:stop].any() and moving[start:stop].mean() < 0.5
+    ]
+    return shallow, pauses_per_hour + 3600 * len(shallow) / int(seen_s)
+
+
+def _restless_share(stages: Stages, onset: int, waking: int, signals: Signals | None) -> float | None:
+    """Only from a motion sensor: a waveform's bursts miss too much to be compared with it."""
+    if signals is None:
+        return None
+    in_bed = ((stages == WAKE) | is_asleep(stages))[onset:waking]
+    watched = in_bed & (count_of(signals.seconds_motion_known())[onset:waking] >= EPOCH_S / 2)
+    if watched.sum() <= in_bed.sum() / 2:
+        return None
+    return float(np.mean(count_of(signals.seconds_moving())[onset:waking][watched] >= 2))
+
+
+def _seconds_of(epochs: Ints, signals: Signals) -> Bools:
+    chosen = np.zeros(signals.epochs, dtype=bool)
+    chosen[epochs] = True
+    return np.repeat(chosen, EPOCH_S)[: len(signals.has_data)]
+
+
 def _breathing(
     epochs: np.ndarray, signals: Signals | None
 ) -> tuple[float | None, float | None, float | None]:
     if signals is None:
         return None, None, None
-    chosen = np.zeros(signals.epochs, dtype=bool)
-    chosen[epochs] = True
     rate = signals.breaths_per_min
-    rates = rate[np.repeat(chosen, EPOCH_S)[: len(rate)] & np.isfinite(rate)]
+    rates = rate[_seconds_of(epochs, signals) & np.isfinite(rate)]
     if len(rates) < EPOCH_S:
         return None, None, None
     low, median, high = quantiles(rates, 0.05, 0.5, 0.95)

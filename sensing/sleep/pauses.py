@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import maximum_filter1d
 
 from sensing.arrays import Bools, Floats, padded, runs
-from sensing.sleep.waveform import GRID_HZ, Piece, breathing_rate, pieces, smooth
+from sensing.sleep.depth import SWING_S, each_second, swing_of
+from sensing.sleep.waveform import GRID_HZ, Piece, smooth
 
 Pause = tuple[float, float]
 
@@ -18,7 +19,6 @@ class PauseParameters:
 
     shortest_s: float = 10.0
     longest_s: float = 120.0
-    flat_s: int = 5
     flat_share: float = 0.2
     noisy_flat_share: float = 0.33
     noisy_read_share: float = 0.4
@@ -32,19 +32,6 @@ class PauseParameters:
 _RULES = PauseParameters()
 
 
-def find_pauses(time_s: Floats, waveform: Floats, moving_s: Floats | None = None) -> list[Pause]:
-    """The (start, end) of each pause in a chest or airflow waveform, on its own clock. NaN is a gap.
-
-    `moving_s` lists the seconds with body movement, if known: a pause is never reported across one.
-    """
-    found = [
-        pause
-        for piece in pieces(time_s, waveform)
-        for pause in pauses_in(piece, breathing_rate(piece.values)[0])
-    ]
-    return found if moving_s is None else while_still(found, moving_s)
-
-
 def while_still(pauses: list[Pause], moving_s: Floats) -> list[Pause]:
     # Movement is stamped a few seconds wide, and a gasp often ends a pause, so the edges do not count.
     return [
@@ -55,19 +42,19 @@ def while_still(pauses: list[Pause], moving_s: Floats) -> list[Pause]:
 def pauses_in(piece: Piece, breaths_per_min: Floats) -> list[Pause]:
     """Stretches far flatter than the breaths on both sides of them, that begin in the piece's own seconds."""
     read = np.isfinite(breaths_per_min)
-    swing = _swing(piece.values)
-    depth = _usual(swing[GRID_HZ // 2 :: GRID_HZ], read, piece.first_s)
+    swing = swing_of(piece.values)
+    depth = _usual(each_second(swing), read, piece.first_s)
     # A faint signal is never flat. But noise is as strong above the rate of breathing as at it, and shallow
     # breaths are not, so where the rest looks like noise more of it is allowed.
     slow = smooth(piece.values, _RULES.noise_split_samples)
-    slow_swing = _swing(slow)
-    only_noise = slow_swing < _RULES.noise_ratio * _swing(piece.values - slow)
+    slow_swing = swing_of(slow)
+    only_noise = slow_swing < _RULES.noise_ratio * swing_of(piece.values - slow)
     only_noise &= _usual(breaths_per_min, read, piece.first_s) < _RULES.noise_split_bpm
     only_noise &= np.repeat(smooth(read * 1.0, 2 * _RULES.context_s + 1), GRID_HZ) > _RULES.noisy_read_share
     still = (swing < _RULES.flat_share * depth) | (
         only_noise & (slow_swing < _RULES.noisy_flat_share * depth)
     )
-    flat = maximum_filter1d(still, _RULES.flat_s * GRID_HZ)
+    flat = maximum_filter1d(still, SWING_S * GRID_HZ)
     flank = _RULES.flank_s * GRID_HZ
     found = []
     for start, stop in runs(flat):
@@ -82,12 +69,6 @@ def pauses_in(piece: Piece, breaths_per_min: Floats) -> list[Pause]:
         ):
             found.append((start_s, piece.first_s + stop / GRID_HZ))
     return found
-
-
-def _swing(values: Floats) -> Floats:
-    width = _RULES.flat_s * GRID_HZ
-    swing: Floats = maximum_filter1d(values, width) - minimum_filter1d(values, width)
-    return swing
 
 
 def _usual(per_second: Floats, read: Bools, first_s: int) -> Floats:

@@ -9,10 +9,10 @@ trained; and a hidden Markov model joins the epochs.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import correlate1d, median_filter, minimum_filter1d
+from scipy.ndimage import correlate1d
 
 from sensing.arrays import Bools, Floats, runs
+from sensing.sleep.irregularity import WINDOW_EPOCHS, irregularity
 from sensing.sleep.occupancy import occupancy
 from sensing.sleep.signals import (
     EPOCH_S,
@@ -22,7 +22,6 @@ from sensing.sleep.signals import (
     Stages,
     count_of,
     is_asleep,
-    row_quantiles,
     share_of,
     widened,
 )
@@ -33,8 +32,7 @@ from sensing.sleep.transitions import REM_SHARE, REM_SHARE_STEP_EPOCHS, most_lik
 class RelativeParameters:
     """Weights are log-likelihoods per epoch, against NREM. They are small because windows overlap."""
 
-    window_epochs: int = 11
-    baseline_epochs: int = 241
+    long_record_epochs: int = 241
     restless_epochs: int = 21
     rem_above_z: float = 1.5
     weight_per_z: float = 0.5
@@ -42,16 +40,21 @@ class RelativeParameters:
     weight_of_moving: float = 6.0
     weight_of_restless: float = 8.0
     weight_of_lost: float = 3.0
-    # Differences below these are the estimator's noise, however steady the night.
-    least_spread_step: float = 0.15
-    least_deviation_step: float = 0.015
+    # A motion sensor that sees a still body outweighs a lost rate, which may be only a weak signal.
+    most_lost_if_watched: float = 0.5
+    burst_epochs: int = 41
+    weight_of_bursts: float = 12.0
+    most_bursts_asleep: float = 0.1
+    weight_of_beginning: float = 4.0
+    beginning_epochs: int = 50
+    watched_beginning_epochs: int = 20
     most_twitching_asleep: float = 0.2
-    longest_unread_epochs: int = 30
+    longest_unread_epochs: int = 10
+    new_recording_after_epochs: int = 360
     new_sleep_after_epochs: int = 180
 
 
 _RULED_OUT = -30.0
-_EPOCHS_AT_ONCE = 240
 
 
 def stage(signals: Signals, rules: RelativeParameters | None = None) -> Stages:
@@ -70,61 +73,26 @@ def stage(signals: Signals, rules: RelativeParameters | None = None) -> Stages:
     occupied = stages == WAKE
 
     restless = _restlessness(signals, occupied, rules)
-    calm = occupied & (restless < 0.2) & (read > 0.3)
-    lost = _lost_breathing(signals, occupied, calm)
-    irregular = rules.weight_per_z * np.clip(
-        _irregularity(signals, occupied, calm, rules) - rules.rem_above_z, -2, 3
-    )
+    burst_density = _burst_density(signals, occupied, rules)
+    calm = occupied & (restless + burst_density < 0.2) & (read > 0.3)
+    lost = _lost_breathing(signals, occupied, calm).clip(max=np.where(watched, rules.most_lost_if_watched, 1))
+    above = np.nan_to_num(irregularity(signals, occupied, calm) - rules.rem_above_z)
+    irregular = rules.weight_per_z * above.clip(-2, 3)
     awake = (
         rules.wake_bias
-        + rules.weight_of_moving * moving
+        + rules.weight_of_moving * (moving + share_of(signals.seconds_bursting(), signals.has_data))
+        + rules.weight_of_bursts * burst_density
+        + rules.weight_of_beginning * _beginning(signals, watched, rules)
         + rules.weight_of_restless * np.maximum(restless - 0.05, 0)
         + rules.weight_of_lost * lost
     )
     # Waking breaths are as uneven as those of REM: it is movement and lost breaths that part the two.
     evidence = np.column_stack([awake + np.maximum(irregular, -0.5), np.zeros(len(stages)), irregular])
-    evidence[_nearby(read, occupied, rules.window_epochs) == 0, 1:] = _RULED_OUT
+    evidence[_nearby(read, occupied, WINDOW_EPOCHS) == 0, 1:] = _RULED_OUT
 
     first_pass = _decode(stages, evidence)
     evidence[:, 2] += _rem_timing(is_asleep(first_pass), rules)
     return _decode(stages, evidence)
-
-
-def rate_quantiles(signals: Signals, among: Bools, window_epochs: int) -> Floats:
-    """The 25th, 50th, 75th and 90th percentile of the rate over the minutes around each epoch."""
-    reach = window_epochs // 2
-    found = np.empty((4, len(among)))
-    for start in range(0, len(among), _EPOCHS_AT_ONCE):
-        stop = min(start + _EPOCHS_AT_ONCE, len(among))
-        low, high = max(0, start - reach), min(stop + reach, len(among))
-        rates = np.where(among[low:high, None], signals.rates_by_epoch(low, high), np.nan)[:, ::2]
-        padded = np.pad(rates, ((reach - start + low, reach - high + stop), (0, 0)), constant_values=np.nan)
-        windows = sliding_window_view(padded, window_epochs, axis=0).reshape(stop - start, -1)
-        found[:, start:stop] = row_quantiles(windows, (0.25, 0.5, 0.75, 0.9), min_count=EPOCH_S)
-    return found
-
-
-def _irregularity(signals: Signals, occupied: Bools, calm: Bools, rules: RelativeParameters) -> Floats:
-    """How much faster and more uneven breathing is than this night's usual, in standard deviations."""
-    low, middle, high, top = rate_quantiles(signals, occupied, rules.window_epochs)
-    usual = calm & np.isfinite(middle)
-    if not usual.any():
-        return np.full(len(calm), rules.rem_above_z)
-    trend = median_filter(middle[usual], min(rules.baseline_epochs, int(usual.sum())), mode="reflect")
-    baseline = np.interp(np.arange(len(calm)), np.flatnonzero(usual), trend)
-    deviation = _standardised(top / baseline, usual, rules.least_deviation_step)
-    spread = _standardised(np.log((high - low) / baseline + 0.015), usual, rules.least_spread_step)
-    irregular = np.nan_to_num((deviation + spread) / 2, nan=rules.rem_above_z)
-    # Percentiles rise once a quarter of their window is irregular, so that much is taken off each end again.
-    trimmed: Floats = minimum_filter1d(irregular, rules.window_epochs // 2)
-    return trimmed
-
-
-def _standardised(feature: Floats, usual: Bools, least_step: float) -> Floats:
-    """Scaled by the lower half of the night, which REM and wake do not reach."""
-    low, middle = np.percentile(feature[usual], (16, 50))
-    scaled: Floats = (feature - middle) / max(middle - low, least_step)
-    return scaled
 
 
 def _restlessness(signals: Signals, occupied: Bools, rules: RelativeParameters) -> Floats:
@@ -135,10 +103,37 @@ def _restlessness(signals: Signals, occupied: Bools, rules: RelativeParameters) 
     # It takes movement both before and after, or every waking would eat into the sleep around it.
     before, after = (_nearby(stirred, occupied, rules.restless_epochs, side) for side in (-1, 1))
     restless: Floats = np.sqrt(before * after)
-    if occupied.sum() < rules.baseline_epochs:
+    if occupied.sum() < rules.long_record_epochs:
         return restless
     usual = min(float(np.percentile(restless[occupied], 25)), rules.most_twitching_asleep)
     return (restless - usual).clip(min=0)
+
+
+def _burst_density(signals: Signals, occupied: Bools, rules: RelativeParameters) -> Floats:
+    """The share of epochs with a burst over some ten minutes, beyond that of the record's calmest quarter.
+
+    Only large movements make a burst, so fewer of them mean wake than of a motion sensor's.
+    """
+    density = _nearby(count_of(signals.seconds_bursting()) > 0, occupied, rules.burst_epochs)
+    usual = min(float(np.percentile(density[occupied], 25)), rules.most_bursts_asleep)
+    return (density - usual).clip(min=0)
+
+
+def _beginning(signals: Signals, watched: Bools, rules: RelativeParameters) -> Floats:
+    """A recording begins awake: 1 at its start, fading over the time that it takes to fall asleep.
+
+    One whose motion sensor sees nothing in the first minutes was begun during sleep. An outage is no start.
+    """
+    recorded = np.flatnonzero(count_of(signals.has_data))
+    stirred = count_of(signals.seconds_moving()) >= 2
+    beginning = np.zeros(signals.epochs)
+    for start in recorded[np.diff(recorded, prepend=-np.inf) > rules.new_recording_after_epochs]:
+        first = slice(start, start + WINDOW_EPOCHS)
+        is_watched = watched[first].mean() > 0.5
+        if stirred[first].any() or not is_watched:
+            fading = rules.watched_beginning_epochs if is_watched else rules.beginning_epochs
+            beginning[start:] = np.exp(-np.arange(signals.epochs - start) / fading)
+    return beginning
 
 
 def _lost_breathing(signals: Signals, occupied: Bools, calm: Bools) -> Floats:
@@ -167,7 +162,7 @@ def _rem_timing(asleep: Bools, rules: RelativeParameters) -> Floats:
             at_start[start:] = slept[start]
     steps = (slept - at_start) / REM_SHARE_STEP_EPOCHS - 0.5
     share = np.interp(steps, np.arange(len(REM_SHARE)), REM_SHARE)
-    odds: Floats = np.log(share / REM_SHARE.mean()) / np.sqrt(rules.window_epochs)
+    odds: Floats = np.log(share / REM_SHARE.mean()) / np.sqrt(WINDOW_EPOCHS)
     return odds
 
 

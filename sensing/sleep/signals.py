@@ -13,6 +13,7 @@ from sensing.errors import InputError
 from sensing.sleep.pauses import Pause
 
 EPOCH_S = 30
+SHORTEST_RECORD_S = 20 * 60
 WAKE, NREM, REM, ABSENT, NO_DATA = "wake", "nrem", "rem", "absent", ""
 
 # One of the five words above for each 30 s.
@@ -20,6 +21,8 @@ Stages = NDArray[np.str_]
 
 # A waveform this much weaker than the breaths of the same record is the sensor's own noise.
 _FAINT_SHARE = 0.15
+# The fields of `Signals` that are columns of a waveform's breathing series.
+WAVEFORM_COLUMNS = ("amplitude", "shallow", "burst", "unevenness")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,7 +30,8 @@ class Signals:
     """Equally long arrays, where index k is second k. Gaps are seconds where `has_data` is false.
 
     `breaths_per_min` and `amplitude` are the breathing analysis's series, `moving` and `present` (1, 0 or
-    NaN) the motion analysis's. `pauses` is None when the sensor cannot show them.
+    NaN) the motion analysis's. `pauses` is None when the sensor cannot show them. `shallow` and `burst` (1, 0
+    or NaN) and `unevenness` come from a waveform: see `depth`.
     """
 
     breaths_per_min: Floats
@@ -36,9 +40,17 @@ class Signals:
     present: Floats | None = None
     amplitude: Floats | None = None
     pauses: Sequence[Pause] | None = None
+    shallow: Floats | None = None
+    burst: Floats | None = None
+    unevenness: Floats | None = None
 
     def __post_init__(self) -> None:
-        columns = (self.breaths_per_min, self.moving, self.present, self.amplitude)
+        columns = (
+            self.breaths_per_min,
+            self.moving,
+            self.present,
+            *(getattr(self, name) for name in WAVEFORM_COLUMNS),
+        )
         if any(column is not None and len(column) != len(self.has_data) for column in columns):
             raise InputError("the per-second series of a night must be equally long")
 
@@ -54,6 +66,19 @@ class Signals:
 
     def seconds_present(self) -> Bools:
         return self._is_set(self.present)
+
+    def seconds_empty(self) -> Bools:
+        return self._is_set(None if self.present is None else self.present == 0)
+
+    def seconds_shallow(self) -> Bools:
+        return self._is_set(self.shallow)
+
+    def seconds_depth_known(self) -> Bools:
+        return self._is_set(None if self.shallow is None else np.isfinite(self.shallow))
+
+    def seconds_bursting(self) -> Bools:
+        """Movement that the waveform shows, where no motion sensor was watching."""
+        return self._is_set(self.burst) & ~self.seconds_motion_known()
 
     def seconds_motion_known(self) -> Bools:
         return self._is_set(None if self.moving is None else np.isfinite(self.moving))
@@ -73,14 +98,16 @@ class Signals:
         present = self.present
         if self.amplitude is not None and np.isfinite(self.amplitude[read]).any():
             # Breaths come in long runs, and hum in scraps, so the runs set the scale.
-            steady = (
-                read & (uniform_filter1d(read.astype(np.float64), 301) > 0.8) & np.isfinite(self.amplitude)
-            )
+            read_share = uniform_filter1d(read.astype(np.float64), 301)
+            steady = read & (read_share > 0.8) & np.isfinite(self.amplitude)
             level = np.nanpercentile(self.amplitude[steady if steady.any() else read], 75)
             faint = self.amplitude < _FAINT_SHARE * level
             read &= ~faint | steady
             if steady.any():
-                present = np.where(np.isfinite(self.amplitude), ~faint, self.seconds_present()) * 1.0
+                # Faint breaths that keep showing are a weak sleeper's, and no empty bed.
+                by_strength = np.where(faint, np.where(read_share > 0.4, np.nan, 0.0), 1.0)
+                elsewhere = np.nan if present is None else present
+                present = np.where(np.isfinite(self.amplitude), by_strength, elsewhere)
         if self.amplitude is None and (read | np.isnan(self.breaths_per_min)).all():
             return self
         rate = np.where(read, self.breaths_per_min, np.nan)

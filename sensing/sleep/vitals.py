@@ -1,20 +1,21 @@
 """Motion and breathing, second by second, from a device that reports vitals or a breathing waveform."""
 
-import math
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sensing.arrays import Bools, Floats, median, padded, usual_interval_s
+from sensing.arrays import Bools, Floats, median
 from sensing.bundle import Bundle, once_per_bundle
 from sensing.errors import InputError
 from sensing.recording import VitalsRecording
 from sensing.result import Confidence, Result, Series
+from sensing.sleep.depth import burst_seconds, each_second, shallow_seconds, swing_of, unevenness
 from sensing.sleep.pauses import Pause, pause_events, pauses_in, reported_pauses, while_still
-from sensing.sleep.signals import Signals
-from sensing.sleep.waveform import breathing_rate, pieces
+from sensing.sleep.per_second import per_second, seconds_where
+from sensing.sleep.presence import presence
+from sensing.sleep.signals import WAVEFORM_COLUMNS, Signals
+from sensing.sleep.waveform import Piece, breathing_rate, pieces
 
 # Where the WiFi motion statistic, which a gateway passes on, counts as movement.
 MOVING_FROM = 0.3
@@ -22,18 +23,13 @@ MOVING_FROM = 0.3
 _LARGEST_MOTION = 1.001
 _PLAUSIBLE_BPM = (3.0, 70.0)
 _SLOWEST_WAVEFORM_HZ = 0.9
-# A device that reports less often than once a second is believed until its next report is due.
-_LONGEST_REPORT_INTERVAL_S = 65.0
-_BLOCK_S = 3600
-
-_Columns = Callable[[VitalsRecording], list[Floats | None]]
 
 
 @once_per_bundle
 def reported_motion(bundle: Bundle) -> Result:
-    """The device's own motion statistic. Someone is present while it shows movement or breathing."""
+    """The device's own motion statistic. See `presence` for who counts as there, and as gone."""
     breathing = _seconds_breathing(bundle)
-    statistic = _per_second(bundle, _motion)
+    statistic = per_second(bundle, _motion)
     impossible = (statistic > _LARGEST_MOTION) | (statistic < -_LARGEST_MOTION)
     statistic[impossible] = np.nan
     known = np.isfinite(statistic)
@@ -43,13 +39,13 @@ def reported_motion(bundle: Bundle) -> Result:
     return Result(
         analysis="motion",
         method="reported",
-        version=1,
+        version=2,
         summary={"motion_fraction": float(moving.sum() / known.sum()) if known.any() else None},
         series={
             "time_s": _stamps(bundle),
             "statistic": statistic,
             "moving": _flags(moving, known),
-            "present": _flags(moving | breathing, known | breathing),
+            "present": presence(moving, breathing, known).astype(np.float64),
         },
         coverage=coverage,
         confidence=_confidence(coverage),
@@ -60,16 +56,22 @@ def reported_motion(bundle: Bundle) -> Result:
 @once_per_bundle
 def reported_breathing(bundle: Bundle) -> Result:
     """The device's own rate. Zero is no reading; a short run of zeros between readings is a pause."""
-    rate = _per_second(bundle, _rate)
+    rate = per_second(bundle, _rate)
     pauses, odd = _sift(bundle, rate)
     low, high = _PLAUSIBLE_BPM
     warnings = [f"{odd} s with a rate outside {low:g} to {high:g} a minute were left out"] if odd else []
-    return _breathing_result(bundle, "reported", {"breaths_per_min": rate}, pauses or None, warnings)
+    series: Series = {"breaths_per_min": rate}
+    found = pauses or None
+    # A waveform beside the rate shows what a rate cannot.
+    if (waveform := _readable_waveform(bundle)) and waveform.coverage:
+        series |= {name: waveform.series[name] for name in WAVEFORM_COLUMNS if name != "amplitude"}
+        found = [(event["start_s"], event["end_s"]) for event in waveform.events]
+    return _breathing_result(bundle, "reported", series, found, warnings)
 
 
 def reported_signals(bundle: Bundle) -> Signals:
     """What the two analyses above would give the stager, in a sixth of the memory."""
-    rate = _per_second(bundle, _rate, np.float32)
+    rate = per_second(bundle, _rate, np.float32)
     pauses, _ = _sift(bundle, rate)
     first = bundle.seconds.start
     signals = Signals(
@@ -79,12 +81,12 @@ def reported_signals(bundle: Bundle) -> Signals:
     )
     if all(vitals.motion is None for vitals in bundle.vitals):
         return signals
-    known = _seconds_where(bundle, _motion, lambda statistic: np.abs(statistic) <= _LARGEST_MOTION)
+    known = seconds_where(bundle, _motion, lambda statistic: np.abs(statistic) <= _LARGEST_MOTION)
     moving, breathing = known & _seconds_moving(bundle), np.isfinite(rate)
     return replace(
         signals,
         moving=_flags(moving, known, np.float16),
-        present=_flags(moving | breathing, known | breathing, np.float16),
+        present=presence(moving, breathing, known),
     )
 
 
@@ -109,9 +111,11 @@ def _flags(is_set: Bools, known: Bools, dtype: type[np.floating[Any]] = np.float
 
 @once_per_bundle
 def waveform_breathing(bundle: Bundle) -> Result:
-    """The rate and the pauses in a waveform. The series also has the waveform's `amplitude` (RMS)."""
+    """The rate and the pauses in a waveform. The series also has its `amplitude` (RMS), and see `depth`."""
     first = bundle.seconds.start
-    rate, amplitude = np.full((2, len(bundle.seconds)), np.nan)
+    series: Series = {
+        name: np.full(len(bundle.seconds), np.nan) for name in ("breaths_per_min", *WAVEFORM_COLUMNS)
+    }
     pauses: list[Pause] = []
     warnings = []
     for vitals in bundle.vitals:
@@ -119,25 +123,52 @@ def waveform_breathing(bundle: Bundle) -> Result:
             continue
         warnings += _check_sampling(vitals)
         for piece in pieces(vitals.time_s, vitals.breathing):
-            found, rms = breathing_rate(piece.values)
+            found = _columns_of(piece)
             own = slice(piece.own.start - first, piece.own.stop - first)
             # Where two files overlap, the first one stands.
-            free = np.isnan(amplitude[own])
-            pauses += [each for each in pauses_in(piece, found) if free[int(each[0] // 1) - piece.own.start]]
-            rate[own] = np.where(free, found[piece.own_slice], rate[own])
-            amplitude[own] = np.where(free, rms[piece.own_slice], amplitude[own])
+            free = np.isnan(series["amplitude"][own])
+            pauses += [
+                each
+                for each in pauses_in(piece, found["breaths_per_min"])
+                if free[int(each[0] // 1) - piece.own.start]
+            ]
+            for name, values in found.items():
+                np.copyto(series[name][own], values[piece.own_slice], where=free)
     pauses = _while_still(bundle, sorted(pauses))
+    rate = series["breaths_per_min"]
     for start, end in pauses:
         rate[round(start) - first : round(end) - first] = np.nan
-    series: Series = {"breaths_per_min": rate, "amplitude": amplitude}
     return _breathing_result(
         bundle, "waveform", series, pauses if np.isfinite(rate).any() else None, warnings
     )
 
 
+def _columns_of(piece: Piece) -> Series:
+    rate, rms = breathing_rate(piece.values)
+    swing = each_second(swing_of(piece.values))
+    shallow = shallow_seconds(swing)
+    return {
+        "breaths_per_min": rate,
+        "amplitude": rms,
+        "shallow": shallow,
+        "burst": burst_seconds(swing, shallow),
+        "unevenness": unevenness(piece.values, swing),
+    }
+
+
+def _readable_waveform(bundle: Bundle) -> Result | None:
+    """A waveform that cannot be read is its own method's to report; motion and a rate stand without it."""
+    if all(vitals.breathing is None for vitals in bundle.vitals):
+        return None
+    try:
+        return waveform_breathing(bundle)
+    except InputError:
+        return None
+
+
 def seconds_reported(bundle: Bundle) -> Bools:
     """The seconds in which a vitals device was at work."""
-    return _seconds_where(bundle, _signs_of_work, np.isfinite)
+    return seconds_where(bundle, _signs_of_work, np.isfinite)
 
 
 def _motion(vitals: VitalsRecording) -> list[Floats | None]:
@@ -170,12 +201,11 @@ def _check_sampling(vitals: VitalsRecording) -> list[str]:
 
 def _seconds_breathing(bundle: Bundle) -> Bools:
     if any(vitals.breaths_per_min is not None for vitals in bundle.vitals):
-        return _seconds_where(bundle, _rate, _is_plausible)
-    try:
-        read: Bools = np.isfinite(waveform_breathing(bundle).series["breaths_per_min"])
-    except InputError:
-        # A waveform that cannot be read is the breathing analysis's to report; motion stands without it.
+        return seconds_where(bundle, _rate, _is_plausible)
+    waveform = _readable_waveform(bundle)
+    if waveform is None:
         return np.zeros(len(bundle.seconds), dtype=bool)
+    read: Bools = np.isfinite(waveform.series["breaths_per_min"])
     return read
 
 
@@ -187,7 +217,7 @@ def _breathing_result(
     return Result(
         analysis="breathing",
         method=method,
-        version=1,
+        version=2,
         summary={
             "median_bpm": middle,
             "coverage": coverage,
@@ -211,57 +241,10 @@ def _confidence(coverage: float) -> Confidence:
 
 
 def _seconds_moving(bundle: Bundle) -> Bools:
-    return _seconds_where(bundle, _motion, lambda statistic: statistic >= MOVING_FROM)
+    return seconds_where(bundle, _motion, lambda statistic: statistic >= MOVING_FROM)
 
 
 def _while_still(bundle: Bundle, pauses: list[Pause]) -> list[Pause]:
     if not pauses:
         return pauses
     return while_still(pauses, _seconds_moving(bundle).nonzero()[0] + float(bundle.seconds.start))
-
-
-@once_per_bundle
-def _usual_intervals_s(bundle: Bundle) -> dict[VitalsRecording, float]:
-    return {vitals: usual_interval_s(vitals.time_s, 0.5) for vitals in bundle.vitals}
-
-
-def _per_second(bundle: Bundle, columns: _Columns, dtype: type[np.floating[Any]] = np.float64) -> Floats:
-    values = np.empty(len(bundle.seconds), dtype)
-    for place, means in _hours(bundle, columns):
-        values[place] = means
-    return values
-
-
-def _seconds_where(bundle: Bundle, columns: _Columns, test: Callable[[Floats], Bools]) -> Bools:
-    return np.concatenate([test(means) for _, means in _hours(bundle, columns)])
-
-
-def _hours(bundle: Bundle, columns: _Columns) -> Iterator[tuple[slice, Floats]]:
-    """Each second's mean, an hour at a time. Where two columns or files have one, the first stands."""
-    usual_s = _usual_intervals_s(bundle)
-    sources = [(each, values) for each in bundle.vitals for values in columns(each) if values is not None]
-    for start in range(0, len(bundle.seconds), _BLOCK_S):
-        place = slice(start, start + _BLOCK_S)
-        seconds = bundle.seconds[place]
-        merged = np.full(len(seconds), np.nan)
-        for vitals, values in sources:
-            if (blank := np.isnan(merged)).any():
-                np.copyto(merged, _means(vitals.time_s, values, seconds, usual_s[vitals]), where=blank)
-        yield place, merged
-
-
-def _means(time_s: Floats, values: Floats, own: range, usual_s: float) -> Floats:
-    """For the seconds `own`. Each report is carried on to the next, if that came on time."""
-    first = own.start - math.ceil(1.5 * _LONGEST_REPORT_INTERVAL_S)
-    size = own.stop - first
-    left, right = np.searchsorted(time_s, (first, own.stop))
-    second = np.floor(time_s[left:right]).astype(np.int64) - first
-    known = np.isfinite(values[left:right])
-    count = np.bincount(second[known], minlength=size)
-    means = np.bincount(second[known], values[left:right][known], size) / np.where(count > 0, count, np.nan)
-    if right > left and 0.5 < usual_s <= _LONGEST_REPORT_INTERVAL_S:
-        latest = np.searchsorted(second, np.arange(size), side="right") - 1
-        near_s = time_s[left : right + 1]
-        on_time = padded(near_s[1:] - near_s[:-1] < 1.5 * usual_s)[latest + 1]
-        means = np.where(on_time, means[second[latest]], means)
-    return means[own.start - first :]

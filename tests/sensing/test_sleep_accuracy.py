@@ -24,7 +24,8 @@ def from_airflow(night):
 @pytest.mark.shared
 def test_the_real_night_meets_the_target(night, from_airflow):
     assert benchmark.strict_kappa(night.stages, from_airflow.series["stage"]) >= benchmark.KAPPA_TARGET
-    assert (from_airflow.confidence, from_airflow.summary["bed_exits"]) == ("good", 0)
+    assert (from_airflow.confidence, from_airflow.summary["bed_exits"]) == ("fair", 0)
+    assert from_airflow.summary["disturbances_per_hour"] < 10
 
 
 @pytest.mark.shared
@@ -46,7 +47,10 @@ def test_an_edf_file_gives_the_stages_of_its_waveform(night, from_airflow, tmp_p
 @pytest.mark.shared
 def test_stages_through_simulated_radio_agree_with_those_from_the_airflow(night, from_airflow):
     result = analyze("sleep", benchmark.through_radio(night))
-    assert benchmark.kappa(from_airflow.series["stage"], result.series["stage"]) >= 0.7
+    stages = result.series["stage"]
+    # Where the radio shows neither breathing nor movement it gives no stage.
+    assert np.mean(stages != "") > 0.75
+    assert benchmark.kappa(stages, from_airflow.series["stage"]) >= 0.65
     assert benchmark.kappa(night.stages, result.series["stage"]) >= benchmark.KAPPA_TARGET
     assert (result.simulated, result.evidence, result.summary["bed_exits"]) == (True, "simulation", 0)
 

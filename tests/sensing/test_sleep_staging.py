@@ -35,14 +35,15 @@ def sleep_of(rate, motion=None, method=None, kept=slice(None)):
 
 
 @METHODS
-def test_an_empty_room_is_absent_despite_stray_readings(method):
+def test_silence_from_start_to_end_is_unknown_despite_stray_readings(method):
     rate, motion = steady(3)
     rate[np.arange(len(rate)) % 900 > 8] = np.nan
     motion[::500] = 0.5
     result = sleep_of(rate, motion, method)
-    assert set(result.series["stage"]) == {"absent"}
-    assert (result.summary["total_sleep_min"], result.summary["efficiency"]) == (0, None)
-    assert (result.confidence, result.warnings[0]) == ("low", "No one was found in bed.")
+    assert set(result.series["stage"]) == {""}
+    assert (result.summary["total_sleep_min"], result.summary["bed_exits"]) == (None, None)
+    assert result.confidence == "low"
+    assert "neither breathing nor movement" in result.warnings[0]
 
 
 @METHODS
@@ -53,10 +54,24 @@ def test_someone_moving_about_is_awake_even_with_a_steady_rate(method, moving_s)
     assert set(sleep_of(rate, motion, method).series["stage"]) == {"wake"}
 
 
-def test_steady_breathing_alone_is_nrem_and_not_doubted():
-    result = sleep_of(steady(7)[0])
-    assert set(result.series["stage"]) == {"nrem"}
-    assert (result.confidence, result.summary["pauses"]) == ("good", None)
+def test_a_recording_begins_awake_unless_a_motion_sensor_sees_nothing():
+    rate, motion = steady(7)
+    stages = sleep_of(rate).series["stage"]
+    assert (set(stages[:20]), set(stages[50:])) == ({"wake"}, {"nrem"})
+    assert sleep_of(rate, motion).summary["latency_min"] == 0
+    motion[20:30] = 0.8
+    assert 3 <= sleep_of(rate, motion).summary["latency_min"] <= 10
+
+
+def test_confidence_is_good_only_with_evidence_of_movement():
+    rate, motion = steady(7)
+    for result in (sleep_of(rate), sleep_of(rate, motion)):
+        assert result.confidence == "fair"
+        assert "lying awake may have been taken for sleep" in result.warnings[0]
+    motion[np.arange(len(motion)) % 1800 > 1792] = 0.8
+    result = sleep_of(rate, motion)
+    assert (result.confidence, result.summary["disturbances_per_hour"]) == ("good", None)
+    assert result.summary["restless_share"] == pytest.approx(1 / 60, abs=0.002)
 
 
 @pytest.mark.parametrize("scale", [0.7, 1.6])
@@ -88,13 +103,29 @@ def test_a_bed_exit_has_its_times_and_a_brief_loss_of_signal_is_none():
     assert (result.summary["absent_min"], result.confidence) == (10, "good")
 
 
-def test_an_absence_with_no_movement_is_doubted_and_no_bed_exit():
+def test_breathing_that_vanishes_with_no_movement_is_unknown():
     rate, motion = steady(7)
     rate[7200:8400] = np.nan
     result = sleep_of(rate, motion)
-    assert (result.events, result.summary["absent_min"], result.confidence) == ([], 20, "fair")
+    assert (result.events, result.summary["absent_min"], result.summary["no_data_min"]) == ([], 0, 20)
+    # With a rate alone, one that never fails otherwise is all the evidence that there can be.
     assert [event["seen"] for event in sleep_of(rate).events] == [False]
-    assert "may be a lost signal" in result.warnings[0]
+    assert "may be a lost signal" in " ".join(sleep_of(rate).warnings)
+
+
+@METHODS
+@pytest.mark.parametrize(("turn_s", "read_share"), [(None, 0.6), (8, 1), (20, 0.4), (45, 0.4)])
+def test_a_weak_sleeper_is_never_absent_and_never_a_bed_exit(method, turn_s, read_share):
+    rate, motion = steady(8)
+    second = np.arange(len(rate))
+    unread = second // 1800 % 2 == 1
+    rate[unread | (second % 50 >= 50 * read_share)] = np.nan
+    motion[second % 1800 >= 1800 - (turn_s or 0)] = 0.8
+    result = sleep_of(rate, motion if turn_s else None, method)
+    stages = result.series["stage"]
+    assert "absent" not in stages
+    assert set(stages.reshape(-1, 60)[1::2, 1:-2].ravel()) == {""}
+    assert (result.summary["bed_exits"], result.confidence) == (0, "low")
 
 
 def test_someone_present_but_unread_for_long_is_unknown():
@@ -107,11 +138,11 @@ def test_someone_present_but_unread_for_long_is_unknown():
     assert set(stages[120:240]) == {""}
 
 
-def test_a_rate_alone_that_stops_for_minutes_is_wake_and_no_bed_exit():
+def test_a_rate_alone_that_stops_for_minutes_is_unknown_and_no_bed_exit():
     rate, _ = steady(7)
     rate[7200:7800] = np.nan
     result = sleep_of(rate)
-    assert (set(result.series["stage"][241:259]), result.events) == ({"wake"}, [])
+    assert (set(result.series["stage"][241:259]), result.events) == ({""}, [])
 
 
 def test_a_few_seconds_tell_nothing():

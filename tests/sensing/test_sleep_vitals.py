@@ -3,7 +3,7 @@ import pytest
 
 from sensing import Bundle, InputError, analyze
 from sensing.recording import VitalsRecording
-from sensing.sleep.pauses import find_pauses
+from sensing.sleep.chest import search_chest
 
 pytestmark = pytest.mark.filterwarnings("error")
 NOON = 1_780_000_000.0
@@ -54,8 +54,8 @@ def test_pauses_of_ten_seconds_or_more_are_events_and_have_no_rate():
     found = [(event["start_s"], event["end_s"]) for event in result.events]
     assert np.array(found) == pytest.approx(np.array([(200, 212), (300, 360)]), abs=1.5)
     assert np.isnan(result.series["breaths_per_min"][302:358]).all()
-    assert find_pauses(time_s, wave) == found
-    assert find_pauses(time_s, wave, moving_s=np.array([330.0])) == found[:1]
+    assert search_chest(time_s, wave, np.zeros(0)).pauses == found
+    assert search_chest(time_s, wave, np.array([330.0])).pauses == found[:1]
 
 
 def test_gaps_shallower_breaths_and_a_lost_sensor_are_not_pauses():
@@ -94,7 +94,7 @@ def test_presence_is_movement_or_breathing():
     )
     series = analyze("motion", Bundle.of([recording])).to_json()["series"]
     assert series["moving"] == [False, True, False, None]
-    assert series["present"] == [True, True, False, None]
+    assert series["present"] == [True, True, None, None]
 
 
 def test_sparse_reports_hold_until_the_next_but_not_across_an_outage():

@@ -25,7 +25,8 @@ def test_an_uploaded_night_can_be_read(site, home, page_as):
     page.wait_for_url("**/sleep/?night=*")
     wait_for_charts(page)
     assert page.inner_text(".lead").startswith("Slept")
-    assert page.locator(".chart .ytick").all_text_contents() == ["NREM", "REM", "Awake", "Away"]
+    assert page.locator(".chart .ytick").all_text_contents() == ["Asleep", "Awake", "Away"]
+    assert "REM (rough estimate)" in page.inner_text(".night-figures")
 
     own = page_as("resident", viewport=PHONE)
     for path in ("", "trends/", "calendar/"):

@@ -55,7 +55,9 @@ def rename(subject, name):
 
 def test_nights_and_days_keep_unknown_apart_from_zero(home, export):
     rename(home.resident, FORMULA)
-    store_nights(home.resident, MONDAY - DAY, range(400, 409), bed_exits=0, simulated=True)
+    store_nights(
+        home.resident, MONDAY - DAY, range(400, 409), bed_exits=0, simulated=True, disturbances_per_hour=32.5
+    )
     store_nights(home.neighbour, MONDAY, [1])
     store_walks(home.resident, MONDAY, [0.8, None])
     store_walks(home.resident, MONDAY, [0.5], method="rssi")
@@ -69,6 +71,7 @@ def test_nights_and_days_keep_unknown_apart_from_zero(home, export):
         "",
         "true",
     ]
+    assert list(nights[0].items())[-2:] == [("disturbances_per_hour", "32.5"), ("restless_share", "")]
     days = [(each["day"], each["method"], each["speed_m_s"]) for each in csv_lines(export("gait-days.csv"))]
     assert days == [
         ("2024-06-10", "rssi", "0.5"),

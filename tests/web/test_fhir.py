@@ -30,7 +30,7 @@ def fetch(home, api):
     resident.name, resident.born_on = 'Zoë "<b>" Ω', date(1937, 2, 3)
     resident.save()
     device = Device.objects.create(facility=home.facility, name="Once the neighbour's", sensor="csi")
-    night = stored_night(resident, MONDAY, rem_min=80, latency_min=30)
+    night = stored_night(resident, MONDAY, rem_min=80, latency_min=30, disturbances_per_hour=32.5)
     night.sessions.add(store_session(resident, MIDNIGHT + DAY, device=device))
     stored_night(resident, MONDAY + DAY, partial=True, simulated=True)
     store_walks(resident, MONDAY, [0.8], cadence_spm=90)
@@ -89,6 +89,8 @@ def test_the_bundle_is_valid(fetch, first):
 
 def test_values_carry_their_codes_and_units(fetch):
     bundle = fetch()
+    [disturbed] = coded(bundle, "disturbances_per_hour")
+    assert (disturbed["valueQuantity"]["value"], disturbed["valueQuantity"]["code"]) == (32.5, "/h")
     first = {
         code: coded(bundle, code)[0]
         for code in ("93832-4", "93829-0", "103212-7", "9279-1", "55423-8", "efficiency")

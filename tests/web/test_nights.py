@@ -17,6 +17,7 @@ from apps.sleep.models import ActivityDay, Night
 from apps.sleep.series import night_series
 from apps.sleep.summing import FIGURES
 from apps.sleep.usual import compare
+from benchmarks.accuracy._disturbed import simulated
 from sensing.recording import VitalsRecording
 from sensing.simulate.bedroom import breathing_chest, simulate_bedroom
 from sensing.simulate.night import Profile
@@ -127,13 +128,14 @@ def test_a_night_in_progress_says_so_until_morning(home, day):
     assert (night.in_progress, night.partial) == (False, True)
 
 
-def test_an_empty_room_is_not_sleep_and_motion_alone_is_only_activity(home):
+def test_a_silent_room_is_no_reading_and_motion_alone_is_only_activity(home):
     time_s = night_bounds(EVENING, home.facility.zone)[0].timestamp() + np.arange(8 * 3600, 20 * 3600, 10.0)
     still = VitalsRecording(format="simulated", time_s=time_s, motion=np.full(len(time_s), 0.01))
     upload(home.neighbour, still)
     upload(home.resident, replace(still, breaths_per_min=np.zeros(len(time_s))))
     night = Night.objects.get()
-    assert (night.subject, night.outcome, night.total_sleep_min) == (home.resident, "absent", None)
+    assert (night.subject, night.outcome, night.total_sleep_min) == (home.resident, "no_data", None)
+    assert "neither breathing nor movement" in night.confidence_reasons[0]
     row = home.neighbour.activity_days.get(day=EVENING)
     assert (row.recorded_min, row.moving_min, row.asleep_min) == (240, 0, None)
 
@@ -147,7 +149,27 @@ def test_the_hum_of_an_unplugged_sensor_is_not_sleep(home):
     waveform = np.where(unplugged, 5e-5 * scraps, chest - chest.mean())
     start_s = datetime(2025, 1, 14, 23, tzinfo=UTC).timestamp()
     upload(home.resident, VitalsRecording(format="simulated", time_s=start_s + time_s, breathing=waveform))
-    assert Night.objects.get().total_sleep_min == pytest.approx(90, abs=4)
+    night = Night.objects.get()
+    assert night.woke_at.timestamp() == pytest.approx(start_s + 5400, abs=240)
+    assert night.total_sleep_min + night.latency_min == pytest.approx(90, abs=4)
+
+
+@pytest.mark.parametrize("sensor", ["as_belt", "as_radio"])
+def test_disturbed_breathing_reaches_the_night_its_page_and_the_api(home, browse, api, sensor):
+    start_s = datetime(2025, 1, 14, 23, 40, tzinfo=UTC).timestamp()
+    [recording] = getattr(simulated(0.8).disturbed(40), sensor)().recordings
+    session = upload(home.resident, recording.shifted(start_s))
+    night = Night.objects.get()
+    own = session.results.get(analysis="sleep").summary["disturbances_per_hour"]
+    assert night.disturbances_per_hour == pytest.approx(own, abs=2)
+    assert own == pytest.approx(40, abs=6)
+    assert (night.version, night.confidence) == (2, "low")
+    answer = api("carer").get(f"/api/v1/nights/{night.pk}/").json()
+    assert answer["disturbances_per_hour"] == night.disturbances_per_hour
+    assert sum(each["kind"] == "shallow" for each in answer["events"]) == night.shallow_stretches > 0
+    assert (
+        f"{night.shallow_stretches} shallow stretches" in browse("carer").get(night.get_absolute_url()).text
+    )
 
 
 def test_pauses_in_wifi_are_found_and_an_unchanged_hour_is_searched_once(home):
@@ -158,7 +180,7 @@ def test_pauses_in_wifi_are_found_and_an_unchanged_hour_is_searched_once(home):
         1500, seed=1, chest=(time_s, held), shape=(1, 1, 30), rate_hz=15, start_unix_s=start_s
     )
     session = upload(home.resident, recording)
-    with mock.patch.object(gather, "find_pauses", side_effect=AssertionError):
+    with mock.patch.object(gather, "search_chest", side_effect=AssertionError):
         announce(session)
     night = Night.objects.get()
     [pause] = night_series(night).dated_events()

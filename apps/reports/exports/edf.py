@@ -26,7 +26,12 @@ NO_READING = -1
 _HIGHEST, _STEPS_PER_UNIT = 300, 100
 _STAGES = {"wake": "Sleep stage W", "rem": "Sleep stage R", "nrem": "Sleep stage N"}
 _UNSTAGED = {"": "No data", "absent": "Nobody there"}
-_EVENTS = {"bed_exit": "Bed exit", "pause": "Pause in breathing", "nap": "Nap"}
+_EVENTS = {
+    "bed_exit": "Bed exit",
+    "pause": "Pause in breathing",
+    "shallow": "Shallow breathing",
+    "nap": "Nap",
+}
 # The header's field holds 80 characters, the id and the date of birth among them.
 _HEADER_NAME = re.compile(r"[ -~]{1,40}")
 

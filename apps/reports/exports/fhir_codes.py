@@ -46,7 +46,7 @@ class Code:
 SLEEP_DURATION = Code("total_sleep_min", "Sleep duration (estimate)", "min", ("93832-4", "Sleep duration"))
 NIGHT = (
     SLEEP_DURATION,
-    Code("rem_min", "REM sleep duration (estimate)", "min", ("93829-0", "REM sleep duration")),
+    Code("rem_min", "REM sleep duration (rough estimate)", "min", ("93829-0", "REM sleep duration")),
     Code("latency_min", "Time to fall asleep (estimate)", "min", ("103212-7", "Duration of falling asleep")),
     Code("wake_after_onset_min", "Time awake after falling asleep (estimate)", "min"),
     Code("time_in_bed_min", "Time in bed (estimate)", "min"),
@@ -61,6 +61,13 @@ NIGHT = (
         category="vital-signs",
         total=False,
     ),
+    Code(
+        "disturbances_per_hour",
+        "Pauses and shallow stretches in breathing, per hour of sleep (an observation, not a diagnosis)",
+        "/h",
+        total=False,
+    ),
+    Code("restless_share", "Share of the night with movement", "%", scale=100, total=False),
 )
 STEPS = Code(
     "steps", "Steps recorded", "{steps}", ("55423-8", "Number of steps in unspecified time Pedometer")

@@ -15,12 +15,12 @@ from apps.reports.exports import rows
 from apps.reports.file_names import file_name
 from apps.reports.periods import Dates
 from apps.reports.reading import Reading
-from apps.sleep.summing import FIGURES, MOMENTS
+from apps.sleep.summing import DISTURBANCE_FIGURES, FIGURES, MOMENTS
 
 _SOURCE = ("method", "version", "evidence", "confidence")
 _NIGHT = (
     *("evening", "outcome", "partial", "in_progress", *MOMENTS, *FIGURES),
-    *("naps", "nap_min", "coverage", *_SOURCE, "model_number", "simulated"),
+    *("naps", "nap_min", "coverage", *_SOURCE, "model_number", "simulated", *DISTURBANCE_FIGURES),
 )
 _GAIT_DAY = (
     *("day", "is_main", "worn_s", "not_worn_s", "bouts", *AMOUNTS, *RATES),

@@ -1,6 +1,7 @@
 from collections import Counter
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime, tzinfo
+from statistics import median
 
 from apps.presentation.sleep import minutes
 from apps.presentation.trends import AGAINST_USUAL, Measure
@@ -13,10 +14,14 @@ from apps.sleep.models import Night, Outcome
 from apps.sleep.usual import BED_EXITS, FIGURES, SLEEP, Figure, last_evening
 from apps.subjects.models import Subject
 
-_REM = Figure("rem_min", Measure("REM sleep (estimate)", "minutes", 0, 30), minutes)
+_REM = Figure("rem_min", Measure("REM sleep (rough estimate)", "minutes", 0, 30), minutes)
 _FIGURES = (*(each for each in FIGURES if each.name != "score"), _REM)
-_CHARTED = (SLEEP.name, BED_EXITS.name, "efficiency", "breathing_median_bpm")
-_UNITS = {"breathing_median_bpm": "a minute", "pauses_per_hour": "an hour"}
+_CHARTED = (BED_EXITS.name, "restless_share", "breathing_median_bpm", "disturbances_per_hour", SLEEP.name)
+_UNITS = {
+    "breathing_median_bpm": "a minute",
+    "disturbances_per_hour": "an hour",
+    "pauses_per_hour": "an hour",
+}
 _LEFT_OUT: dict[str, str] = {
     Outcome.SLEPT: "only partly recorded",
     Outcome.NO_SLEEP: "in the room with no sleep seen",
@@ -41,7 +46,11 @@ def sleep_section(subject: Subject, period: Period, today: date) -> Section:
     return Section(
         kind="sleep",
         title="Sleep",
-        sentence=_sentence({row.name: row for row in rows}, nights, expected, decline),
+        sentence=_bed_times(
+            [each for each in slept if each.evening in period and each.evening not in doubtful],
+            subject.facility.zone,
+        )
+        + _sentence({row.name: row for row in rows}, nights, expected, decline),
         basis=_basis(nights, other_stager, expected),
         days_with_data=sum(each.outcome != Outcome.NO_DATA for each in nights),
         method=slept[-1].method if dailies else "",
@@ -63,6 +72,20 @@ def _daily(figure: Figure, nights: Sequence[Night], doubtful: set[date]) -> Dail
 
     values = {each.evening: value for each in nights if (value := getattr(each, figure.name)) is not None}
     return Daily(figure.name, figure.measure, show, values, doubtful, figure.scale)
+
+
+def _bed_times(nights: Sequence[Night], zone: tzinfo) -> str:
+    def usual(moments: list[datetime]) -> str:
+        # Counted from noon, so that 23:50 and 00:10 lie side by side.
+        clocks = [at.astimezone(zone) for at in moments]
+        since_noon_min = median((at.hour - 12) % 24 * 60 + at.minute for at in clocks)
+        hour, minute = divmod(5 * round(since_noon_min / 5), 60)
+        return f"{(hour + 12) % 24:02}:{minute:02}"
+
+    times = [(each.in_bed_at, each.up_at) for each in nights if each.in_bed_at and each.up_at]
+    if not times:
+        return ""
+    return f"In bed from about {usual([down for down, _ in times])} to {usual([up for _, up in times])}. "
 
 
 def _sentence(rows: dict[str, Row], nights: Sequence[Night], expected: int, decline: Decline | None) -> str:
@@ -101,6 +124,7 @@ def _basis(nights: Sequence[Night], other_stager: set[date], expected: int) -> s
 def _notes(latest: Night) -> list[str]:
     return [
         "Sleep and its stages are estimates from breathing and movement, not a sleep study.",
-        "Pauses in breathing are an observation, and no diagnosis.",
+        "REM is only a rough estimate: base no decision on it.",
+        "Disturbed breathing counts pauses and shallow stretches. It is an observation, and no diagnosis.",
         f"A night is dated by its evening. Method: {latest.method_label}.",
     ]
