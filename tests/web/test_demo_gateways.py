@@ -20,8 +20,8 @@ def test_a_restart_reuses_the_device_as_visitors_left_it(home):
 
 
 def test_the_beds_are_simulated_and_in_varied_states():
-    minutes = [cut(next(bed.play(START, 1)), START + 30, START + 90) for bed in gateways._BEDS]
+    minutes = [cut(next(bed.play(START, 1)), START, START + 180) for bed in gateways._BEDS]
     assert all(each.simulated for each in minutes)
     seen = [reported_motion(Bundle.of([each])).series for each in minutes if each.sensor == "vitals"]
-    states = {(np.mean(each["present"]), np.mean(each["moving"])) for each in seen}
+    states = {(np.mean(each["present"][-60:]), np.mean(each["moving"][-60:])) for each in seen}
     assert states == {(1, 0), (1, 1), (0, 0)}

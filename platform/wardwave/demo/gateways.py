@@ -58,7 +58,9 @@ _BEDS = (
     _Bed(Sensor.VITALS, partial(_vitals, routine=(("moving", 240), ("still", 60)))),
     _Bed(
         Sensor.VITALS,
-        partial(_vitals, routine=(("moving", 10), ("away", 890), ("moving", 30), ("still", 270))),
+        partial(
+            _vitals, routine=(("still", 60), ("moving", 15), ("away", 885), ("moving", 30), ("still", 210))
+        ),
     ),
     _Bed(Sensor.VITALS, _RESTING),
     _Bed(Sensor.VITALS, _RESTING, sends_for_s=90),
