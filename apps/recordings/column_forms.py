@@ -10,7 +10,7 @@ from apps.accounts.models import time_zones
 from apps.recordings.column_tables import StoredTable
 from apps.recordings.widgets import LongSelect
 from sensing import Settings
-from sensing.formats.tables import TARGETS
+from sensing.formats.tables import CSI_TARGETS, TARGETS
 from sensing.formats.tables.cells import normalise_header
 
 # Each has three fields, and Django takes a thousand in a request.
@@ -32,8 +32,27 @@ _WORDS = {
     "breathing": "Breathing waveform",
     "motion": "Motion",
 }
-_UNIT_WORDS = {"m/s2": "m/s²", "ft/s2": "ft/s²", "us": "µs", "uT": "µT", "0-1": "0 to 1"}
-_UNITS = list(dict.fromkeys(unit for units in TARGETS.values() for unit in units))
+_CSI_WORDS = {
+    "csi": "Raw CSI",
+    "amplitude": "CSI amplitudes",
+    "phase": "CSI phases",
+    "real": "CSI real parts",
+    "imaginary": "CSI imaginary parts",
+    "transmitter": "Transmitter",
+    "receiver": "Receiver",
+}
+UNITS_OF = TARGETS | CSI_TARGETS
+_UNIT_WORDS = {
+    "imag-real": "imaginary, real (ESP32)",
+    "real-imag": "real, imaginary",
+    "amplitude-phase": "amplitude, phase",
+    "m/s2": "m/s²",
+    "ft/s2": "ft/s²",
+    "us": "µs",
+    "uT": "µT",
+    "0-1": "0 to 1",
+}
+_UNITS = list(dict.fromkeys(unit for units in UNITS_OF.values() for unit in units))
 
 
 def _target_choices() -> list[Any]:
@@ -43,7 +62,7 @@ def _target_choices() -> list[Any]:
         words = f"{_WORDS.get(quantity, quantity)} {axis}".strip()
         group = f"{side.capitalize()} foot" if side else "Phone or worn sensor" if axis else "General"
         groups.setdefault(group, []).append((target, f"{group}: {words.lower()}" if side else words))
-    return [("", "Not used"), *groups.items()]
+    return [("", "Not used"), *groups.items(), ("WiFi", list(_CSI_WORDS.items()))]
 
 
 def _unit_words(unit: str) -> str:
@@ -93,8 +112,10 @@ class ColumnsForm(forms.Form):
         for target, value in columns.items():
             entry = value if isinstance(value, dict) else {"column": value}
             column, unit = entry.get("column"), entry.get("unit")
-            index = column - 1 if isinstance(column, int) else places.get(normalise_header(str(column)))
-            self.initial[f"target_{index}"] = target
+            # A run of CSI columns is marked at both ends. The first comes last here, as it takes the unit.
+            for end in (entry.get("last", column), column):
+                index = end - 1 if isinstance(end, int) else places.get(normalise_header(str(end)))
+                self.initial[f"target_{index}"] = target
             self.initial[f"{'unit' if isinstance(unit, str) else 'factor'}_{index}"] = unit
             self.initial.update({name: entry[name] for name in ("timezone", "date_order") if name in entry})
 
@@ -104,14 +125,15 @@ class ColumnsForm(forms.Form):
             yield header, samples, [self[f"{name}_{index}"] for name in ("target", "unit", "factor")]
 
     def _entry(self, index: int, target: str) -> dict[str, Any]:
-        header, units = self._headers[index], TARGETS[target]
+        header, units = self._headers[index], UNITS_OF[target]
         unit, factor = self.cleaned_data[f"unit_{index}"], self.cleaned_data[f"factor_{index}"]
+        takes_factor = bool(TARGETS.get(target))
         if unit and unit not in units:
             suits = f"Choose from {', '.join(map(_unit_words, units))}." if units else "This takes no unit."
             self.add_error(f"unit_{index}", suits)
-        elif factor is not None and not (units and 1e-12 <= abs(factor) <= 1e12):
+        elif factor is not None and not (takes_factor and 1e-12 <= abs(factor) <= 1e12):
             self.add_error(
-                f"factor_{index}", "That is no usable factor." if units else "This takes no factor."
+                f"factor_{index}", "That is no usable factor." if takes_factor else "This takes no factor."
             )
         elif factor and unit != units[0]:
             self.add_error(
@@ -132,7 +154,9 @@ class ColumnsForm(forms.Form):
         columns: dict[str, Any] = {}
         for index in range(len(self._headers)):
             target = self.cleaned_data[f"target_{index}"]
-            if target in columns:
+            if target in columns and target in CSI_TARGETS:
+                columns[target]["last"] = self._entry(index, target)["column"]
+            elif target in columns:
                 self.add_error(f"target_{index}", "Another column is already this.")
             elif target:
                 columns[target] = self._entry(index, target)

@@ -35,9 +35,8 @@ class MapColumns(SessionPage):
 
     def _answer(self, data: Any) -> HttpResponse:
         # Imported here, so that loading the site does not load the readers.
-        from apps.recordings.column_forms import MAX_COLUMNS, ColumnsForm
+        from apps.recordings.column_forms import MAX_COLUMNS, UNITS_OF, ColumnsForm
         from apps.recordings.column_tables import table_in_question, tables_of, would_misread
-        from sensing.formats.tables import TARGETS
 
         session = self.object
         with tables_of(session) as found:
@@ -57,7 +56,7 @@ class MapColumns(SessionPage):
                 status=200 if data is None else 400,
                 form=form,
                 table=table,
-                units=TARGETS,
+                units=UNITS_OF,
                 left_out=max(0, len(table.preview.headers) - MAX_COLUMNS),
                 can_remember=column_memory.can_remember(session, table),
             )

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from sensing.arrays import Ints
 from sensing.errors import InputError
 from sensing.formats import clock, esp32_columns, esp32_values, limits, number_lists, text_lines
 from sensing.formats.capture import Kind, assemble, channel_mhz
@@ -20,12 +21,19 @@ from sensing.settings import Settings
 _MARK = b"CSI_DATA"
 _LINE = re.compile(rb'CSI_DATA"?[,;\t][^\r\n\[]{0,99}[0-9A-Fa-f]{2}:[0-9A-Fa-f]{2}"?[,;\t]')
 _LEGACY_FIELD_NUMBERS = 128
-_SECONDARY_OFFSET_MHZ: dict[int | None, int] = {1: 10, 2: -10}
+_SAMPLE_PACKETS = 100
+_TRIED_LINES = 24
 
 
 def matches(source: Source) -> bool:
+    """Home-made firmware prints the word CSI_DATA too, in lines of its own. Those are read as a table."""
     text = text_lines.head_text(source)
-    return bool(_LINE.search(text) or (b"local_timestamp" in text[:4096] and HEADER.search(text[:4096])))
+    if not _LINE.search(text) and not (b"local_timestamp" in text[:4096] and HEADER.search(text[:4096])):
+        return False
+    lines = [line for line in text.splitlines() if _MARK in line or b"local_timestamp" in line][:_TRIED_LINES]
+    capture = _Capture()
+    capture.add(lines)
+    return 4 * len(capture) >= len(lines) - 2 and (len(capture) > 0 or len(lines) < 2)
 
 
 def read(source: Source, settings: Settings) -> CsiRecording:
@@ -61,6 +69,9 @@ class _Capture:
         # For each packet: type, count of numbers, place in the spool, chip's clock, computer's clock.
         self._packets = array("d")
         self._dropped = 0
+
+    def __len__(self) -> int:
+        return len(self._packets) // 5
 
     def add(self, lines: Iterable[bytes], received_unix_s: Sequence[float] | None = None) -> None:
         lists: list[bytes] = []
@@ -121,7 +132,7 @@ class _Capture:
         packets = np.column_stack((types, counts, self._values.size + 2 * starts, clock_us % 2**32, host_s))
         self._packets.frombytes(packets[whole].tobytes())
         self._values.write(values.tobytes())
-        limits.check_packets(len(self._packets) // 5)
+        limits.check_packets(len(self))
 
     def recording(self, settings: Settings) -> CsiRecording:
         packets = np.frombuffer(self._packets).reshape(-1, 5)
@@ -130,22 +141,27 @@ class _Capture:
 
         def describe(row: int) -> Kind:
             own, count = self._types[types[row]], int(counts[row]) // 2
-            wide = own.bandwidth == 1 and count > 64
+            wide, twelve_bit = own.bandwidth == 1 and count > 64, False
             if own.secondary_channel is None:
-                fields = esp32_values.c5_fields(store.read(int(offsets[row]), 4 * count).view(np.int16))
-                wide = fields.shape[1] == 117
+                alike = offsets[(types == types[row]) & (counts == counts[row])]
+                sample = store.rows(alike[:: 1 + len(alike) // _SAMPLE_PACKETS], 4 * count).view(np.int16)
+                fields, wide, twelve_bit = _c5_layout(sample)
             else:
                 fields = esp32_values.classic_fields(count, wide=wide, centred=own.secondary_channel == 0)
-            primary_mhz = channel_mhz(own.channel)
-            offset_mhz = _SECONDARY_OFFSET_MHZ.get(own.secondary_channel, 0) if wide else 0
+            if own.first_word:
+                fields = esp32_values.without_first_word(fields, 1 if twelve_bit else 2)
             return esp32_values.kind(
                 store,
                 offsets,
-                esp32_values.without_first_word(fields) if own.first_word else fields,
+                fields,
                 count=count,
-                dtype="i2",
+                twelve_bit=twelve_bit,
                 transmitter=own.mac,
-                carrier_mhz=primary_mhz + offset_mhz if primary_mhz else None,
+                carrier_mhz=(
+                    esp32_values.wide_carrier_mhz(own.channel, own.secondary_channel)
+                    if wide
+                    else channel_mhz(own.channel)
+                ),
                 bandwidth_mhz=40.0 if wide else 20.0,
             )
 
@@ -160,6 +176,18 @@ class _Capture:
         )
         name = "esp32-csi-tool" if self._types and self._types[0].from_tool else "esp-csi"
         return assemble(name, timing, [links[types], counts], describe, settings, warnings)
+
+
+def _c5_layout(sample: Ints) -> tuple[Ints, bool, bool]:
+    """The fields of some C5 or C6 packets, whether they are 40 MHz wide, and whether they are of 12 bits."""
+    if esp32_values.is_twelve_bit(sample):
+        return np.arange(sample.shape[1] // 4)[None], False, True
+    if sample.shape[1] == 256:
+        sizes = np.hypot(sample[:, ::2], sample[:, 1::2]).mean(axis=0)
+        fields, bandwidth_mhz = esp32_values.fields_by_nulls(sizes)
+        return fields, bandwidth_mhz == 40, False
+    fields = esp32_values.c5_fields(sample[0])
+    return fields, fields.shape[1] == 117, False
 
 
 def _number(cell: bytes) -> float:

@@ -78,6 +78,7 @@ FIRMWARES = {
         Columns.of(f"id {_RADIO} len first_word".split()),
         Columns.of(f"id {_C5_RADIO} len first_word".split()),
         Columns.of(f"seq timestamp target_seq target {_RADIO} len first_word".split()),
+        Columns.of(f"seq timestamp target_seq target {_RADIO} agc_gain fft_gain len first_word".split()),
     )
 }
 

@@ -44,6 +44,9 @@ _CHIPS = {
 }
 # For each FFT size, the lowest and highest subcarrier in use on either side of the centre.
 _IN_USE = {64: (1, 28), 128: (2, 58), 256: (2, 122), 512: (6, 250)}
+# The chips with plain integers write their status over values 28 to 30 at 20 MHz, and else over 0 to 2.
+# Of each three, one is a subcarrier in use.
+_UNDER_STATUS = {64: 28, 128: 2, 256: 2}
 _MAX_PADDING_BYTES = 8
 _FRAME_SPREAD_S = 0.02
 _LARGEST_BIT = 10
@@ -190,6 +193,8 @@ def _decode(packed: Bytes, packing: tuple[int, int] | None) -> Complexes:
         pairs = block.view("<i2") if packing is None else _unpack_floats(block.view("<u4"), *packing)
         into[:, tones + 2 * low : tones + 2 * high + 2] = pairs[:, 2 * low : 2 * high + 2]
         into[:, tones - 2 * high : tones - 2 * low + 2] = pairs[:, 2 * (tones - high) : 2 * (tones - low) + 2]
+    if packing is None and tones in _UNDER_STATUS:
+        values.view(np.complex64)[:, tones // 2 + _UNDER_STATUS[tones]] = 0
     return values.view(np.complex64)
 
 

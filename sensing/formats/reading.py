@@ -21,7 +21,7 @@ from sensing.settings import Settings
 
 # Modules of this package, each with `matches(source)` and `read(source, settings)`, imported on use.
 # The first that matches reads the file. Text that none of them claims is read as a table.
-FORMATS = ("nexmon", "edf", "esp32", "ruview")
+FORMATS = ("nexmon", "edf", "esp32")
 # These have no mark at their start, and must be searched for. Each header counts antennas or the like in a
 # byte, so a file with no byte below a tab is none of them.
 SEARCHED_FORMATS = ("intel5300", "picoscenes", "feitcsi", "atheros")
@@ -92,7 +92,7 @@ def _read(source: Source, settings: Settings, unpacker: Unpacker, depth: int) ->
             raise InputError(f"archives are nested deeper than the limit of {limits.MAX_NESTING}")
         return _read_contents(contents, settings, unpacker, depth + 1)
     else:
-        recording = _reader_for(source).read(source, settings)
+        recording = _reader_for(source, settings).read(source, settings)
     return [replace(recording, name=source.name)]
 
 
@@ -102,7 +102,13 @@ def _formats_for(head: bytes) -> Iterator[str]:
         yield from SEARCHED_FORMATS
 
 
-def _reader_for(source: Source) -> ModuleType:
+def _reader_for(source: Source, settings: Settings) -> ModuleType:
+    if (
+        settings.columns
+        and foreign.is_text(source.head)
+        and _reader("tables").fits_csi_mapping(source, settings)
+    ):
+        return _reader("tables")
     for name in _formats_for(source.head):
         if _reader(name).matches(source):
             return _reader(name)

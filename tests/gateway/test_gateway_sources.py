@@ -111,7 +111,7 @@ def test_nexmon_packets_are_read_from_udp():
         until(lambda: len(source._arrived) == 11)
         (recording,) = source.read(SETTINGS)
     assert recording.has_unix_time
-    assert (recording.links[0].read(0, 10)[:, 0, 0, 33:61] == packets[:, 33:61]).all()
+    assert (recording.links[0].read(0, 10)[:, 0, 0, 33:60] == packets[:, 33:60]).all()
 
 
 def append(path, data):

@@ -122,7 +122,8 @@ def test_atheros_values(mark, order, shape):
 
 
 def without_guards(csi):
-    return csi * np.isin(np.abs(np.arange(-32, 32)), np.arange(1, 29))
+    """Subcarrier +28 lies under the chip's status."""
+    return csi * np.isin(np.arange(-32, 32), [*range(-28, 0), *range(1, 28)])
 
 
 @pytest.mark.parametrize(
@@ -290,7 +291,7 @@ def test_number_lists():
 
 def test_ruview_has_a_link_for_each_node():
     csi = values(4, (64,))
-    csi[:, 27:38] = 0
+    csi[:, [0, *range(27, 38)]] = 0
     lines = [make.ruview(each, UNIX_S + n, node=n % 2) for n, each in enumerate(csi[:3])]
     lines += [b'{"node_id": 1, "type": "vitals"}\n', make.ruview(csi[3], "2027-01-15T08:00:03.000Z")]
     recording = read(lines)
@@ -301,7 +302,7 @@ def test_ruview_has_a_link_for_each_node():
 
 def test_ruview_recorder_that_leaves_header_bytes_in():
     csi = values(1, (70,))[0]
-    csi[33:44] = 0
+    csi[[6, *range(33, 44)]] = 0
     recording = read(make.ruview(csi, "2000-01-01T00:00:00Z", ts_ns=UNIX_S * 10**9, freq_mhz=2437))
     assert_array_equal(everything(recording.links[0])[0, 0, 0], np.fft.fftshift(csi[6:]))
     assert (recording.time_s[0], recording.links[0].carrier_mhz) == (UNIX_S, 2437)

@@ -72,8 +72,8 @@ def test_atheros_matches_csiread_but_for_its_naming_of_antennas(name, reader):
 @pytest.mark.parametrize(
     ("name", "chip", "bandwidth", "in_use"),
     [
-        ("example_43455c0.pcap", "43455c0", 80, 242),
-        ("40mhz_1600085286.pcap", "43455c0", 40, 114),
+        ("example_43455c0.pcap", "43455c0", 80, 241),
+        ("40mhz_1600085286.pcap", "43455c0", 40, 113),
         ("example_4358.pcap", "4358", 80, 242),
         ("example_4366c0.pcap", "4366c0", 80, 242),
     ],

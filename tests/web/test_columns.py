@@ -2,10 +2,12 @@ import gzip
 import io
 import zipfile
 
+import numpy as np
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from apps.devices.models import Device
+from apps.pipeline.uploads import process
 from apps.recordings.column_models import ColumnMapping
 from apps.recordings.models import Session
 from tests.support.people import LONG_AGO
@@ -126,3 +128,19 @@ def test_only_the_residents_own_devices_can_be_named(home, browse, send):
 
 def test_a_recording_with_no_table_says_so(home, answer):
     assert "no table to show" in answer(upload(home.resident, breathing_npz(duration_s=40))).text
+
+
+def test_a_run_of_csi_columns_is_marked_at_both_ends(home, browse):
+    values = np.random.default_rng(0).integers(-40, 40, (400, 40))
+    lines = [f"{50 * row},{','.join(map(str, each))},7\n" for row, each in enumerate(values)]
+    session, carer = upload(home.resident, "".join(lines).encode(), "log.csv"), browse("carer")
+    assert (session.status, session.needs) == ("failed", ["columns"])
+    marks = {"target_0": "time", "unit_0": "ms", "target_1": "csi", "unit_1": "real-imag", "target_40": "csi"}
+    assert carer.post(f"/recordings/{session.pk}/columns/", marks).status_code == 302
+    session.refresh_from_db()
+    assert session.settings["columns"]["csi"] == {"column": 2, "last": 41, "unit": "real-imag"}
+    process(session.pk)
+    session.refresh_from_db()
+    assert (session.status, session.sensors, session.samples) == ("done", ["csi"], 400)
+    shown = carer.get(f"/recordings/{session.pk}/columns/").context["form"]
+    assert [shown[name].value() for name in marks] == list(marks.values())

@@ -1,6 +1,5 @@
 """From a file to its tables, and from each table to the reader that knows it."""
 
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -9,7 +8,8 @@ from typing import IO, Any, TypeVar
 
 from sensing.errors import InputError, MissingSettingError
 from sensing.formats.source import Source
-from sensing.formats.tables import limits
+from sensing.formats.store import TemporaryFile
+from sensing.formats.tables import csi, limits
 from sensing.formats.tables.archive import ZIP_MAGIC, is_workbook, open_zip, sheets, write_as_csv
 from sensing.formats.tables.build import build
 from sensing.formats.tables.cells import shown
@@ -45,22 +45,26 @@ def matches_archive(source: Source) -> bool:
 
 def read(source: Source, settings: Settings) -> Recording:
     """Read a text table, a workbook or an app's zip. Raises `InputError`."""
-    with _opened(source) as file:
-        if source.head.startswith(ZIP_MAGIC):
-            recording = _read_zip(file, settings)
-        elif source.head.lstrip().startswith(b"{") and b'"payload"' in source.head:
-            recording = read_push(file.read(limits.MAX_PUSH_BYTES + 1))[0]
-        else:
-            recording = _read_table(Table(file, source.name), settings)
-    return replace(recording, name=source.name)
+    if source.head.startswith(ZIP_MAGIC):
+        with _opened(source) as file:
+            return replace(_read_zip(file, settings), name=source.name)
+    try:
+        return replace(_read_text(source, settings), name=source.name)
+    except InputError as error:
+        error.file = error.file or source.name
+        raise
+
+
+def fits_csi_mapping(source: Source, settings: Settings) -> bool:
+    return csi.fits_mapping(source, settings.columns or {})
 
 
 def preview(source: Source) -> Preview:
     """What to show a user who must say which column is which. Raises `InputError` if it is no table."""
+    if not source.head.startswith(ZIP_MAGIC):
+        return _preview_text(source)
     with _opened(source) as file:
-        if not source.head.startswith(ZIP_MAGIC):
-            return _preview(Table(file, source.name))
-        previews = _each_sheet(file, _preview, max_rows=1000)
+        previews = _each_sheet(file, _preview_text, max_rows=1000)
         return max(previews.values(), key=lambda each: (len(each.suggested), len(each.rows)))
 
 
@@ -75,24 +79,56 @@ def _opened(source: Source) -> Iterator[IO[bytes]]:
         raise
 
 
-def _read_table(table: Table, settings: Settings) -> Recording:
+def _read_text(source: Source, settings: Settings) -> Recording:
     try:
-        layout = by_mapping(table, settings.columns) if settings.columns else None
+        return _read_as_mapped(source, settings)
     except ColumnAbsentError as absent:
         # A device's mapping is kept for all its files, and this one may need none.
         try:
-            known = _read_table(table, replace(settings, columns=None))
+            known = _read_as_mapped(source, replace(settings, columns=None))
         except MissingSettingError:
             raise absent from None
         return replace(
             known, warnings=(*known.warnings, "The setting columns does not fit this file, and was not used.")
         )
-    if layout:
-        recording = build(table, layout, settings)
-    else:
-        found = (each for reader in TABLE_READERS if (each := reader(table, settings)))
-        recording = next(found, None) or build(table, by_names(table), settings)
-    return replace(recording, simulated=table.simulated)
+
+
+def _read_as_mapped(source: Source, settings: Settings) -> Recording:
+    """CSI is tried first, since its logs also have columns such as rssi."""
+    is_csi = csi.maps_csi(settings.columns)
+    may_be_csi = is_csi or not (settings.columns or {}).keys() - {"time"}
+    log = csi.open_log(source, is_mapped=is_csi)
+    if log and may_be_csi and (found := csi.read_log(log, settings)):
+        return found
+    if is_csi or (log and log.is_json and not may_be_csi):
+        raise ColumnAbsentError(
+            "columns", "setting columns: it is for another kind of sensor than this file's"
+        )
+    with _opened(source) as file:
+        if source.head.lstrip().startswith(b"{") and b'"payload"' in source.head:
+            return read_push(file.read(limits.MAX_PUSH_BYTES + 1))[0]
+        if log and log.is_json:
+            raise MissingSettingError(
+                "columns", "no key of this JSON is known to hold CSI; name it in the setting columns"
+            )
+        table = Table(file, source.name)
+        return replace(_read_table(table, settings), simulated=table.simulated)
+
+
+def _read_table(table: Table, settings: Settings) -> Recording:
+    if settings.columns:
+        return build(table, by_mapping(table, settings.columns), settings)
+    if found := next((each for reader in TABLE_READERS if (each := reader(table, settings))), None):
+        return found
+    layout = by_names(table)
+    of_csi = next(filter(csi.names_csi, table.header), None)
+    if of_csi and layout.channels.keys() <= {"rssi_dbm", "motion"} and "rssi_dbm" in recognise(table):
+        raise MissingSettingError(
+            "columns",
+            f"column {shown(of_csi)} shows a WiFi log, but it holds no value for each subcarrier; "
+            "log those, or say which columns hold them in the setting columns",
+        )
+    return build(table, layout, settings)
 
 
 def _read_zip(file: IO[bytes], settings: Settings) -> Recording:
@@ -101,7 +137,7 @@ def _read_zip(file: IO[bytes], settings: Settings) -> Recording:
             if matches(archive):
                 return read_archive(archive, settings)
     faults: dict[str, InputError] = {}
-    recordings = _each_sheet(file, lambda table: _read_table(table, settings), faults=faults)
+    recordings = _each_sheet(file, lambda sheet: _read_text(sheet, settings), faults=faults)
     first, *others = join_motion(list(recordings.values()))
     warnings = [f"The sheet {shown(title)} was left out: {fault.cause}." for title, fault in faults.items()]
     if others:
@@ -111,7 +147,7 @@ def _read_zip(file: IO[bytes], settings: Settings) -> Recording:
 
 def _each_sheet(
     file: IO[bytes],
-    use: Callable[[Table], _Found],
+    use: Callable[[Source], _Found],
     *,
     max_rows: int | None = None,
     faults: dict[str, InputError] | None = None,
@@ -120,19 +156,38 @@ def _each_sheet(
     found: dict[str, _Found] = {}
     errors = [(-1, InputError("the workbook has no visible sheet"))]
     for title, rows in sheets(file, limits.MAX_WORKBOOK_UNPACKED_BYTES):
-        with tempfile.TemporaryFile() as text:
+        copy = TemporaryFile()
+        with copy.path.open("w+b") as text:
             size = write_as_csv(islice(rows, max_rows), text)
-            table = None
-            try:
-                table = Table(text, title)
-                found[title] = use(table)
-            except InputError as error:
-                errors.append((size, error))
-                if table and faults is not None:
-                    faults[title] = error
+        sheet = Source(copy.path, title, copy)
+        try:
+            found[title] = use(sheet)
+        except InputError as error:
+            error.file = None
+            errors.append((size, error))
+            if faults is not None and _is_table(sheet):
+                faults[title] = error
     if not found:
         raise max(errors, key=lambda each: each[0])[1]
     return found
+
+
+def _is_table(source: Source) -> bool:
+    with suppress(InputError), source.open() as file:
+        return bool(Table(file))
+    return False
+
+
+def _preview_text(source: Source) -> Preview:
+    log = csi.open_log(source)
+    if log and (suggested := csi.suggestion(log)) is not None:
+        rows = [
+            tuple("" if cell is None else str(cell)[:80] for cell in row)
+            for row in log.usual_rows[:_PREVIEW_ROWS]
+        ]
+        return Preview(tuple(map(log.title, range(log.width))), tuple(rows), suggested)
+    with _opened(source) as file:
+        return _preview(Table(file, source.name))
 
 
 def _preview(table: Table) -> Preview:

@@ -136,7 +136,7 @@ def by_mapping(table: Table, mapping: Mapping[str, Any]) -> Layout:
         in_name = named[1] if named and named[0] == target else ""
         chosen[target] = replace(column, unit=str(unit or column.unit or in_name))
     layout = _layout(table, chosen)
-    clock = replace(layout.clock, **_calendar(entries.get("time", {})))
+    clock = replace(layout.clock, **calendar(entries.get("time", {})))
     if clock.column and clock.column.index in scales:
         clock = replace(clock, unit_s=abs(scales[clock.column.index]))
     channels = {group: _scaled(each, scales) for group, each in layout.channels.items()}
@@ -172,7 +172,7 @@ def _column_named(table: Table, name: str | int) -> Column:
     return found[0]
 
 
-def _calendar(entry: Mapping[str, Any]) -> dict[str, Any]:
+def calendar(entry: Mapping[str, Any]) -> dict[str, Any]:
     zone, order = entry.get("timezone"), entry.get("date_order") or None
     if order not in (None, *DATE_ORDERS):
         raise _refuse(f"setting columns: date_order is {' or '.join(DATE_ORDERS)}")
