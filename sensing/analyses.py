@@ -137,8 +137,14 @@ def _worth_running(analysis: str, bundle: Bundle) -> bool:
     if analysis == "sleep":
         return bundle.end_s - bundle.start_s >= _MIN_SLEEP_S
     if analysis == "track":
-        return bool(bundle.feet) or any(
-            imu.gyr_rad_s is not None or imu.quat is not None or imu.mag_ut is not None for imu in bundle.imu
+        # Somebody who gives a start expects a track, and is told why there is none.
+        return (
+            bundle.settings.start is not None
+            or bool(bundle.feet)
+            or any(
+                imu.gyr_rad_s is not None or imu.quat is not None or imu.mag_ut is not None
+                for imu in bundle.imu
+            )
         )
     if analysis in ("gait", "falls") and methods_for(analysis, bundle)[0].need is _FIXED_CSI:
         return any((each.rate_hz or 0) >= _MIN_SPEED_RATE_HZ for each in bundle.csi)

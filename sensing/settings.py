@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from sensing.errors import InputError
 
@@ -39,6 +40,11 @@ class Settings:
     columns: Mapping[str, Any] | None = None
     model: str | None = None
     gate: str | None = None
+    time_zone: str | None = None
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        return ZoneInfo(self.time_zone) if self.time_zone else None
 
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> "Settings":
@@ -83,6 +89,13 @@ def _text(value: Any) -> str:
     if not isinstance(value, str) or "\0" in value:
         raise ValueError("text")
     return value.strip()
+
+
+def _time_zone(value: Any) -> str:
+    try:
+        return ZoneInfo(_text(value)).key
+    except (KeyError, ValueError, OSError):
+        raise ValueError("a time zone such as Europe/Oslo") from None
 
 
 def _point(value: Any) -> tuple[float, float]:
@@ -130,5 +143,6 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "columns": _json_object,
     "model": _text,
     "gate": _choice(("tree", "svm", "default", "none")),
+    "time_zone": _time_zone,
 }
 SETTING_NAMES = tuple(_PARSERS)

@@ -71,6 +71,7 @@ class SettingsForm(forms.Form):
     )
     start = _text("Start on the plan", "In metres, as x,y.")
     heading_deg = _number("First direction, degrees", "Clockwise from north.")
+    time_zone = _text("Time zone of the file's dates", "Such as Europe/Oslo. Leave empty for the facility's.")
     channel = _text("Breathing channel", "Its label in an EDF file.")
     method = _text("Method", "Leave empty for the best one for these sensors.")
 

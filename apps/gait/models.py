@@ -85,6 +85,11 @@ class GaitDay(_Walking):
         constraints = [models.UniqueConstraint(fields=["subject", "day", "method"], name="one_gait_day")]
         indexes = [models.Index(fields=["facility", "-day", "-is_main", "id"])]
 
+    @property
+    def is_measured(self) -> bool:
+        """False for a day on which the sensor was barely worn, and saw no walking."""
+        return bool(self.walking_s) or self.steps is not None or self.distance_m is not None
+
     def get_absolute_url(self) -> str:
         query = f"?method={self.method}&day={self.day}"
         return reverse("gait-strides", args=[self.subject_id]) + query

@@ -23,7 +23,16 @@ _CARD_DAYS = 30
 def _walking_cells(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
     now, ids = page.facility.today(), [each.pk for each in subjects]
     days = page.rows(GaitDay).filter(subject__in=ids, is_main=True, day__range=(now - _LATELY, now))
-    columns = ("subject_id", "day", "speed_m_s", "walking_s", "worn_s", "not_worn_s", "simulated")
+    columns = (
+        "subject_id",
+        "day",
+        "speed_m_s",
+        "walking_s",
+        "steps",
+        "distance_m",
+        "not_worn_s",
+        "simulated",
+    )
     latest = {row["subject_id"]: row for row in days.order_by("day").values(*columns)}
     slower = set(current_declines(page.facility).values_list("subject_id", flat=True))
     falls = page.rows(Fall).filter(STANDING, subject__in=ids, at__gte=timezone.now() - _LATELY)

@@ -14,6 +14,7 @@ from apps.subjects.models import Subject
 from sensing.analyses import METHODS
 from sensing.arrays import Bools
 from sensing.gait.bouts import combine
+from sensing.gait.wear import barely_worn
 
 AMOUNTS = ("steps", "distance_m", "walking_s")
 RATES = (
@@ -33,6 +34,8 @@ SCALED_METHODS = ("steps", "state-machine", "threshold")
 
 _CONFIDENCES = ("good", "fair", "low")
 _SAME_WALK_SHARE = 0.5
+# Wear is judged as a share of at least this, so that a few seconds never make a day of no steps.
+_SHORTEST_DAY_S = 300
 _RANKS = {(row.analysis, row.name): rank for rank, row in enumerate(METHODS)}
 
 
@@ -143,7 +146,8 @@ def _day_row(subject: Subject, day: date, sources: list[_Source], start: datetim
     totals, counted = combine(own), combine([figures for source in sources for figures in source.counted])
     rates = combine([figures for source in leading for figures in source.own])
     worn_s, not_worn_s = _wear_s([each.result for each in sources], start, length_s)
-    if not own and not worn_s:
+    longest_s = max(each.result.session.duration_s or 0 for each in sources)
+    if not own and barely_worn(worn_s, max(worn_s + not_worn_s, longest_s, _SHORTEST_DAY_S)):
         totals = counted = {"steps": None, "distance_m": None, "walking_s": 0.0}
     busiest = max(leading, key=lambda source: sum(each["walking_s"] for each in source.own)).result
     return GaitDay(

@@ -31,7 +31,9 @@ class Findings:
 def settings_for(session: Session) -> Settings:
     """The resident's own figures, then the device's settings, then the session's, then what was learned."""
     height = {"height_m": session.subject.height_m} if session.subject else {}
-    settings = sensing_settings.parsed({**height, **session.stated_settings})
+    # An upload's dates are local unless they say otherwise. A stream's chunks carry Unix time.
+    zone = {"time_zone": session.facility.time_zone} if session.fingerprint else {}
+    settings = sensing_settings.parsed({**height, **zone, **session.stated_settings})
     for learned in (
         column_memory.remembered_settings,
         trained.model_setting,

@@ -1,12 +1,12 @@
 """A breathing channel of an EDF or EDF+ file (Kemp and Olivan, "European data format 'plus'", 2003).
 
-The start time in the header is local and names no zone. It is used only where the recording field says
-that it is UTC.
+The start time in the header is local and names no zone. It is UTC where the recording field says so, and
+otherwise in the setting `time_zone`.
 """
 
 import re
 import warnings
-from datetime import UTC
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ import numpy as np
 from sensing.arrays import Floats
 from sensing.errors import InputError, MissingSettingError
 from sensing.formats.source import Source
-from sensing.recording import VitalsRecording
+from sensing.recording import UNIX_RANGE_S, VitalsRecording
 from sensing.settings import Settings
 
 if TYPE_CHECKING:
@@ -71,10 +71,8 @@ def _read(source: Source, settings: Settings, caught: list[warnings.WarningMessa
     values += signal.physical_min
     within_s = np.arange(per_record) * edf.data_record_duration / per_record
     time_s = (_record_starts_s(source, edf)[:, None] + within_s).ravel()
-    if re.search(r"\bUTC\b(?![-+])", edf.local_recording_identification.replace("_", " ")):
-        time_s += edf.startdatetime.replace(tzinfo=UTC).timestamp() - time_s[0]
-    else:
-        notes.append("An EDF file's start time names no time zone, so it was not used.")
+    if (start_s := _start_unix_s(edf, settings.zone, notes)) is not None:
+        time_s += start_s - time_s[0]
     is_rate = _is_rate(signal)
     if is_rate:
         # EDF has no mark for "no reading": devices write zero, or the bottom of the range.
@@ -88,6 +86,25 @@ def _read(source: Source, settings: Settings, caught: list[warnings.WarningMessa
         warnings=tuple(notes),
         simulated="simulated" in edf.local_recording_identification.lower(),
     )
+
+
+def _start_unix_s(edf: "Edf", zone: tzinfo | None, notes: list[str]) -> float | None:
+    if re.search(r"\bUTC\b(?![-+])", edf.local_recording_identification.replace("_", " ")):
+        zone = UTC
+    if zone is None:
+        notes.append(
+            "An EDF file's start time names no time zone, so it was not used; set time_zone to read it."
+        )
+        return None
+    try:
+        start_s = edf.startdatetime.replace(tzinfo=zone).timestamp()
+    except ValueError:
+        start_s = 0.0
+    # Anonymised files say 1985, and a clock that was never set says 2000.
+    if start_s < UNIX_RANGE_S[0]:
+        notes.append("The EDF file's start date is left out or too old to be true, so it was not used.")
+        return None
+    return start_s
 
 
 def _is_rate(signal: "EdfSignal") -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from sensing.arrays import GRAVITY_M_S2
 from sensing.bundle import Bundle
 from sensing.faults import Fault
+from sensing.gait.wear import barely_worn
 from sensing.quality.spans import spans_of, total_s
 from sensing.result import Confidence, Result
 
@@ -31,6 +32,8 @@ _CHANNELS = {"gyr": "The gyroscope", "breaths_per_min": "The breathing rate", "b
 
 def qualified(result: Result, bundle: Bundle, sensors: Collection[str]) -> Result:
     """`bundle` is the checked one, and `sensors` are those that the method reads."""
+    if result.analysis == "gait":
+        result = _without_false_zero(result, len(bundle.seconds))
     faults = [each for each in bundle.faults if each.sensor in sensors]
     if not faults:
         return result
@@ -49,6 +52,25 @@ def qualified(result: Result, bundle: Bundle, sensors: Collection[str]) -> Resul
         confidence=min([result.confidence, *(grade for grade, _ in doubts)], key=_GRADES.index),
         # With nothing to read, a method's own guesses at the reason would mislead.
         warnings=[*(result.warnings if usable else ()), *(words for _, words in doubts)],
+    )
+
+
+def _without_false_zero(gait: Result, duration_s: float) -> Result:
+    """A sensor that was picked up once has not shown that its owner took no steps."""
+    worn_s = gait.summary["worn_s"]
+    if (
+        gait.summary["bouts"]
+        or gait.summary["distance_m"]
+        or not worn_s
+        or not barely_worn(worn_s, duration_s)
+    ):
+        return gait
+    brief = f"The sensor was measuring for only {_lasting(worn_s)} of {_lasting(duration_s)}"
+    return replace(
+        gait,
+        summary=gait.summary | {"steps": None, "distance_m": None},
+        confidence="low",
+        warnings=[*gait.warnings, f"{brief}, so the steps are not known."],
     )
 
 
@@ -113,5 +135,5 @@ def _clipping(faults: list[Fault], on_foot: bool, turning: bool) -> Iterator[_Do
 
 def _lasting(seconds: float) -> str:
     if seconds < 120:
-        return f"{seconds:.{1 if seconds < 9.95 else 0}f} s"
+        return f"{seconds:.{1 if seconds < 9.95 else 0}f} s".replace(".0 ", " ")
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

@@ -19,10 +19,16 @@ from sensing.tracking.particles import FILTER, Estimates, follow
 from sensing.tracking.plan import Plan
 from sensing.tracking.visits import EVIDENCE, room_events, seconds_by_room, zone_events
 
-_VERSION = 1
+_VERSION = 2
 _MAX_START_SHIFT_M = 1.5
 # Median uncertainties that still tell the room, and the part of the building.
 _GOOD_M, _FAIR_M = 2.0, 5.0
+# The mirror image of a walk is believed if it misfits the plan by this much less, and under half as much.
+_MIRROR_MISFIT = 8.0
+_MIRRORED = (
+    "The walk fits the floorplan only with left and right swapped, as an iPhone's signs make it, so it was "
+    "read that way. In Sensor Logger, turn on Standardise Units & Frames."
+)
 
 
 def particles(bundle: Bundle) -> Result:
@@ -42,12 +48,39 @@ def particles(bundle: Bundle) -> Result:
     if (moves := measured.moves) is None:
         return _no_track(measured)
     found = follow(moves, start, clearance)
+    if mirrored := _better_mirrored(bundle, found, start, clearance):
+        measured, moves, found = mirrored
     places = found.place.copy()
     places[0] = start
     path = keep_off_walls(places, plan)
     radius_m = _radius_m(found, moves) + np.abs(path - found.place)
     result = _result(measured, moves, start, path, radius_m, found)
     return _with_plan(result, plan, moves, found)
+
+
+def _better_mirrored(
+    bundle: Bundle, found: Estimates, start: complex, clearance: Clearance
+) -> tuple[Odometry, Moves, Estimates] | None:
+    """An iPhone negates acceleration but not rotation.
+
+    That is exactly what a walk's mirror image would measure, so only the plan can tell the two apart.
+    """
+    misfit = float(found.misfit.sum())
+    if (
+        misfit < _MIRROR_MISFIT
+        or bundle.feet
+        or bundle.csi
+        or any(imu.quat is not None for imu in bundle.imu)
+    ):
+        return None
+    negated = tuple(replace(imu, acc_m_s2=-imu.acc_m_s2) for imu in bundle.imu)
+    measured = odometry(replace(bundle, recordings=negated, _cache={}))
+    if (moves := measured.moves) is None or moves.source != "steps":
+        return None
+    other = follow(moves, start, clearance)
+    if other.recovered.any() or other.misfit.sum() > min(misfit / 2, misfit - _MIRROR_MISFIT):
+        return None
+    return replace(measured, warnings=[*measured.warnings, _MIRRORED]), moves, other
 
 
 def dead_reckoning(bundle: Bundle) -> Result:

@@ -106,11 +106,18 @@ def _read_name(value: Any) -> str:
     if value is None:
         return ""
     name = " ".join(str(value).split())
-    if not (isinstance(value, str) or _is_number(value)) or not name.isprintable():
+    if not (isinstance(value, str) or _is_number(value)) or not _is_plain(name):
         raise InputError("has a name that is not plain text")
     if len(name) > MAX_NAME_CHARS:
         raise InputError(f"has a name of more than {MAX_NAME_CHARS} characters")
     return name
+
+
+def _is_plain(name: str) -> bool:
+    """Joiners, soft hyphens and direction marks are part of the spelling of Persian, Hindi and Hebrew."""
+    return name.translate(
+        dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u061c\u2060\xad"))
+    ).isprintable()
 
 
 def _read_shape(geometry: Any, allowed: tuple[str, ...]) -> Any:

@@ -48,7 +48,8 @@ _SAMPLES = 20
 class Estimates:
     """A row for the start and one after each move. `samples` holds a few equally likely places for each.
 
-    `doubt_m` is how far off the whole cloud may be, after a gap in the data or a recovery.
+    `doubt_m` is how far off the whole cloud may be, after a gap in the data or a recovery. `misfit` is
+    each move's loss to the walls, as the logarithm of how unlikely the plan makes it.
     """
 
     place: Complexes
@@ -58,12 +59,13 @@ class Estimates:
     scale: Floats
     recovered: Bools
     samples: Complexes
+    misfit: Floats
 
     @classmethod
     def empty(cls, rows: int) -> "Estimates":
-        radius, doubt, turn, scale = np.zeros((4, rows))
+        radius, doubt, turn, scale, misfit = np.zeros((5, rows))
         samples = np.zeros((rows, _SAMPLES), dtype=np.complex64)
-        return cls(np.zeros(rows, complex), radius, doubt, turn, scale, np.zeros(rows, bool), samples)
+        return cls(np.zeros(rows, complex), radius, doubt, turn, scale, np.zeros(rows, bool), samples, misfit)
 
 
 def follow(moves: Moves, start: complex, clearance: Clearance | None) -> Estimates:
@@ -108,6 +110,7 @@ class _Run:
         bold = index < self.bold_until
         after, through = self.walker.advance(cloud, index, FILTER.retry_boldness if bold else 1)
         loss = -math.log(max(through, 1e-3)) - FILTER.usual_loss_per_m * moves.length_m[index]
+        self.found.misfit[index + 1] = max(self.found.misfit[index + 1], loss)
         self.misfit = max(0.0, self.misfit + loss)
         doubt_m = max(doubt_m, FILTER.doubt_m_per_misfit * (self.misfit - 1), FILTER.retry_doubt_m * bold)
         if self.misfit > FILTER.dead_misfit:

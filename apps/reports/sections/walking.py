@@ -47,7 +47,7 @@ def _section(
     history: list[GaitDay], period: Period, today: date, changes: list[str], several: bool
 ) -> Section:
     days, label = [each for each in history if each.day in period], history[0].method_label
-    measured = [each for each in days if each.worn_s or each.walking_s]
+    measured = [each for each in days if each.is_measured]
     dailies = [each for each in _dailies(history, today) if each.is_in(period)]
     rows = [each.row(period, label if several else "") for each in dailies]
     notes = [f"Method: {label}.", "Steps are only those that the sensor recorded."]

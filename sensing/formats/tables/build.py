@@ -75,12 +75,12 @@ def read_columns(table: Table, layout: Layout, settings: Settings) -> Readings:
     if held is None or clock.column is None:
         return Readings(layout, np.arange(rows) / (rate_hz or 1), arrays, rows, warnings)
     if stamps:
-        time_s = stamps.seconds(held, clock.zone, clock.date_order, warnings)
+        time_s = stamps.seconds(held, clock.zone, clock.date_order, warnings, local_zone=settings.zone)
     else:
         step_s = next(
             (step for name, step in _LONGEST_STEP_S.items() if name in arrays), _LONGEST_MOTION_STEP_S
         )
-        time_s = to_seconds(held, clock, step_s, rate_hz, warnings)
+        time_s = to_seconds(held, clock, step_s, rate_hz, warnings, settings.zone)
     time_s, arrays = put_in_order(time_s, arrays, shown(clock.column.label), warnings)
     return Readings(layout, time_s, arrays, rows, warnings)
 

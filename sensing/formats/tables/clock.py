@@ -1,9 +1,12 @@
 """A table's time column as seconds that never decrease."""
 
+from datetime import tzinfo
+
 import numpy as np
 
 from sensing.arrays import Floats, Ints
 from sensing.errors import InputError, MissingSettingError
+from sensing.formats.local_time import NO_ZONE, from_local
 from sensing.formats.tables.cells import shown
 from sensing.formats.tables.layout import Clock
 from sensing.formats.tables.units import UNITS
@@ -12,12 +15,20 @@ from sensing.recording import MAX_SPAN_S, UNIX_RANGE_S
 _FINE_UNITS = ("s", "ms", "us", "ns")
 # The days by which a spreadsheet holds the dates from 2001 to 2100.
 _SERIAL_DAYS = (36_892, 73_051)
+_SERIAL_1970 = 25_569
 _ENOUGH_ROWS = 10
+# So few rows, this far beyond all the rest, have a wrong time.
+_MOST_STRAYS, _STRAY_GAP_S, _STRAY_STEPS = 5, 30.0, 300
 _SHORTEST_STEP_S = 1e-4
 
 
 def to_seconds(
-    values: Floats, clock: Clock, longest_step_s: float, rate_hz: float | None, warnings: list[str]
+    values: Floats,
+    clock: Clock,
+    longest_step_s: float,
+    rate_hz: float | None,
+    warnings: list[str],
+    local_zone: tzinfo | None = None,
 ) -> Floats:
     """Scale a numeric time column, in place.
 
@@ -33,9 +44,9 @@ def to_seconds(
     factor = clock.unit_s
     is_serial = _SERIAL_DAYS[0] < middle < _SERIAL_DAYS[1] and 0 < step * 86_400 <= longest_step_s
     if (factor is None or factor == 86_400) and is_serial:
-        warnings.append(
-            f"Column {name} holds spreadsheet dates with no time zone, so the start time is unknown."
-        )
+        if zone := clock.zone or local_zone:
+            return from_local(((values - _SERIAL_1970) * 86_400).round(4), zone)
+        warnings.append(f"Column {name} holds spreadsheet dates with no time zone, {NO_ZONE}.")
         return np.asarray((values - values.min()) * 86_400)
     if factor is None and rate_hz and step == 1 and not unix:
         factor = 1 / rate_hz
@@ -89,13 +100,18 @@ def put_in_order(
     time_s: Floats, arrays: dict[str, Floats], name: str, warnings: list[str]
 ) -> tuple[Floats, dict[str, Floats]]:
     """Sort the rows, and drop those that are repeated or far from all others in time."""
-    if (time_s[1:] > time_s[:-1]).all() and time_s[-1] - time_s[0] <= MAX_SPAN_S:
+    is_rising = (time_s[1:] > time_s[:-1]).all()
+    if is_rising and time_s[-1] - time_s[0] <= MAX_SPAN_S and _stray_ends(time_s) == (0, 0):
         return time_s, arrays
     order = np.argsort(time_s, kind="stable")
     near = np.abs(time_s[order] - time_s[order[len(order) // 2]]) <= MAX_SPAN_S
     if 0 < (strays := int((~near).sum())) <= max(1, len(order) // 100) and len(order) >= _ENOUGH_ROWS:
         warnings.append(f"Rows left out because their time is days away from the rest: {strays}.")
         order = order[near]
+    early, late = _stray_ends(time_s[order])
+    if early or late:
+        warnings.append(f"Rows left out because their time is far from the rest: {early + late}.")
+        order = order[early : len(order) - late]
     distinct = order[~_repeats(time_s, arrays, order)]
     _check_no_restart(time_s, distinct, name)
     stamps = 1 + np.count_nonzero(np.diff(time_s[distinct]))
@@ -112,6 +128,20 @@ def put_in_order(
     for group in arrays:
         arrays[group] = arrays[group][order]
     return ordered_s, arrays
+
+
+def _stray_ends(ordered_s: Floats) -> tuple[int, int]:
+    """How many rows at the start, and at the end, lie far from all the others."""
+    if len(ordered_s) < _ENOUGH_ROWS:
+        return 0, 0
+    most = min(_MOST_STRAYS, max(1, len(ordered_s) // 100))
+    body_s = float(ordered_s[-1 - most] - ordered_s[most])
+    far_s = max(_STRAY_GAP_S, _STRAY_STEPS * body_s / (len(ordered_s) - 2 * most))
+    if not body_s or ordered_s[-1] - ordered_s[0] - body_s <= far_s:
+        return 0, 0
+    ends = ordered_s[: most + 1], ordered_s[: -most - 2 : -1]
+    early, late = (int(np.flatnonzero(np.abs(np.diff(each)) > far_s).max(initial=-1)) + 1 for each in ends)
+    return early, late
 
 
 def _repeats(
@@ -139,9 +169,11 @@ def _check_no_restart(time_s: Floats, order: Ints, name: str) -> None:
     changes = np.count_nonzero(np.diff(np.searchsorted(jumps, order, side="right")))
     if changes > 4 * len(jumps) + 10:
         worst = jumps[np.argmax(time_s[jumps - 1] - time_s[jumps])]
+        back_s = time_s[worst - 1] - time_s[worst]
+        remedy = "if the clocks went back, set time_zone, or else " if 3400 < back_s <= 3600 else ""
         raise InputError(
-            f"column {name} goes back by {time_s[worst - 1] - time_s[worst]:.6g} s at data row {worst + 1} "
-            "and covers the same times again with other values; split the file there"
+            f"column {name} goes back by {back_s:.6g} s at data row {worst + 1} "
+            f"and covers the same times again with other values; {remedy}split the file there"
         )
 
 

@@ -236,4 +236,14 @@ def _table(
         rows.append(
             Row(line, {header: cell for header, cell in zip(headers, padded, strict=False) if header})
         )
-    return tuple(dict.fromkeys(filter(None, headers))), tuple(rows)
+    return tuple(dict.fromkeys(filter(None, headers))), _whole_numbers(rows)
+
+
+def _whole_numbers(rows: list[Row]) -> tuple[Row, ...]:
+    """Programs write a column of whole numbers as 12.0 and 14.0. Beside a 12.1, a 12.0 is meant."""
+    for header in rows[0].cells if rows else ():
+        numbers = [row for row in rows if re.fullmatch(r"\d+[.,]\d+", row.cells[header])]
+        if all(re.fullmatch(r"[1-9]\d*[.,]00?", row.cells[header]) for row in numbers):
+            for row in numbers:
+                row.cells[header] = row.cells[header].rstrip("0")[:-1]
+    return tuple(rows)

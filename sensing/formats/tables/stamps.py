@@ -2,12 +2,13 @@
 
 import math
 import re
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, tzinfo
 
 import numpy as np
 
 from sensing.arrays import Floats
 from sensing.errors import InputError, MissingSettingError
+from sensing.formats.local_time import NO_ZONE, from_local
 from sensing.formats.tables.cells import is_missing, shown
 from sensing.formats.tables.dates import DATE_ORDERS, parse_dates, readings
 
@@ -58,8 +59,19 @@ class Stamps:
         of_day_s = hours * 3600 + int(minute) * 60 + float(f"{second or 0}.{fraction or 0}")
         return self._days[day, zone] * _STRIDE_S + of_day_s
 
-    def seconds(self, held: Floats, zone: tzinfo | None, order: str | None, warnings: list[str]) -> Floats:
-        """Unix time if the zone is known; otherwise seconds from the first sample, with a warning."""
+    def seconds(
+        self,
+        held: Floats,
+        zone: tzinfo | None,
+        order: str | None,
+        warnings: list[str],
+        *,
+        local_zone: tzinfo | None = None,
+    ) -> Floats:
+        """Unix time if the zone is known; otherwise seconds from the first sample, with a warning.
+
+        `zone` was stated for this column. `local_zone` is where the user is: it never gets a file refused.
+        """
         index, of_day_s = (held // _STRIDE_S).astype(np.intp), held % _STRIDE_S
         days, offsets_s = [day for day, _ in self._days], [_offset_s(name) for _, name in self._days]
         if not any(days):
@@ -69,17 +81,25 @@ class Stamps:
         zoned = [offset is not None for offset in offsets_s]
         if not all(days) or (any(zoned) and not all(zoned)):
             raise InputError(f"column {shown(self._column)} gives a date or time zone on some rows only")
-        dates = self._dates(days, order, must_be_right=all(zoned) or zone is not None)
+        dates, is_sure = self._dates(days, order, must_be_right=all(zoned) or zone is not None)
         midnights_s = [datetime.combine(day, time(), UTC).timestamp() for day in dates]
         clock_s = np.array(midnights_s)[index] + of_day_s
         if all(zoned):
             return np.asarray(clock_s - np.array(offsets_s)[index])
-        if zone is not None:
-            return _from_local(clock_s, zone)
-        warnings.append(f"Column {shown(self._column)} has no time zone, so the start time is unknown.")
+        name, zone = shown(self._column), zone or local_zone
+        if zone is not None and is_sure:
+            return from_local(clock_s, zone)
+        if zone is None:
+            warnings.append(f"Column {name} has no time zone, {NO_ZONE}.")
+        else:
+            warnings.append(
+                f"Column {name} could be day first or month first, so the start time is unknown; "
+                "give date_order in columns."
+            )
         return np.asarray(clock_s - clock_s.min())
 
-    def _dates(self, days: list[str], order: str | None, *, must_be_right: bool) -> list[date]:
+    def _dates(self, days: list[str], order: str | None, *, must_be_right: bool) -> tuple[list[date], bool]:
+        """The dates, and whether they can be read in no other way."""
         days = [_with_century(day) for day in days]
         options = [readings(day) for day in days]
         whole = [
@@ -88,9 +108,9 @@ class Stamps:
         # A recording runs on from one day to the next, not from one month to the next.
         brief = [dates for dates in whole if (max(dates) - min(dates)).days < 20]
         if order is None and (len(brief) == 1 or (brief and not must_be_right)):
-            return brief[0]
+            return brief[0], brief[0] == brief[-1]
         try:
-            return [day for day in parse_dates(days, self._column, order=order) if day]
+            return [day for day in parse_dates(days, self._column, order=order) if day], True
         except InputError as error:
             raise MissingSettingError("columns", f"{error.cause}, or give date_order in columns") from None
 
@@ -106,16 +126,3 @@ def _offset_s(zone: str) -> int | None:
         return None
     sign, hours, minutes = match.groups("0")
     return (-1 if sign == "-" else 1) * (int(hours) * 3600 + int(minutes) * 60)
-
-
-def _from_local(wall_s: Floats, zone: tzinfo) -> Floats:
-    """Unix time. An hour that comes twice is its second showing once the clock has been seen to go back."""
-    quarters, index = np.unique(wall_s // 900, return_inverse=True)
-    epoch = datetime(1970, 1, 1, tzinfo=zone)
-    try:
-        walls = [epoch + timedelta(seconds=900 * quarter) for quarter in quarters.tolist()]
-        starts_s = np.array([[wall.replace(fold=fold).timestamp() for wall in walls] for fold in (0, 1)])
-    except OverflowError:
-        raise InputError("a date lies outside the calendar") from None
-    went_back = np.maximum.accumulate(np.diff(wall_s, prepend=wall_s[0]) < -1500)
-    return np.asarray(starts_s[went_back.astype(np.intp), index] + wall_s % 900)

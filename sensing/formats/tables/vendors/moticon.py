@@ -1,7 +1,9 @@
 """Moticon OpenGo text export: 16 pressure cells and a motion sensor in each insole."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
@@ -40,15 +42,25 @@ def read(table: Table, settings: Settings) -> Recording | None:
     if "sensor insoles" not in preamble and not table.find("(left|right)(angularx|totalforce)"):
         return None
     layout = by_names(table)
-    # "Start time" is local and names no zone; only "Start timestamp" fixes the moment.
-    start = re.search(r"start timestamp:\W*(\d{13})\b", preamble)
     clock = clock_of(table, layout.clock.column, "s")
     cells = {len(each.columns) for group, each in layout.channels.items() if group.endswith("pressure")}
     cell_xy = np.column_stack([_FORWARD, np.multiply(_INWARD, _USUAL_WIDTH_PER_LENGTH)])
     layout = replace(
         layout,
         format="moticon",
-        clock=replace(clock, start_unix_s=int(start[1]) / 1000 if start else None),
+        clock=replace(clock, start_unix_s=_start_unix_s(preamble, settings)),
         cell_xy=cell_xy if cells == {len(cell_xy)} else None,
     )
     return build(table, layout, settings)
+
+
+def _start_unix_s(preamble: str, settings: Settings) -> float | None:
+    """The timestamp fixes the moment. The start time is local, and needs the setting `time_zone`."""
+    if stamp := re.search(r"start timestamp:\W*(\d{13})\b", preamble):
+        return int(stamp[1]) / 1000
+    if settings.zone and (local := re.search(r"start time:\W*([\d.]{10} [\d:]{8}\.\d+)", preamble)):
+        with suppress(ValueError):
+            return (
+                datetime.strptime(local[1], "%d.%m.%Y %H:%M:%S.%f").replace(tzinfo=settings.zone).timestamp()
+            )
+    return None
