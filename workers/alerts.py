@@ -35,7 +35,7 @@ def check_decline(subject_id: int) -> None:
     declines.check(subject_id, timezone.now())
 
 
-@task("chores.sweep_declines", every_s=3600)
+@task("chores.sweep_declines", every_s=3600, limit_s=1800)
 def sweep_declines() -> None:
     # One at a time, so that the other threads stay free for notices.
     for pk in list(Subject.objects.filter(discharged_at=None).values_list("pk", flat=True)):

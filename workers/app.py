@@ -3,13 +3,16 @@
 import gc
 import os
 import pkgutil
+import signal
 import socket
 import sys
+import warnings
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any, TypeVar
 
 from celery import Celery, bootsteps, signals
+from celery.exceptions import SecurityWarning
 from celery.worker import state
 from django.conf import settings
 from django.db import close_old_connections, connections
@@ -47,12 +50,18 @@ app.set_default()
 
 
 def task(
-    name: str, *, every_s: float | None = None, gathers: bool = False
+    name: str, *, every_s: float | None = None, gathers: bool = False, limit_s: float | None = None
 ) -> Callable[[_Function], _Function]:
-    """Register a task, for the scheduler to send `every_s` if given. For `gathers`, see `queue.gather`."""
+    """Register a task, for the scheduler to send `every_s` if given. For `gathers`, see `queue.gather`.
+
+    One that runs for longer than `limit_s`, by default its queue's, is taken to hang and is stopped.
+    """
+    limit_s = limit_s or settings.TASK_LIMITS_S[name.partition(".")[0]]
 
     def register(function: _Function) -> _Function:
-        app.task(name=name, typing=False)(_for_each(name, function) if gathers else function)
+        app.task(name=name, typing=False, time_limit=limit_s)(
+            _for_each(name, function) if gathers else function
+        )
         if every_s is not None:
             # A sweep that could not run in time is dropped: the next one does its work.
             entry = {"task": name, "schedule": every_s, "options": {"expires": max(every_s, 10)}}
@@ -92,31 +101,31 @@ def run_worker(queue: str) -> None:
 
     load_tasks()
     app.steps["consumer"].add(Heartbeat)
+    signals.worker_ready.connect(_stop_quietly)
     signals.task_prerun.connect(_drop_broken_connections)
     signals.setup_logging.connect(_keep_django_logging)
     if queue == "analysis":
-        signals.worker_process_init.connect(_give_way)
+        signals.worker_process_init.connect(_lower_priority)
     if queue == "live":
         import_module("apps.streams.glance").load_estimators()
     connections.close_all()
     # Collections then skip what is loaded for good, and the pool's processes go on sharing its memory.
     gc.freeze()
-    # Celery warns about root at every start; how the site is run is the operator's choice.
-    import_module("celery.platforms").check_privileges = lambda accept: None  # type: ignore[attr-defined]
-    # Nor need it announce each stop; the supervisor reports the stops that matter.
-    import_module("celery.apps.worker").safe_say = lambda *_, **__: None  # type: ignore[attr-defined]
-    worker = app.Worker(
-        hostname=f"{queue}-{os.getpid()}@{socket.gethostname()}",
-        queues=[queue],
-        concurrency=settings.WORKERS[queue],
-        # Chores wait on the network. The rest compute, and one that crashes must take only its own process.
-        pool="threads" if queue == "chores" else "prefork",
-        prefetch_multiplier=1 if queue == "analysis" else 16,
-        quiet=True,
-        without_gossip=True,
-        without_mingle=True,
-        without_heartbeat=True,
-    )
+    with warnings.catch_warnings():
+        # Celery warns about root at every start; how the site is run is the operator's choice.
+        warnings.simplefilter("ignore", SecurityWarning)
+        worker = app.Worker(
+            hostname=f"{queue}-{os.getpid()}@{socket.gethostname()}",
+            queues=[queue],
+            concurrency=settings.WORKERS[queue],
+            # Chores wait on the network. The rest compute, and a crash must take only one process.
+            pool="threads" if queue == "chores" else "prefork",
+            prefetch_multiplier=1 if queue == "analysis" else 16,
+            quiet=True,
+            without_gossip=True,
+            without_mingle=True,
+            without_heartbeat=True,
+        )
     worker.start()
     # Celery swallows the error that ends a worker. It must not look as if it had been asked to stop.
     sys.exit(worker.exitcode or state.should_terminate)
@@ -129,8 +138,13 @@ def run_scheduler() -> None:
     app.Beat(scheduler="celery.beat:Scheduler", quiet=True, max_interval=1).run()
 
 
-def _give_way(**_: Any) -> None:
-    """A night's analysis must not take the processor from an alert. Only the pool's processes give way."""
+def _stop_quietly(**_: Any) -> None:
+    """Celery's own handler announces every stop. The supervisor reports those that matter."""
+    signal.signal(signal.SIGTERM, lambda *_: setattr(state, "should_stop", 0))
+
+
+def _lower_priority(**_: Any) -> None:
+    """A night's analysis must not take the processor from an alert."""
     os.nice(10)
 
 

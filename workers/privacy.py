@@ -14,11 +14,11 @@ def apply_retention() -> None:
     retention.sweep()
 
 
-@task("chores.remove_stray_files", every_s=6 * 3600)
+@task("chores.remove_stray_files", every_s=6 * 3600, limit_s=3600)
 def remove_stray_files() -> None:
     strays.sweep()
 
 
-@task("chores.measure_disk_use", every_s=3600)
+@task("chores.measure_disk_use", every_s=3600, limit_s=1800)
 def measure_disk_use() -> None:
     disk_use.sweep()

@@ -183,6 +183,10 @@ WORKERS = {
     queue: environment.whole_number(f"WARDWAVE_{queue.upper()}_WORKERS", default)
     for queue, default in {"analysis": max(1, _cores // 2), "live": min(_cores, 4), "chores": 6}.items()
 }
+TASK_LIMITS_S = {
+    queue: environment.whole_number(f"WARDWAVE_{queue.upper()}_LIMIT_S", default)
+    for queue, default in {"analysis": 3600, "live": 60, "chores": 120}.items()
+}
 
 MQTT_URL = environment.url("WARDWAVE_MQTT_URL", "mqtt", "mqtts")
 PRIVATE_DESTINATIONS = environment.words("WARDWAVE_PRIVATE_DESTINATIONS")

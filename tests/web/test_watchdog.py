@@ -4,6 +4,9 @@ import pytest
 
 from apps.core import health
 from workers import watchdog
+from workers.app import app
+
+NIGHT = SimpleNamespace(id="a", name="analysis.session", task=SimpleNamespace(time_limit=3600))
 
 
 @pytest.mark.parametrize(
@@ -12,7 +15,7 @@ from workers import watchdog
         (3, [], 0, True),
         (0, [], 0, False),
         (None, [], 0, False),
-        (3, ["a night"], 0, False),
+        (3, [NIGHT], 0, False),
         (3, [], 1, False),
     ],
 )
@@ -30,3 +33,17 @@ def test_a_worker_stops_only_if_it_idles_while_tasks_wait(
         dog.beat()
     assert bool(state.should_terminate) == stops
     assert len(beats) == due - stops
+
+
+@pytest.mark.parametrize("hangs", [True, False])
+def test_a_worker_ends_if_one_task_outlasts_its_limit_but_not_for_being_busy(monkeypatch, hangs):
+    state, exits = SimpleNamespace(all_total_count=[0], should_terminate=None), []
+    monkeypatch.setattr(watchdog, "state", state)
+    monkeypatch.setattr(watchdog, "os", SimpleNamespace(_exit=exits.append))
+    monkeypatch.setattr(health, "note_alive", lambda part: None)
+    dog, task = watchdog.Watchdog("chores"), app.tasks["chores.send_notice"]
+    for beat in range(150 // health.BEAT_S):
+        state.active_requests = [SimpleNamespace(id=0 if hangs else beat, name=task.name, task=task)]
+        dog.beat()
+        assert not exits or beat * health.BEAT_S >= task.time_limit
+    assert bool(exits) == hangs

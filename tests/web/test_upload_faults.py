@@ -1,0 +1,191 @@
+"""Faults on the path of an upload. None may cost an alert, raise one twice, or leave a report behind."""
+
+from collections import Counter
+from contextlib import contextmanager, nullcontext, suppress
+from datetime import timedelta
+
+import pytest
+from django.core.files.base import ContentFile
+from django.db import DatabaseError, IntegrityError, OperationalError, connection, transaction
+
+import sensing
+from apps.alerts.models import Alert, Destination, Notice
+from apps.gait import days
+from apps.gait.models import Fall, GaitDay
+from apps.pipeline import attempts, results, summaries, uploads
+from apps.pipeline.models import StaleSummary
+from apps.recordings import intake
+from apps.recordings.models import Session
+from apps.sleep.models import Night
+from tests.support.recordings import breathing_npz, upload
+from tests.support.walks import A_FALL, phone_csv
+
+
+@pytest.fixture
+def commits(monkeypatch):
+    """As outside a test's transaction: a statement that fails undoes only itself, or its own atomic block."""
+    atomic = transaction.atomic
+    monkeypatch.setattr(transaction, "atomic", lambda using=None, **_: atomic(using))
+    monkeypatch.setattr(transaction, "mark_for_rollback_on_error", lambda using=None: nullcontext())
+
+
+@contextmanager
+def undone():
+    with transaction.atomic():
+        yield
+        transaction.set_rollback(True)
+
+
+@pytest.fixture
+def analysed_once(monkeypatch):
+    """The same recording is analysed hundreds of times here."""
+    known, analyze = {}, sensing.analyze
+    monkeypatch.setattr(
+        sensing,
+        "analyze",
+        lambda name, *rest: known.get(name) or known.setdefault(name, analyze(name, *rest)),
+    )
+
+
+@contextmanager
+def failing(number, error):
+    """The statement with this number fails; for an IntegrityError, only writes count. Yields those seen."""
+    seen = []
+
+    def run(execute, sql, *rest):
+        verbs = ("INSERT", "UPDATE", "DELETE", *(["SELECT"] if error is OperationalError else []))
+        if sql.startswith(verbs):
+            seen.append(sql)
+            if len(seen) == number:
+                raise error("made up")
+        return execute(sql, *rest)
+
+    with connection.execute_wrapper(run), suppress(DatabaseError):
+        yield seen
+
+
+def sweep(clock, tasks):
+    clock.wait(minutes=4)
+    uploads.sweep()
+    summaries.sweep()
+    tasks.sent[:] = [each for each in tasks.sent if each[0].startswith("analysis.")]
+    tasks.run()
+
+
+def waiting_fall(subject, clock):
+    files = [ContentFile(phone_csv(A_FALL), "fall.csv")]
+    return intake.accept(subject, files, settings={}, started_at=clock.now, queue=False).session
+
+
+def fail(error):
+    def raising(*_):
+        raise error
+
+    return raising
+
+
+@pytest.mark.parametrize("error", [OperationalError, IntegrityError])
+def test_after_an_error_at_any_statement_the_fall_is_raised_once(
+    home, clock, tasks, commits, analysed_once, error
+):
+    Destination.objects.create(facility=home.facility, name="Nurse", channel="page", after_min=5)
+    session = waiting_fall(home.resident, clock)
+    for number in range(1, 500):
+        clock.now = session.stated_start
+        with undone():
+            with failing(number, error) as seen:
+                uploads.process(session.pk)
+            sweep(clock, tasks)
+            found = [model.objects.count() for model in (Notice, Fall, GaitDay, StaleSummary)]
+            found += [Session.objects.get().status, Alert.objects.get().state]
+            assert found == [1, 1, 1, 0, "done", "open"], seen[number - 1 :][:1]
+        if len(seen) < number:
+            break
+    assert 20 < number < 499
+
+
+def test_after_an_error_at_any_statement_a_recording_and_its_night_go_together(
+    home, clock, tasks, commits, analysed_once
+):
+    upload(home.resident, breathing_npz(duration_s=1500), started_at=clock.now)
+    outcomes = Counter()
+    for number in range(1, 500):
+        with undone():
+            session = Session.objects.filter(nights__isnull=False).get()
+            with failing(number, OperationalError) as seen:
+                results.delete(session)
+            kept = Session.objects.exists()
+            outcomes.update({"kept": kept, "left to the sweep": Night.objects.exists() and not kept})
+            sweep(clock, tasks)
+            assert Night.objects.exists() == kept, seen[number - 1 :][:1]
+        if len(seen) < number:
+            break
+    assert outcomes["kept"]
+    assert outcomes["left to the sweep"]
+
+
+def test_a_failing_gait_rebuild_costs_no_alert_and_is_tried_again(home, clock, tasks, monkeypatch):
+    with monkeypatch.context() as broken:
+        broken.setattr(days, "sum_day", fail(ZeroDivisionError))
+        session = upload(home.resident, phone_csv(A_FALL), started_at=clock.now)
+        assert (session.status, Alert.objects.get().kind, GaitDay.objects.count()) == ("done", "fall", 0)
+        for _ in range(5):
+            sweep(clock, tasks)
+        assert StaleSummary.objects.get(kind="gait").attempts == attempts.MAX_ATTEMPTS
+    clock.wait(hours=6)
+    sweep(clock, tasks)
+    assert (GaitDay.objects.count(), Alert.objects.count(), StaleSummary.objects.count()) == (1, 1, 0)
+
+
+@pytest.mark.parametrize(("error", "status"), [(OperationalError, "done"), (ZeroDivisionError, "failed")])
+def test_only_faults_of_its_own_use_up_an_uploads_attempts(
+    home, clock, tasks, monkeypatch, analysed_once, error, status
+):
+    session = waiting_fall(home.resident, clock)
+    with monkeypatch.context() as broken:
+        broken.setattr(results.calibration, "follow", fail(error))
+        for _ in range(2 * attempts.MAX_ATTEMPTS):
+            sweep(clock, tasks)
+    sweep(clock, tasks)
+    session.refresh_from_db()
+    assert (session.status, Alert.objects.count(), GaitDay.objects.count()) == (status, 1, 1)
+    assert ("ZeroDivisionError" in session.error) == (status == "failed")
+
+
+def test_a_waiting_upload_is_sent_again_only_if_the_queue_has_lost_it(home, clock, tasks):
+    session = waiting_fall(home.resident, clock)
+    for _ in range(2):
+        tasks.sent.clear()
+        for _ in range(10):
+            clock.wait(seconds=6)
+            uploads.sweep()
+        assert tasks.sent == [("analysis.session", (session.pk,))]
+
+
+def test_the_night_of_a_stream_that_ends_is_left_to_the_analysis_queue(home, clock, tasks):
+    session = upload(home.resident, breathing_npz(duration_s=1500), started_at=clock.now)
+    Night.objects.all().delete()
+    tasks.sent.clear()
+    results.publish(session, session.started_at, session.ended_at)
+    assert (Night.objects.count(), tasks.sent) == (0, [("analysis.summaries", (home.resident.pk,))])
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("analysis.night", lambda pk: (pk, "2031-01-14")),
+        ("analysis.gait_days", lambda pk: (pk,)),
+        *(
+            (name, lambda pk: ())
+            for name in ("chores.sweep_nights", "chores.sweep_gait_days", "analysis.sweep_location_days")
+        ),
+    ],
+)
+def test_the_first_releases_tasks_still_rebuild(home, clock, tasks, name, arguments):
+    session = upload(home.resident, phone_csv(A_FALL), started_at=clock.now - timedelta(hours=12))
+    GaitDay.objects.all().delete()
+    summaries.mark(session, session.started_at, session.ended_at)
+    clock.wait(minutes=4)
+    tasks.sent[:] = [(name, arguments(home.resident.pk))]
+    tasks.run()
+    assert GaitDay.objects.count() == 1
