@@ -1,6 +1,6 @@
 """The one table of which analyses a session's sensors allow, and by which methods."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
 
@@ -8,8 +8,6 @@ from sensing.bundle import Bundle, once_per_bundle
 from sensing.errors import InputError
 from sensing.quality import checked, qualified
 from sensing.result import Result
-
-ANALYSES = ("motion", "breathing", "sleep", "gait", "falls", "track")
 
 # Below these, an analysis still runs when asked for, but is not offered by itself.
 _MIN_SLEEP_S = 20 * 60
@@ -73,6 +71,50 @@ _ANY_BREATHING = Need(
 _ANY_WORN = Need("a motion sensor or insoles", ("imu", "insole"), lambda b: bool(b.imu or b.feet))
 
 
+def _long_enough(analysis: str, bundle: Bundle) -> bool:
+    return bundle.end_s - bundle.start_s >= _MIN_SLEEP_S
+
+
+def _fast_enough(analysis: str, bundle: Bundle) -> bool:
+    by_wifi = methods_for(analysis, bundle)[0].need is _FIXED_CSI
+    return not by_wifi or any((each.rate_hz or 0) >= _MIN_SPEED_RATE_HZ for each in bundle.csi)
+
+
+def _has_heading(analysis: str, bundle: Bundle) -> bool:
+    return bool(bundle.feet) or any(
+        imu.gyr_rad_s is not None or imu.quat is not None or imu.mag_ut is not None for imu in bundle.imu
+    )
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Its methods are the rows of `METHODS` that name it."""
+
+    name: str
+    # What a resident shares to let a relative read it: sleep, walking or location.
+    topic: str
+    # Its place on a session's page.
+    shown: int
+    # Whether it runs unasked on a recording that one of its methods can read.
+    offered: Callable[[str, Bundle], bool] = lambda analysis, bundle: True
+    # Its events of kind "fall" and "zone" raise alerts.
+    alerts: bool = False
+    # The resident's daily summary that it goes into: night, gait or location.
+    summary: str = ""
+
+
+# In the order that they run.
+_ANALYSES = (
+    Analysis("motion", "sleep", shown=5, summary="night"),
+    Analysis("breathing", "sleep", shown=2, summary="night"),
+    Analysis("sleep", "sleep", shown=1, offered=_long_enough),
+    Analysis("gait", "walking", shown=3, offered=_fast_enough, summary="gait"),
+    Analysis("falls", "walking", shown=6, offered=_fast_enough, alerts=True),
+    Analysis("track", "location", shown=4, offered=_has_heading, alerts=True, summary="location"),
+)
+ANALYSES = {row.name: row for row in _ANALYSES}
+
+
 @dataclass(frozen=True)
 class Method:
     """`function` is "module:name" under `sensing`, imported on use so that commands start quickly."""
@@ -126,6 +168,12 @@ def methods_for(analysis: str, bundle: Bundle) -> list[Method]:
 
 def method_label(analysis: str, name: str) -> str:
     return next((row.label for row in METHODS if (row.analysis, row.name) == (analysis, name)), name)
+
+
+def sensor_behind(analysis: str, method: str, sensors: Sequence[str]) -> str:
+    """Which of a session's sensors a fall or a track came from."""
+    needed = [name for row in _BY_ANALYSIS[analysis] if row.name == method for name in row.need.sensors]
+    return next((name for name in needed if name in sensors), sensors[0])
 
 
 def analyses_for(bundle: Bundle) -> list[str]:

@@ -187,6 +187,3 @@ class VitalsRecording(Recording):
     breaths_per_min: Floats | None = None
     breathing: Floats | None = None
     motion: Floats | None = None
-
-
-SENSORS = ("csi", "imu", "insole", "rssi", "vitals")

@@ -9,9 +9,10 @@ from typing import Any
 from apps.alerts.models import Alert, Watch
 from apps.alerts.tracker import Activity
 from apps.core import health
-from apps.devices.models import BEDSIDE_SENSORS, Assignment
+from apps.devices.models import Assignment
 from apps.presentation.words import ago
 from apps.subjects.models import Subject
+from sensing.sensors import BEDSIDE_SENSORS
 
 # A gateway that sends vitals reports each second about 25 s late, and then waits for its chunk.
 STALE_AFTER = timedelta(seconds=45)

@@ -13,6 +13,8 @@ from apps.alerts.rules import limits_for
 from apps.core.clock import from_unix
 from apps.recordings.models import Session
 from apps.recordings.results import read_events
+from sensing.analyses import ANALYSES, sensor_behind
+from sensing.sensors import SENSORS
 
 LATE_AFTER = timedelta(minutes=5)
 
@@ -36,11 +38,7 @@ def report(
         if dated and not any(limits[kind].watched_since(moment, zone) for moment in (start, end)):
             continue
         name = str(event.get("name") or "a restricted zone") if kind == Kind.ZONE else ""
-        what = {
-            Kind.FALL: "A worn sensor felt a fall",
-            Kind.POSSIBLE_FALL: "WiFi saw a possible fall",
-            Kind.ZONE: f"Entered {name}",
-        }[kind]
+        what = f"Entered {name}" if kind == Kind.ZONE else SENSORS[source.sensor].fall_words
         late, local = not dated or now - end > LATE_AFTER, start.astimezone(zone)
         if not dated:
             words = f"{what}, in a recording whose date is not known."
@@ -56,7 +54,7 @@ def report(
 
 def _kind_of(event: dict[str, Any], source: Source) -> Kind | None:
     if event.get("kind") == "fall":
-        return Kind.POSSIBLE_FALL if source.sensor == "csi" else Kind.FALL
+        return Kind(SENSORS[source.sensor].fall_kind)
     return Kind.ZONE if event.get("kind") == "zone" else None
 
 
@@ -71,16 +69,15 @@ def report_session(session: Session, now: datetime) -> None:
         simulated=session.simulated,
     )
     start_s, standing = session.started_at.timestamp(), []
-    worn = next((each for each in session.sensors if each in ("imu", "insole")), "")
-    for result in session.results.filter(analysis__in=["falls", "track"]):
-        by_wifi = result.analysis == "falls" and result.method.startswith("speed")
+    for result in session.results.filter(analysis__in=[name for name, row in ANALYSES.items() if row.alerts]):
         found = [
             {**event, "start_s": start_s + event["start_s"], "end_s": start_s + event["end_s"]}
             for event in read_events(result)
         ]
-        limits = limits_for(source.facility_id, source.subject_id)
-        seen_by = replace(source, sensor="csi" if by_wifi else worn)
-        standing += report(found, seen_by, limits, now, dated=session.start_known)
+        if found:
+            limits = limits_for(source.facility_id, source.subject_id)
+            seen_by = replace(source, sensor=sensor_behind(result.analysis, result.method, session.sensors))
+            standing += report(found, seen_by, limits, now, dated=session.start_known)
     withdraw(session, "a new analysis of the recording does not show it at this time", now, keep=standing)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import sensing
 from apps.core import sensing_settings
+from apps.core.access import Topic
 from apps.floorplans import track_starts
 from apps.gait import calibration
 from apps.pipeline import attempts
@@ -13,7 +14,7 @@ from apps.recordings import column_memory, consent
 from apps.recordings.models import Session
 from apps.sleep import trained
 from sensing import Bundle, InputError, Settings
-from sensing.analyses import methods_for
+from sensing.analyses import ANALYSES, methods_for
 from sensing.errors import MissingSettingError
 
 _log = logging.getLogger(__name__)
@@ -48,7 +49,7 @@ def allowed(session: Session, bundle: Bundle) -> list[str]:
     return [
         name
         for name in sensing.analyses_for(bundle)
-        if name != "track" or consent.may_locate(session.subject)
+        if ANALYSES[name].topic != Topic.LOCATION or consent.may_locate(session.subject)
     ]
 
 

@@ -23,6 +23,7 @@ from apps.pipeline import attempts, declines
 from apps.pipeline.models import StaleSummary
 from apps.recordings.models import Session, Status
 from apps.subjects.models import Subject
+from sensing.analyses import ANALYSES
 
 TASK = "analysis.summaries"
 _SWEPT_AFTER = timedelta(minutes=3)
@@ -40,7 +41,6 @@ class Summary:
     `built_from` gives the resident and day of the stored summaries that a session went into.
     """
 
-    analyses: tuple[str, ...]
     days: Callable[[datetime, datetime, tzinfo], list[date]]
     compute: str
     built_from: Callable[[Session], Iterable[tuple[int, date]]] = lambda session: ()
@@ -48,28 +48,25 @@ class Summary:
 
 SUMMARIES = {
     "night": Summary(
-        ("motion", "breathing"),
         nights_touched,
         "apps.sleep.nights.compute",
         lambda session: session.nights.values_list("subject_id", "evening"),
     ),
     "gait": Summary(
-        ("gait",),
         days_touched,
         "apps.gait.days.compute",
         lambda session: session.bouts.order_by().values_list("subject_id", "day").distinct(),
     ),
-    "location": Summary(("track",), days_touched, "apps.floorplans.days.compute"),
+    "location": Summary(days_touched, "apps.floorplans.days.compute"),
 }
 
 
 def mark(session: Session, start: datetime, end: datetime) -> set[int]:
     """Mark what the session's results between two times go into. Returns the residents concerned."""
-    analyses = set(session.results.values_list("analysis", flat=True))
+    fed = {ANALYSES[name].summary for name in session.results.values_list("analysis", flat=True)}
     stale: set[tuple[int, str, date]] = set()
-    for kind, summary in SUMMARIES.items():
-        if analyses.isdisjoint(summary.analyses):
-            continue
+    for kind in fed & SUMMARIES.keys():
+        summary = SUMMARIES[kind]
         if session.subject_id:
             stale |= {
                 (session.subject_id, kind, day) for day in summary.days(start, end, session.facility.zone)

@@ -8,8 +8,7 @@ from apps.presentation import presenter
 from apps.presentation.words import Fact
 from apps.recordings.models import Result, Session
 from apps.recordings.results import view_of
-
-_ORDER = ("sleep", "breathing", "gait", "track", "motion", "falls")
+from sensing.analyses import ANALYSES
 
 
 @dataclass
@@ -43,6 +42,8 @@ def in_reading_order(session: Session) -> list[Shown]:
     """A fall comes first, and the lack of one last."""
 
     def rank(result: Result) -> int:
-        return -1 if result.analysis == "falls" and result.summary["falls"] else _ORDER.index(result.analysis)
+        return (
+            -1 if result.analysis == "falls" and result.summary["falls"] else ANALYSES[result.analysis].shown
+        )
 
     return [Shown(result) for result in sorted(session.results.all(), key=rank)]

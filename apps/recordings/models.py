@@ -12,17 +12,9 @@ from apps.core.access import Access, Role, Topic, Walled
 from apps.core.queue import enqueue
 from apps.devices.models import Device
 from apps.subjects.models import Room, Subject
-from sensing.analyses import method_label
+from sensing.analyses import ANALYSES, method_label
 
 ANALYSIS_TASK = "analysis.session"
-TOPIC_OF = {
-    "motion": Topic.SLEEP,
-    "breathing": Topic.SLEEP,
-    "sleep": Topic.SLEEP,
-    "gait": Topic.WALKING,
-    "falls": Topic.WALKING,
-    "track": Topic.LOCATION,
-}
 
 
 class Status(models.TextChoices):
@@ -184,7 +176,7 @@ class Result(Walled):
     def visible_when(cls, access: Access) -> Q:
         visible = _visible_session(access, "session__")
         for topic in Topic if access.shared_topics else ():
-            analyses = [name for name, its_topic in TOPIC_OF.items() if its_topic == topic]
+            analyses = [name for name, row in ANALYSES.items() if row.topic == topic]
             visible |= Q(analysis__in=analyses, session__subject_id__in=access.subjects(topic))
         return visible
 
