@@ -104,6 +104,11 @@ class Kind(models.TextChoices):
         About("Nothing comes from a device, or a bedside device sends only heartbeats.", Limits(minutes=3)),
         "Device silent",
     )
+    DISK = (
+        "disk_filling",
+        About("The server's disk has 14 days left, or 3, or is full. Carers are not shown this."),
+        "Disk filling",
+    )
     GAIT_DECLINE = (
         "gait_decline",
         About("Walking has become lastingly worse than the resident's usual. It makes no sound."),
@@ -118,6 +123,10 @@ class Kind(models.TextChoices):
 
 FALLS = (Kind.FALL, Kind.POSSIBLE_FALL)
 EVENTS = (*FALLS, Kind.ZONE)
+# These hold no health data, so technicians see them.
+EQUIPMENT = (Kind.DEVICE_SILENT, Kind.DISK)
+# These have no limits, and cannot be turned off.
+FIXED = (Kind.DISK,)
 DECLINES = (Kind.GAIT_DECLINE, Kind.SLEEP_DECLINE)
 URGENCY = {kind: rank for rank, kind in enumerate(Kind.values)}
 DEFAULTS: dict[str, Limits] = {kind: kind.about.limits for kind in Kind}

@@ -52,7 +52,9 @@ def _urgency(alert: Alert) -> str:
 
 def _title(alert: Alert, escalates: bool) -> str:
     whom = f"a resident of {alert.room}" if alert.room else "a resident"
-    if alert.is_about_device:
+    if alert.kind == Kind.DISK:
+        what = "The server's disk is filling, or full"
+    elif alert.is_about_device:
         what = f"A device is silent in {alert.room}" if alert.room else "A device is silent"
     elif alert.quiet:
         what = f"When you can, read an alert about {whom}"

@@ -8,7 +8,7 @@ from django.db.models import Q
 from django.utils import timezone
 
 from apps.accounts.models import User
-from apps.alerts.kinds import DECLINES, EVENTS, URGENCY, Kind, kind_choices
+from apps.alerts.kinds import DECLINES, EQUIPMENT, EVENTS, URGENCY, Kind, kind_choices
 from apps.core.access import ADMINS, CARE_STAFF, Access, Role, Walled
 from apps.core.paths import row_path
 from apps.devices.models import Device
@@ -114,11 +114,12 @@ class Alert(Walled):
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:
-        return access.having(*CARE_STAFF) | (access.having(Role.TECHNICIAN) & Q(kind=Kind.DEVICE_SILENT))
+        for_carers = access.having(Role.CARER) & ~Q(kind=Kind.DISK)
+        return access.having(*ADMINS) | for_carers | (access.having(Role.TECHNICIAN) & Q(kind__in=EQUIPMENT))
 
     @property
     def is_about_device(self) -> bool:
-        return self.kind == Kind.DEVICE_SILENT
+        return self.kind in EQUIPMENT
 
     @property
     def is_event(self) -> bool:
@@ -130,6 +131,8 @@ class Alert(Walled):
 
     @property
     def about(self) -> str:
+        if self.kind == Kind.DISK:
+            return "The server"
         if self.is_about_device or self.subject:
             return ", ".join(str(each) for each in (self.subject or self.device, self.room) if each)
         return f"Somebody in {self.room or 'a shared room'}"

@@ -10,9 +10,10 @@ from django.utils import timezone
 from apps.accounts.models import Membership
 from apps.alerts import channels
 from apps.alerts.guard import DeliveryError
+from apps.alerts.kinds import Kind
 from apps.alerts.messages import compose
 from apps.alerts.models import Alert, Covers, Delivery, Destination, Notice, State
-from apps.core.access import CARE_STAFF, STAFF
+from apps.core.access import CARE_STAFF, STAFF, Role
 from apps.core.queue import enqueue
 
 _TASK = "chores.send_notice"
@@ -27,6 +28,10 @@ def plan(alert: Alert, start: datetime, *, only_untold: bool = False) -> None:
     """Store the whole chain at once. Acknowledging drops the rest of it, so no crash can stop it."""
     covers = [Covers.ALL, Covers.DEVICES if alert.is_about_device else Covers.CARE]
     chain = Destination.objects.filter(facility_id=alert.facility_id, covers__in=covers)
+    if alert.kind == Kind.DISK:
+        # A carer can do nothing about it.
+        carers = Membership.objects.filter(facility_id=alert.facility_id, role=Role.CARER)
+        chain = chain.exclude(person__in=carers.values("user"))
     if alert.quiet:
         chain = chain.filter(takes_quiet=True, after_min=0)
     if only_untold:

@@ -8,7 +8,7 @@ from django.db.models import Q
 
 from apps.accounts.models import Facility
 from apps.alerts import handling, notices
-from apps.alerts.kinds import DECLINES, FALLS, Kind
+from apps.alerts.kinds import DECLINES, EQUIPMENT, FALLS, Kind
 from apps.alerts.models import Alert, State
 from apps.gait.falls import SAME_EVENT
 from apps.subjects.models import Sensing, Subject
@@ -34,6 +34,8 @@ class Source:
     def key(self, kind: str, detail: str = "") -> str:
         if kind == Kind.DEVICE_SILENT:
             return f"{kind}/device {self.device_id}/"
+        if kind == Kind.DISK:
+            return f"{kind}/facility {self.facility_id}/{detail}"
         whose = f"resident {self.subject_id}" if self.subject_id else f"room {self.room_id}"
         return f"{kind}/{whose}/{detail}"[:200]
 
@@ -49,13 +51,20 @@ class Source:
 
 @transaction.atomic
 def holds(
-    kind: str, source: Source, began_at: datetime, words: str, now: datetime, *, quiet: bool = False
+    kind: str,
+    source: Source,
+    began_at: datetime,
+    words: str,
+    now: datetime,
+    *,
+    quiet: bool = False,
+    detail: str = "",
 ) -> Alert | None:
     """A condition holds now. Safe to repeat."""
-    if kind != Kind.DEVICE_SILENT and not source.may_be_watched():
+    if kind not in EQUIPMENT and not source.may_be_watched():
         return None
     _take_turn(source)
-    key = source.key(kind)
+    key = source.key(kind, detail)
     last = Alert.objects.select_for_update().filter(key=key, raised_at__lte=now).first()
     if last is None or not _is_same_condition(last, began_at, now):
         return _raise(kind, source, now, key=key, began_at=began_at, words=words, quiet=quiet)

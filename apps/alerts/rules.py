@@ -7,7 +7,7 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 
-from apps.alerts.kinds import DEFAULTS, LIMIT_NAMES, Kind, Limits, limit_names
+from apps.alerts.kinds import DEFAULTS, FIXED, LIMIT_NAMES, Kind, Limits, limit_names
 from apps.alerts.models import Rule
 from apps.core import rows
 
@@ -51,6 +51,8 @@ def inherited(rule: Rule) -> Limits:
 
 def check(rule: Rule) -> None:
     """Raise ValidationError if the rule makes no sense over the one that it inherits from."""
+    if rule.kind in FIXED:
+        raise ValidationError("This kind of alert has no limits, and cannot be turned off.")
     own, above = _set_in(vars(rule)), inherited(rule)
     if unused := [name for name in own if name not in limit_names(rule.kind)]:
         raise ValidationError(f"This kind of alert has no {', '.join(unused)}.")

@@ -11,7 +11,7 @@ from django.urls import reverse
 
 from apps.alerts import notices, rules
 from apps.alerts.forms import DestinationForm, RuleForm
-from apps.alerts.kinds import LIMIT_NAMES, Kind, describe
+from apps.alerts.kinds import FIXED, LIMIT_NAMES, Kind, describe
 from apps.alerts.models import Alert, Channel, Delivery, Destination, Notice, Rule
 from apps.alerts.views import named
 from apps.core.access import ADMINS, CARE_STAFF
@@ -33,6 +33,7 @@ def _rule_rows(page: Page, subject_id: int | None) -> list[dict[str, Any]]:
             else reverse("alert-rule", args=[kind]),
         }
         for kind, label in Kind.choices
+        if kind not in FIXED
     ]
 
 
@@ -61,7 +62,7 @@ class _RulePage(FormPage):
 
     def form(self, data: Any, files: Any) -> RuleForm:
         kind = self.kwargs["kind"]
-        if kind not in Kind.values:
+        if kind not in Kind.values or kind in FIXED:
             raise Http404
         self.title, self.intro = f"Alert rule: {Kind(kind).label}", Kind(kind).about.explanation
         which = {"facility": self.facility, "subject_id": self.subject_id(), "kind": kind}

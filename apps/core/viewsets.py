@@ -64,8 +64,8 @@ class WalledViewSet(GenericViewSet[Row], Generic[Row]):
         """Raises now for what would overflow only when the query runs."""
         if lookup.endswith("id") and len(text) > 18:
             raise OverflowError
-        field = self.model._meta.get_field(lookup.partition("__")[0])
-        if isinstance(field, DateTimeField) and (moment := parse_datetime(text)):
+        moments = [each.name for each in self.model._meta.fields if isinstance(each, DateTimeField)]
+        if lookup.partition("__")[0] in moments and (moment := parse_datetime(text)):
             return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
         return text
 

@@ -12,10 +12,10 @@ from pathlib import Path
 from wardwave import startup
 
 SOURCE, OUT = sys.argv[1], Path(sys.argv[2])
-sys.path[:0] = [str(Path(__file__).parent)]
-sys.path.append(SOURCE)
+assert Path(startup.__file__).is_relative_to(Path(SOURCE).parent), "this is not the first release"
 startup.load_site(None)
 startup.migrate()
+sys.path[:0] = [str(Path(__file__).parent), SOURCE]
 
 from django.utils import timezone
 from visitor import api_answers, browser_of, page_statuses

@@ -10,9 +10,11 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.utils import timezone
 
 from apps.accounts.models import Facility
+from apps.alerts.messages import compose
+from apps.alerts.models import Destination, Notice
 from apps.core import disk, health
 from apps.devices.models import Device
-from apps.privacy import disk_forecast, retention
+from apps.privacy import disk_alerts, disk_forecast, retention
 from apps.privacy.models import DiskDay
 from apps.recordings.models import Session
 from apps.streams.models import Pack, Part
@@ -138,3 +140,27 @@ def test_an_older_facility_is_asked_and_loses_nothing_until_it_answers(home, bro
     assert admin.post("/settings/retention/", {"stream_days": 7}).context["raw"] == 2
     admin.post("/settings/retention/", {"stream_days": 7, "confirmed": ""})
     assert question not in admin.get("/residents/").text
+
+
+def test_admins_are_alerted_once_at_fourteen_days_at_three_and_when_full(drive, home, api):
+    Facility.objects.update(keep_stream_days=None)
+    streamed(home, days=2, bytes_a_day=GB)
+    nurse = {"person": home.users["carer"], "channel": "page", "name": "Nurse"}
+    Destination.objects.create(facility=home.facility, **nurse)
+    hook = Destination.objects.create(facility=home.facility, name="IT", channel="webhook", covers="devices")
+
+    def unresolved(room, role="admin"):
+        drive.room = room
+        disk_alerts.sweep(timezone.now())
+        found = api(role).get("/api/v1/alerts/").json()["results"]
+        return len(found), [each["words"].partition(".")[0] for each in found if each["state"] != "resolved"]
+
+    assert unresolved(15 * GB) == (0, [])
+    assert unresolved(13 * GB) == (1, ["At this rate the disk will be full in 13 days"])
+    assert unresolved(15 * GB) == (1, ["At this rate the disk will be full in 15 days"])
+    assert unresolved(2 * GB) == (2, ["At this rate the disk will be full in 2 days"])
+    assert unresolved(drive.reserved()) == (3, ["The disk is full"])
+    assert unresolved(drive.reserved(), "carer") == (0, [])
+    assert [notice.destination for notice in Notice.objects.all()] == [hook] * 3
+    assert "disk" in compose(Notice.objects.last()).title
+    assert unresolved(100 * GB) == (3, [])
