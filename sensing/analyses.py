@@ -173,7 +173,7 @@ def method_label(analysis: str, name: str) -> str:
 def sensor_behind(analysis: str, method: str, sensors: Sequence[str]) -> str:
     """Which of a session's sensors a fall or a track came from."""
     needed = [name for row in _BY_ANALYSIS[analysis] if row.name == method for name in row.need.sensors]
-    return next((name for name in needed if name in sensors), sensors[0])
+    return next((name for name in needed if name in sensors), next(iter([*needed, *sensors])))
 
 
 def analyses_for(bundle: Bundle) -> list[str]:
