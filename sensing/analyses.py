@@ -57,6 +57,9 @@ _FEET = Need("insoles or a sensor with placement=foot", ("insole", "imu"), _on_f
 _INSOLES = Need("insoles with pressure cells", ("insole",), _has_pressure)
 _RSSI = Need("ankle radios", ("rssi",), lambda b: bool(b.rssi))
 _VITAL_MOTION = Need("vitals with motion", ("vitals",), lambda b: any(v.motion is not None for v in b.vitals))
+_VITAL_PRESENCE = Need(
+    "vitals with judged_present", ("vitals",), lambda b: any(v.judged_present is not None for v in b.vitals)
+)
 _VITAL_RATE = Need(
     "a breathing rate", ("vitals",), lambda b: any(v.breaths_per_min is not None for v in b.vitals)
 )
@@ -130,6 +133,7 @@ class Method:
 METHODS = (
     Method("motion", "adaptive", _FIXED_CSI, "radio.motion:adaptive", "WiDetect, with an adaptive threshold"),
     Method("motion", "widetect", _FIXED_CSI, "radio.motion:widetect", "WiDetect, as printed"),
+    Method("motion", "relayed", _VITAL_PRESENCE, "sleep.vitals:relayed_motion", "Worked out at the bedside"),
     Method("motion", "reported", _VITAL_MOTION, "sleep.vitals:reported_motion", "Reported by the device"),
     Method("breathing", "combined", _FIXED_CSI, "radio.breathing:combined", "SMARS, on amplitude and phase"),
     Method("breathing", "smars", _FIXED_CSI, "radio.breathing:smars", "SMARS, as printed"),

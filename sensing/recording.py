@@ -187,3 +187,5 @@ class VitalsRecording(Recording):
     breaths_per_min: Floats | None = None
     breathing: Floats | None = None
     motion: Floats | None = None
+    # From a device that judges it: 1, 0 on evidence that nobody is there, and NaN if it cannot be told.
+    judged_present: Floats | None = None

@@ -12,6 +12,8 @@ from apps.core.clock import from_unix
 from apps.presentation.words import duration
 from sensing.sensors import BEDSIDE_SENSORS
 
+_UNTOLD_S = 5 * 60
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -28,11 +30,18 @@ class Condition:
     if_worn: str = ""
 
 
+def _is_out_of_bed(second: Second, tracker: Tracker) -> bool | None:
+    if second.there is None:
+        # Or the turns of a sleeper whom the link cannot show would add up over a night.
+        return False if tracker.untold_s >= _UNTOLD_S and not tracker.was_empty else None
+    return True if not second.resting else False if tracker.is_calm else None
+
+
 CONDITIONS = (
     Condition(
         Kind.OUT_OF_BED,
         "Nobody had been seen resting in bed for {lasted}.",
-        counts=lambda second, tracker: True if not second.resting else False if tracker.is_calm else None,
+        counts=_is_out_of_bed,
     ),
     Condition(
         Kind.NO_MOVEMENT,

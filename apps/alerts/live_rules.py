@@ -18,7 +18,7 @@ from apps.devices.observation import Observation
 from sensing.sensors import SENSORS
 
 _MEMORY_VERSION = 2
-_KEPT_S = 30
+_KEPT_S = 36
 # Older data is history: it moves the counts on, but raises nothing.
 _LIVE_S = 120
 _AHEAD_S = 60
@@ -176,8 +176,8 @@ def _seconds(observation: Observation, bedside: bool, after_s: float, until_s: f
     for unix_s, motion, presence, rate in zip(times, *columns, strict=True):
         moving = None if motion is None else motion >= 0.5
         there = None if presence is None else presence >= 0.5
-        if bedside and there is None and (moving is not None or rate is not None):
-            there = bool(moving) or rate is not None
+        if bedside and there is None and (moving or rate is not None):
+            there = True
         yield Second(floor(unix_s), moving, there, None if rate is None else round(rate, 1))
 
 

@@ -69,6 +69,10 @@ class Tracker:
     mean_bpm: float = 0.0
     unevenness_bpm: float = 0.0
     breath_share: float = 0.0
+    # For how long it could not be told whether anybody is there.
+    untold_s: int = 0
+    # The bed was judged empty, and nobody has been seen since.
+    was_empty: bool = False
 
     def add(self, second: Second, bedside: bool, range_bpm: tuple[int, int], odd_limit_s: int) -> None:
         if second.unix_s - self.until_s > _GAP_S:
@@ -76,6 +80,8 @@ class Tracker:
         self.until_s = second.unix_s
         if bedside:
             self.calm_s = min(max(self.calm_s + (1 if second.resting else -0.5), 0), _CALM_MOST_S)
+            self.untold_s = self.untold_s + 1 if second.there is None else 0
+            self.was_empty = self.was_empty if second.there is None else not second.there
             self._follow_breathing(second, range_bpm, odd_limit_s)
         if second.moving or (not bedside and second.there is False):
             self.still, self.stayed = Run(), False
@@ -125,7 +131,7 @@ class Tracker:
             asleep = regular and not moved and self.still.seconds >= _ASLEEP_AFTER_S
             return Activity.ASLEEP if asleep else Activity.IN_BED
         left = not self.stayed and not moved and self.still.seconds + len(fresh) >= _AWAY_AFTER_S
-        return Activity.AWAY if left else Activity.NO_READING
+        return Activity.AWAY if left and newest.there is False else Activity.NO_READING
 
 
 def breathing_now(seconds: list[Second]) -> float | None:

@@ -6,53 +6,72 @@ from sensing.arrays import Bools, Floats
 from sensing.bundle import Bundle, once_per_bundle
 from sensing.radio.bedside import scan
 from sensing.radio.bedside.printed import WIDETECT_THRESHOLD, widetect_statistic
+from sensing.radio.bedside.timeline import Bedside
 from sensing.result import Confidence, Result
 
-# By default, second k depends only on the packets from k - LOOK_BACK_S to k + LOOK_AHEAD_S. It is `present`
-# that reaches so far, because it rests on breathing; `statistic` and `moving` reach 8 s either way.
+# By default, second k depends only on the packets from k - LOOK_BACK_S to k + LOOK_AHEAD_S, and on what
+# earlier ones showed of the bed (`presence.Evidence`). `statistic` and `moving` reach 10 s either way.
 LOOK_BACK_S, LOOK_AHEAD_S = scan.LOOK_BACK_S, scan.LOOK_AHEAD_S
 
 _SURE_RATE_HZ = 20
+_MOST_UNTOLD = 0.2
 
 
 @once_per_bundle
 def adaptive(bundle: Bundle) -> Result:
-    """`moving` is the body and not breathing alone; `present` is either."""
-    seen = scan.watch(bundle)
-    return _result(bundle, "adaptive", seen.statistic, seen.moving, seen.moving | seen.alive)
+    """`moving` is the body and not breathing alone. `present` is either, and false only on evidence."""
+    return adaptive_result(scan.watch(bundle), scan.fastest_rate_hz(bundle))
+
+
+def adaptive_result(seen: Bedside, rate_hz: float) -> Result:
+    """For a follower's seconds, from a link with so many packets a second."""
+    return _result("adaptive", seen.time_s, seen.statistic, seen.moving, seen.present, rate_hz)
 
 
 def widetect(bundle: Bundle) -> Result:
-    """The paper's rule, which does not tell breathing from movement."""
+    """The paper's rule, which does not tell breathing from movement, nor an empty room from a quiet one."""
     statistic = widetect_statistic(max(bundle.links, key=lambda link: len(link.time_s)), bundle.seconds)
-    moving = statistic >= WIDETECT_THRESHOLD
-    return _result(bundle, "widetect", statistic.clip(0, 1), moving, moving)
+    moving = np.where(np.isfinite(statistic), statistic >= WIDETECT_THRESHOLD, np.nan)
+    time_s = np.arange(bundle.seconds.start, bundle.seconds.stop, dtype=np.float64)
+    present = np.where(moving == 1, 1.0, np.nan)
+    return _result("widetect", time_s, statistic.clip(0, 1), moving, present, scan.fastest_rate_hz(bundle))
 
 
-def _result(bundle: Bundle, method: str, statistic: Floats, moving: Bools, present: Bools) -> Result:
+def _result(
+    method: str, time_s: Floats, statistic: Floats, moving: Floats, present: Floats, rate_hz: float
+) -> Result:
     known = np.isfinite(statistic)
     coverage = float(known.mean())
-    rate_hz = scan.fastest_rate_hz(bundle)
-    confidence: Confidence = "good" if coverage >= 0.9 else "fair" if coverage >= 0.5 else "low"
+
+    def share(seconds: Bools) -> float | None:
+        return float(seconds[known].mean()) if coverage else None
+
+    untold = share(np.isnan(present))
     warnings = []
-    if not known.any():
+    if not coverage:
         warnings.append(scan.NO_DATA_WARNING)
     elif rate_hz < _SURE_RATE_HZ:
         warnings.append(f"at {rate_hz:.0f} packets a second quick movement can be missed; 30 is enough")
-        confidence = "fair" if confidence == "good" else confidence
+    if untold and untold > _MOST_UNTOLD:
+        warnings.append(
+            f"for {untold:.0%} of the time it cannot be told whether anybody was there: "
+            "an empty room looks like a sleeper whom the link does not reach"
+        )
+    confidence: Confidence = "low" if coverage < 0.5 else "fair" if coverage < 0.9 or warnings else "good"
     return Result(
         analysis="motion",
         method=method,
-        version=1,
+        version=2,
         summary={
-            "motion_fraction": float(moving[known].mean()) if known.any() else None,
-            "present_fraction": float(present[known].mean()) if known.any() else None,
+            "motion_fraction": share(moving == 1),
+            "present_fraction": share(present == 1),
+            "absent_fraction": share(present == 0),
         },
         series={
-            "time_s": np.arange(bundle.seconds.start, bundle.seconds.stop, dtype=np.float64),
-            "statistic": statistic,
-            "moving": np.where(known, moving, np.nan),
-            "present": np.where(known, present, np.nan),
+            "time_s": time_s,
+            "statistic": statistic.astype(np.float64),
+            "moving": moving.astype(np.float64),
+            "present": present.astype(np.float64),
         },
         coverage=coverage,
         confidence=confidence,

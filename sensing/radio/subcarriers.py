@@ -7,7 +7,7 @@ import numpy as np
 
 from sensing.arrays import Bools, Complexes, Ints
 
-_PROBE_PACKETS = 12
+PROBE_PACKETS = 12
 _JUNK_POWER_RATIO = 25
 
 
@@ -19,8 +19,8 @@ def live_subcarriers(csi: Complexes) -> Bools:
 
 def probes(csi: Complexes, firsts: Ints, counts: Ints) -> Complexes:
     """A few packets spread over each range: ranges × packets × antenna pairs × subcarriers."""
-    picked = csi[firsts[:, None] + counts[:, None] * np.arange(_PROBE_PACKETS) // _PROBE_PACKETS]
-    return picked.reshape(len(firsts), _PROBE_PACKETS, -1, csi.shape[-1])
+    picked = csi[firsts[:, None] + counts[:, None] * np.arange(PROBE_PACKETS) // PROBE_PACKETS]
+    return picked.reshape(len(firsts), PROBE_PACKETS, -1, csi.shape[-1])
 
 
 def are_live(probe: Complexes) -> Bools:

@@ -53,6 +53,21 @@ def reported_motion(bundle: Bundle) -> Result:
     )
 
 
+def relayed_motion(bundle: Bundle) -> Result:
+    """From a gateway, which judges presence from the signal itself. Its doubts stay doubts."""
+    result = reported_motion(bundle)
+    present = _judged_presence(bundle, result.series["present"])
+    return replace(result, method="relayed", series={**result.series, "present": present})
+
+
+def _judged_presence(bundle: Bundle, inferred: Floats) -> Floats:
+    """The device's own judgement, if it sends one. Movement and breathing are presence either way."""
+    if all(vitals.judged_present is None for vitals in bundle.vitals):
+        return inferred
+    judged = per_second(bundle, lambda vitals: [vitals.judged_present], np.float32).round()
+    return np.where(inferred == 1, 1, judged).astype(inferred.dtype)
+
+
 @once_per_bundle
 def reported_breathing(bundle: Bundle) -> Result:
     """The device's own rate. Zero is no reading; a short run of zeros between readings is a pause."""
@@ -86,7 +101,7 @@ def reported_signals(bundle: Bundle) -> Signals:
     return replace(
         signals,
         moving=_flags(moving, known, np.float16),
-        present=presence(moving, breathing, known),
+        present=_judged_presence(bundle, presence(moving, breathing, known)),
     )
 
 

@@ -1,5 +1,6 @@
 import math
 import os
+import pickle
 import socket
 import time
 import tty
@@ -8,8 +9,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from sensing import InputError, Settings
-from sensing.bundle import Bundle
+from sensing import Bundle, InputError, Settings, analyze, load
 from sensing.formats.pieces import cut, join
 from sensing.radio import breathing, motion
 from sensing.simulate.bedroom import simulate_bedroom
@@ -19,6 +19,7 @@ from wardwave.gateway import radios
 from wardwave.gateway.clock import Clock
 from wardwave.gateway.growing import GrowingFile
 from wardwave.gateway.playback import Playback, simulated_bed
+from wardwave.gateway.running import _bodies
 from wardwave.gateway.source import Dater
 from wardwave.gateway.vitals import VitalsReducer
 
@@ -189,16 +190,30 @@ def test_vitals_made_piece_by_piece_equal_those_of_the_whole():
     for second in range(START, START + 205, 7):
         piece = cut(whole, second, second + 7)
         sent += reducer.add([piece] if piece else [], piece.time_s[-1] if piece else second)
-        assert sum(each.duration_s for each in reducer._pieces) < 80
+        assert len(pickle.dumps(reducer)) < 300_000
     vitals = join([*sent, *reducer.add([], math.inf)])
 
     bundle = Bundle.of([whole], origin_unix_s=START)
-    statistic = motion.adaptive(bundle).series["statistic"]
+    statistic, moving = (motion.adaptive(bundle).series[name] for name in ("statistic", "moving"))
     known = np.isfinite(statistic)
     assert not known[112:148].any()
     assert (vitals.time_s - START).tolist() == np.flatnonzero(known).tolist()
-    assert vitals.motion == pytest.approx(statistic[known].clip(0, 1), abs=1e-3)
+    assert vitals.motion == pytest.approx(np.maximum(statistic, 0.3 * moving)[known], abs=1e-3)
     rate = breathing.combined(bundle).series["breaths_per_min"][known]
     assert vitals.breaths_per_min == pytest.approx(rate, abs=0.011, nan_ok=True)
     assert np.nanmedian(vitals.breaths_per_min) == pytest.approx(17, abs=0.4)
     assert vitals.simulated
+
+
+@pytest.mark.parametrize(("snr", "after_leaving"), [(300, 0), (10, np.nan)])
+def test_vitals_carry_an_empty_bed_and_a_doubt_to_the_server(tmp_path, snr, after_leaving):
+    room = simulate_bedroom(
+        300, seed=1, snr=snr, movements=[(130, 150)], absences=[(150, 400)], start_unix_s=START
+    )
+    reducer, sent = VitalsReducer(), []
+    for second in range(START, START + 300, 20):
+        sent += reducer.add([cut(room, second, second + 20)], second + 20)
+    (tmp_path / "vitals.csv").write_bytes(b"".join(_bodies(join([*sent, *reducer.add([], math.inf)]))))
+    present = analyze("motion", load([tmp_path / "vitals.csv"])).series["present"]
+    assert (present[90:130] == 1).all()
+    np.testing.assert_array_equal(present[220:], after_leaving)

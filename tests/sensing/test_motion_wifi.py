@@ -33,7 +33,7 @@ def test_movement_breathing_and_an_empty_room_are_told_apart():
 
 def test_deep_quick_breathing_close_by_is_not_movement():
     room = simulate_bedroom(60, seed=2, breaths_per_min=30, chest_power=0.3)
-    assert motion(room).summary == {"motion_fraction": 0, "present_fraction": 1}
+    assert motion(room).summary == {"motion_fraction": 0, "present_fraction": 1, "absent_fraction": 0}
 
 
 @pytest.mark.parametrize(("rate_hz", "shape"), [(30, (3, 1, 30)), (100, (1, 1, 64)), (1500, (1, 2, 30))])

@@ -4,55 +4,66 @@ import math
 
 import numpy as np
 
+from sensing import quality
 from sensing.bundle import Bundle
 from sensing.errors import InputError
 from sensing.formats.pieces import join
-from sensing.radio import breathing, motion
-from sensing.recording import CsiRecording, Recording, VitalsRecording
+from sensing.radio.bedside.follower import SETTLED_AFTER_S, Bedside, BedsideFollower
+from sensing.radio.bedside.movement import PARAMETERS
+from sensing.recording import CsiLink, CsiRecording, Recording, VitalsRecording
 
-_BACK_S = max(motion.LOOK_BACK_S, breathing.LOOK_BACK_S)
-DELAY_S = max(motion.LOOK_AHEAD_S, breathing.LOOK_AHEAD_S)
+DELAY_S = SETTLED_AFTER_S
 
 
 class VitalsReducer:
-    """Gives each second once, when no later packet can change it: as the whole recording would give it."""
+    """Gives each second once, when it has settled.
+
+    What only a later minute shows, such as faint breathing or that the bed is empty, is sent from then on.
+    The seconds before that stay unknown.
+    """
 
     def __init__(self) -> None:
-        self._pieces: list[Recording] = []
+        self._quality, self._follower = quality.Watch(), BedsideFollower()
+        self._unsent = Bedside.unknown(0, 0)
         self._origin_s: int | None = None
-        self._next_s = -math.inf
+        self._simulated = False
 
     def add(self, pieces: list[Recording], complete_until_s: float) -> list[Recording]:
         """All packets before `complete_until_s` have now been added; it is infinite at the end."""
         for piece in pieces:
             if not isinstance(piece, CsiRecording):
                 raise InputError(f"--vitals needs WiFi CSI, and this is {piece.sensor} data", piece.name)
-        self._pieces += pieces
-        if not self._pieces:
-            return []
+        links: list[CsiLink] = []
+        if pieces:
+            if self._origin_s is None:
+                self._origin_s = math.floor(pieces[0].time_s[0])
+            self._simulated = pieces[0].simulated
+            links = self._quality.check(Bundle.of([join(pieces)], origin_unix_s=self._origin_s)).links
         if self._origin_s is None:
-            self._origin_s = math.floor(self._pieces[0].time_s[0])
-        first_s = max(self._next_s, math.floor(self._pieces[0].time_s[0]))
-        stop_s = float(min(np.floor(complete_until_s - DELAY_S), math.floor(self._pieces[-1].time_s[-1]) + 1))
-        vitals = self._between(first_s, stop_s) if stop_s > first_s else None
-        self._next_s = max(self._next_s, stop_s)
-        needed_from_s = max(self._next_s, complete_until_s - DELAY_S - 1) - _BACK_S
-        self._pieces = [each for each in self._pieces if each.time_s[-1] >= needed_from_s]
-        return [vitals] if vitals else []
+            return []
+        until_s = complete_until_s - self._origin_s
+        seen = self._follower.add(links, until_s)
+        if len(seen):
+            self._unsent = self._unsent.over(self._unsent.first_s, max(self._unsent.stop_s, seen.stop_s))
+            self._unsent.correct(seen)
+        unsent = self._unsent
+        stop_s = math.floor(min(max(until_s - DELAY_S, unsent.first_s), unsent.stop_s))
+        self._unsent = unsent.since(stop_s)
+        return self._as_vitals(unsent.over(unsent.first_s, stop_s), self._origin_s)
 
-    def _between(self, first_s: float, stop_s: float) -> VitalsRecording | None:
-        recording = join(self._pieces)
-        bundle = Bundle.of([recording], origin_unix_s=self._origin_s)
-        moved, breathed = motion.adaptive(bundle).series, breathing.combined(bundle).series
-        time_s = moved["time_s"] + self._origin_s
+    def _as_vitals(self, seen: Bedside, origin_s: int) -> list[Recording]:
         # A second with no packets is left out, so that it stays a gap and is not taken for an empty bed.
-        rows = (time_s >= first_s) & (time_s < stop_s) & np.isfinite(moved["statistic"])
+        rows = np.isfinite(seen.statistic)
         if not rows.any():
-            return None
-        return VitalsRecording(
+            return []
+        # The server tells movement by the threshold alone, so a movement's weak edges are raised to it.
+        statistic = np.maximum(seen.statistic, PARAMETERS.start_threshold * seen.moving)
+        vitals = VitalsRecording(
             format="gateway",
-            time_s=time_s[rows],
-            breaths_per_min=breathed["breaths_per_min"][rows].astype(np.float64).round(2),
-            motion=moved["statistic"][rows].astype(np.float64).clip(0, 1).round(4),
-            simulated=recording.simulated,
+            time_s=seen.time_s[rows] + origin_s,
+            breaths_per_min=seen.breaths_per_min[rows].astype(np.float64).round(2),
+            motion=statistic[rows].astype(np.float64).round(4),
+            judged_present=seen.present[rows].astype(np.float64),
+            simulated=self._simulated,
         )
+        return [vitals]

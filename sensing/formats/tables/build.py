@@ -25,6 +25,7 @@ _POSSIBLE = {
     # Zero stays: between readings, it is how a monitor reports a pause.
     "breaths_per_min": (0.0, 150.0),
     "motion": (-1.0, 1.001),
+    "judged_present": (0.0, 1.0),
 }
 # The longest usual step between rows, by the first of these that a table holds; else a motion sensor's.
 _LONGEST_STEP_S = {
@@ -249,5 +250,6 @@ def _vitals(readings: Readings) -> Recording:
         breathing=columns.get("breathing"),
         # The statistic is a correlation, which noise takes a little below zero.
         motion=columns["motion"].clip(0, 1) if "motion" in columns else None,
+        judged_present=columns.get("judged_present"),
         warnings=tuple(readings.warnings),
     )

@@ -23,6 +23,7 @@ _SCALARS = {
     "|respirationrate|resprate",
     "breathing": "breathing|respiration|airflow",
     "motion": "motion",
+    "judged_present": "judgedpresent",
 }
 TIME_NAMES = tuple(_SCALARS["time"].split("|"))
 _IMPLIED_UNITS = {"secondselapsed": "s", "seconds": "s", "millis": "ms", "micros": "us"}

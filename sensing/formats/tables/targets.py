@@ -20,7 +20,7 @@ _KINDS = {
     "feet": tuple(f"{side}_{part}" for side in ("left", "right") for part in ("acc", "gyr", "pressure")),
     "imu": ("acc", "linear_acc", "gravity", "gyr", "mag", "quat"),
     "rssi": ("rssi_dbm", "path_loss_db"),
-    "vitals": ("breaths_per_min", "breathing", "motion"),
+    "vitals": ("breaths_per_min", "breathing", "motion", "judged_present"),
 }
 _AXES = {**dict.fromkeys(("acc", "linear_acc", "gravity", "gyr", "mag"), "xyz"), "quat": "wxyz"}
 _CELL = re.compile(r"((?:left|right)_pressure)_(\d{1,4})")
@@ -80,6 +80,8 @@ def clock_of(table: Table, column: Column | None, default_unit: str = "") -> Clo
 
 def _layout(table: Table, chosen: dict[str, Column]) -> Layout:
     channels, warnings = _channels(chosen)
+    if "motion" not in channels:
+        channels.pop("judged_present", None)
     kinds = [kind for kind, groups in _KINDS.items() if any(group in channels for group in groups)]
     if not kinds:
         labels = ", ".join(shown(column.label) for column in table.columns[:8])

@@ -55,20 +55,27 @@ _STEPS_TO_VALUES = 1 / (STEP_GAIN + 1e-3)
 _NOISE_BAND = (HZ > 1.1) / np.count_nonzero(HZ > 1.1)
 _LAG_RATE_HZ = 2 * SAMPLE_RATE_HZ
 _LAGS = 22 * _LAG_RATE_HZ
-_SECOND_CENTRES = OWN.start + SAMPLE_RATE_HZ * (np.arange(BLOCK_S) + 0.5)
 
 
 @dataclass(frozen=True)
 class Rhythm:
-    """`breaths_per_min` covers the seconds of the window's own block. `mix` weights the channels."""
+    """`breaths_per_min` and `barred` cover the seconds from the window's own block on.
+
+    `barred` marks a rhythm that must not be read: it has paused, or its rate is out of range. `snr` is the
+    waveform's power near the rate, against noise. `mix` weights the channels.
+    """
 
     breaths_per_min: Floats
+    barred: Bools
+    snr: Floats
     strength: Floats
     found: Bools
     mix: Floats
 
 
-def find_rhythm(steps: Floats, still: Bools, parameters: RhythmParameters = PARAMETERS) -> Rhythm:
+def find_rhythm(
+    steps: Floats, still: Bools, seconds: int = BLOCK_S, parameters: RhythmParameters = PARAMETERS
+) -> Rhythm:
     """`steps` is windows × channels × `WINDOW`. They count only where `still` is true."""
     p = parameters
     still_s = still.sum(axis=1) / SAMPLE_RATE_HZ
@@ -93,12 +100,14 @@ def find_rhythm(steps: Floats, still: Bools, parameters: RhythmParameters = PARA
     found &= (harmonic == 1) | (peak.amplitude >= p.min_harmonic_amplitude)
     found &= still_s >= np.maximum(p.min_still_s, p.min_breaths / rate_hz)
 
-    bpm, coherence, depth = _rate_each_second(chest, still, rate_hz, p.rate_spread_s)
+    bpm, coherence, depth, snr = _rate_each_second(chest, still, rate_hz, p.rate_spread_s, seconds)
     low, high = SLOWEST_BPM - p.range_slack_bpm, FASTEST_BPM + p.range_slack_bpm
-    read = (found & (60 * rate_hz >= low) & (60 * rate_hz <= high))[:, None] & (bpm >= low) & (bpm <= high)
-    read &= (coherence >= p.min_coherence) & (depth >= p.min_depth)
+    barred = ((60 * rate_hz < low) | (60 * rate_hz > high))[:, None] | (depth < p.min_depth)
+    read = found[:, None] & ~barred & (bpm >= low) & (bpm <= high) & (coherence >= p.min_coherence)
     return Rhythm(
         breaths_per_min=np.where(read, bpm.clip(SLOWEST_BPM, FASTEST_BPM), np.nan),
+        barred=barred & found[:, None],
+        snr=snr,
         strength=np.where(still_s >= p.min_still_s, line.significance / (1 + line.significance), np.nan),
         found=found,
         mix=line.mix,
@@ -137,9 +146,9 @@ def _autocorrelation(power: Floats, taper_power: Floats) -> Floats:
 
 
 def _rate_each_second(
-    chest: Complexes, still: Bools, rate_hz: Floats, spread_s: float
-) -> tuple[Floats, Floats, Floats]:
-    """The rate about each second, how steadily the waveform turns there, and its depth against the usual."""
+    chest: Complexes, still: Bools, rate_hz: Floats, spread_s: float, seconds: int
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """About each second: the rate, how steadily the waveform turns, and its depth. Then each window's SNR."""
     ratio = HZ / rate_hz[:, None]
     cube = ratio * ratio * ratio
     band = cube / (cube + 0.15) / (1 + cube * cube * cube * ratio / 1.55**10)
@@ -154,7 +163,8 @@ def _rate_each_second(
     later = np.concatenate([analytic, np.zeros_like(analytic)], axis=1)
     products = later[np.arange(len(lag))[:, None], np.arange(WINDOW) + lag] * analytic.conj()
 
-    offsets = (np.arange(WINDOW) + lag / 2)[:, None] - _SECOND_CENTRES[:, None]
+    centres = OWN.start + SAMPLE_RATE_HZ * (np.arange(seconds) + 0.5)
+    offsets = (np.arange(WINDOW) + lag / 2)[:, None] - centres[:, None]
     spread = np.maximum(0.6 * period, patience * spread_s * SAMPLE_RATE_HZ)[..., None]
     around = np.exp(-0.5 * np.minimum((offsets / spread) ** 2, 60))
     parts = np.array([products.real, products.imag, np.abs(products)])
@@ -163,5 +173,6 @@ def _rate_each_second(
     bpm = 60 * rate_hz[:, None] * (1 + np.angle(turned * np.exp(-1j * expected)) / expected)
 
     envelope = np.abs(analytic)
-    depth = envelope[:, OWN].reshape(len(envelope), BLOCK_S, -1).sum(axis=2) / SAMPLE_RATE_HZ
-    return bpm, np.abs(turned) / (size + 1e-30), depth / (_quantile(envelope, still, 0.9) + 1e-30)
+    own = envelope[:, OWN.start : OWN.start + seconds * SAMPLE_RATE_HZ].reshape(len(envelope), seconds, -1)
+    depth = own.sum(axis=2) / SAMPLE_RATE_HZ / (_quantile(envelope, still, 0.9) + 1e-30)
+    return bpm, np.abs(turned) / (size + 1e-30), depth, snr

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from sensing.arrays import Bools, Complexes, Floats, Ints
-from sensing.radio.subcarriers import are_live, probes
+from sensing.radio.subcarriers import PROBE_PACKETS, are_live, probes
 from sensing.recording import CsiLink
 
 # Null subcarriers are looked for afresh in each block. Blocks, like every grid here, count from time 0.
@@ -39,19 +39,27 @@ class Subbands:
     turn_time_s: Floats
     turn: Complexes
 
+    def since(self, from_s: float) -> "Subbands":
+        row, turn_row = self.time_s.searchsorted(from_s), self.turn_time_s.searchsorted(from_s)
+        return Subbands(
+            self.time_s[row:], self.amplitude[row:], self.turn_time_s[turn_row:], self.turn[turn_row:]
+        )
 
-def read_subbands(link: CsiLink, start_s: float, stop_s: float) -> Subbands | None:
-    """The link between two multiples of `BLOCK_S`, or None if it has no usable packet there."""
+
+def read_subbands(link: CsiLink, first: int, end: int) -> Subbands:
+    """The usable packets among those from `first` up to `end`, of which there must be one or more."""
     parts = []
-    for start, stop in _reads(link, start_s, stop_s):
+    for start, stop in _reads(link, first, end):
         time_s = link.time_s[start:stop]
         csi = np.ascontiguousarray(link.read(start, stop), dtype=np.complex64)
         # Packets that overflow or hold no number are dropped, and need no warning from NumPy.
         with np.errstate(all="ignore"):
             for low, high, live in _live_ranges(time_s, csi):
                 parts.append(_reduce(time_s[low:high], csi[low:high], live))
-    if not any(len(part.time_s) for part in parts):
-        return None
+    return joined(parts)
+
+
+def joined(parts: list[Subbands]) -> Subbands:
     if len(parts) == 1:
         return parts[0]
     return Subbands(
@@ -89,13 +97,13 @@ def _counts(firsts: Ints, total: int) -> Ints:
     return counts
 
 
-def _reads(link: CsiLink, start_s: float, stop_s: float) -> Iterator[tuple[int, int]]:
+def _reads(link: CsiLink, start: int, end: int) -> Iterator[tuple[int, int]]:
     """Packet ranges of whole blocks, small enough to stay in the processor's cache."""
     packet_bytes = 8 * math.prod(link.shape)
-    edges = np.searchsorted(link.time_s, np.arange(start_s, stop_s + 1, BLOCK_S)).tolist()
-    start = edges[0]
-    for stop in edges[1:]:
-        if (stop - start) * packet_bytes >= _USUAL_READ_BYTES or stop == edges[-1]:
+    edges = (start + _firsts(link.time_s[start:end], 1 / BLOCK_S)[1:]).tolist()
+    for stop in (*edges, end):
+        is_full = (stop - start) * packet_bytes >= _USUAL_READ_BYTES
+        if stop == end or (is_full and min(stop - start, end - stop) >= PROBE_PACKETS):
             most = max(1, _LARGEST_READ_BYTES // packet_bytes)
             yield from ((first, min(first + most, stop)) for first in range(start, stop, most))
             start = stop
@@ -104,7 +112,9 @@ def _reads(link: CsiLink, start_s: float, stop_s: float) -> Iterator[tuple[int, 
 def _live_ranges(time_s: Floats, csi: Complexes) -> Iterator[tuple[int, int, Bools]]:
     """Packet ranges, each with the subcarriers that carry a measurement."""
     firsts = _firsts(time_s, 1 / BLOCK_S)
-    probe = probes(csi, firsts, _counts(firsts, len(time_s)))
+    # A block with few packets, as at either end of a stream's chunk, borrows from its neighbour.
+    counts = np.maximum(_counts(firsts, len(time_s)), min(PROBE_PACKETS, len(time_s)))
+    probe = probes(csi, np.minimum(firsts, len(time_s) - counts), counts)
     live = are_live(probe)
     # Where nothing changes at all, as without noise, only zeros can be told apart.
     if (frozen := ~live.any(axis=1)).any():

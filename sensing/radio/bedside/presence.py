@@ -1,0 +1,122 @@
+"""Is somebody there? Yes on movement or breathing, no only on evidence, and otherwise it cannot be told.
+
+Seeing nothing is evidence only if the link would have shown a sleeper. So the follower remembers how
+clearly it has been showing one. Movement alone proves nothing: going to bed where the link is blind looks
+just like leaving the room.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from sensing.arrays import Bools, Floats
+from sensing.radio.bedside.variation import Table
+
+# Nobody comes or goes without moving, so breathing vouches for the stillness this far from it.
+VOUCHED_S = 60
+# With no movement, it is a pause in breathing until it has lasted this long.
+LONGEST_PAUSE_S = 150
+
+# How long after a movement a sleeper of this SNR is sure to have been found again. Under the first, never.
+_SNRS, _SEARCHES_S = (15.0, 40.0, 150.0), (150, 72, 32)
+# A link shows nothing if what is left is this many times weaker than the sleeper. A body sways too much.
+_NOTHING_RATIO = 10.0
+_FAINT_SNR = 1.0
+_LEAST_PRECISION_SNR = 8.0
+_MIN_SHOWN_S = 20
+_MEMORY_S = 1800
+_LONGEST_BACKDATING_S = 180
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What earlier seconds say about an empty bed. Plain numbers, so that a caller can keep them."""
+
+    # Sums over the seconds with breathing, in which older seconds fade.
+    shown_s: float = 0.0
+    log_snr: float = 0.0
+    log_precision: float = 0.0
+    links: float = 0.0
+    # The last sign of anybody, and sums over the seconds since in which they would have shown.
+    after_movement: bool = False
+    after_clear_breathing: bool = False
+    quiet_s: int = 0
+    quiet_log_snr: float = 0.0
+    empty: bool = False
+
+    @property
+    def snr(self) -> float:
+        """How clearly the link usually shows this sleeper; 0 until it has done so for a while."""
+        return math.exp(self.log_snr / self.shown_s) if self.shown_s >= _MIN_SHOWN_S else 0.0
+
+
+def judge(table: Table, evidence: Evidence) -> tuple[Floats, Bools, Evidence]:
+    """For each second, presence and whether clear breathing has stopped. Then the evidence after them."""
+    moving, breathing = table["moving"], table["found"] | np.isfinite(table["faint_bpm"])
+    signs = moving | breathing
+    present = np.where(signs, 1.0, np.nan)
+    stopped = np.zeros(len(table), dtype=bool)
+    edges = [0, *((signs[1:] != signs[:-1]).nonzero()[0] + 1).tolist(), len(table)]
+    for own in (slice(start, stop) for start, stop in pairwise(edges) if stop > start):
+        if signs[own.start]:
+            evidence = _after_signs(table[own], breathing[own], evidence)
+        elif evidence.snr >= _SNRS[0]:
+            watched = _would_show(table[own], evidence)
+            stopped[own] = watched & evidence.after_clear_breathing
+            empty, evidence = _after_quiet(table[own], watched, evidence)
+            present[own][empty] = 0
+
+    if len(edges) > 2 and breathing.any():
+        unknown = np.isnan(present) & (table["links"] > 0)
+        resumed = _soon_after(breathing[::-1], moving[::-1])[::-1]
+        present[unknown & (resumed | (_soon_after(breathing, moving) & ~stopped))] = 1
+    return present, stopped, evidence
+
+
+def _after_signs(table: Table, breathing: Bools, evidence: Evidence) -> Evidence:
+    snr = np.where(table["found"], np.fmax(table["snr"], _FAINT_SNR), _FAINT_SNR)[breathing]
+    fading = (1 - 1 / _MEMORY_S) ** np.arange(len(snr), -1, -1)
+    terms = np.ones((4, len(snr) + 1))
+    terms[:, 0] = evidence.shown_s, evidence.log_snr, evidence.log_precision, evidence.links
+    terms[1:, 1:] = np.log(snr), np.log(table["precision"][breathing] + 1e-9), table["links"][breathing]
+    shown_s, log_snr, log_precision, links = (terms @ fading).tolist()
+    moved = bool(table["moving"][-1])
+    return Evidence(shown_s, log_snr, log_precision, links, moved, not moved and snr[-1].item() >= _SNRS[0])
+
+
+def _would_show(table: Table, evidence: Evidence) -> Bools:
+    """The seconds in which the links were all heard, and noise had not risen enough to hide the sleeper."""
+    usual_precision = math.exp(evidence.log_precision / evidence.shown_s)
+    precise = table["precision"] >= usual_precision * _LEAST_PRECISION_SNR / evidence.snr
+    watched: Bools = precise & (table["links"] >= evidence.links / evidence.shown_s - 0.6) & ~table["hinted"]
+    return watched
+
+
+def _after_quiet(table: Table, watched: Bools, evidence: Evidence) -> tuple[Bools, Evidence]:
+    """Which of these seconds, all with no sign of anybody, are empty."""
+    if evidence.empty:
+        return watched, evidence
+    counted = watched & table["searched"] & (table["snr"] > 0)
+    quiet_s = evidence.quiet_s + counted.cumsum()
+    log_snr = evidence.quiet_log_snr + np.log(np.where(counted, table["snr"], 1)).cumsum(dtype=np.float64)
+    search_s = np.interp(math.log(evidence.snr), np.log(_SNRS), _SEARCHES_S)
+    sure = quiet_s >= (search_s if evidence.after_movement else LONGEST_PAUSE_S)
+    sure &= log_snr <= quiet_s * math.log(evidence.snr / _NOTHING_RATIO)
+    evidence = replace(
+        evidence, quiet_s=int(quiet_s[-1]), quiet_log_snr=float(log_snr[-1]), empty=bool(sure.any())
+    )
+    if not evidence.empty:
+        return sure, evidence
+    # Somebody who left did so at the movement. Without one, the time before stays in doubt.
+    first = sure.argmax() - _LONGEST_BACKDATING_S * evidence.after_movement
+    return watched & (np.arange(len(table)) >= first), evidence
+
+
+def _soon_after(marked: Bools, moving: Bools) -> Bools:
+    """Within `VOUCHED_S` after a marked second, with no movement in between."""
+    each = np.arange(len(marked))
+    last, moved = np.maximum.accumulate(np.where((marked, moving), each, -1), axis=1)
+    soon: Bools = (last > moved) & (each - last <= VOUCHED_S)
+    return soon
