@@ -213,7 +213,7 @@ def analyze(analysis: str, bundle: Bundle, method: str | None = None) -> Result:
     except InputError as error:
         error.file = error.file or bundle.names
         raise
-    result = qualified(result, clean, row.need.sensors)
+    result = qualified(replace(result, method=row.name), clean, row.need.sensors)
     several = len(bundle.recordings) > 1
     from_readers = [
         f"{each.name}: {warning}" if several and each.name else warning
@@ -222,7 +222,6 @@ def analyze(analysis: str, bundle: Bundle, method: str | None = None) -> Result:
     ]
     return replace(
         result,
-        method=row.name,
         warnings=list(dict.fromkeys([*from_readers, *result.warnings])),
         simulated=any(each.simulated for each in bundle.recordings),
     )

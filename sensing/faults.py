@@ -11,8 +11,9 @@ class Fault:
     """A span of one sensor's samples, on the bundle's clock.
 
     Holes, filler and stuck values are gaps, and mixed channels are split. Clipped and flat samples are kept,
-    and doubted. Noise is taken out of CSI, and doubted elsewhere. `channel` is "acc", "gyr", a column of
-    vitals, or "" for all. `limit` is the value at which a clipped channel was cut off, in its own unit.
+    and doubted. Bursts of noise are taken out of CSI; noise that is left in is doubted. `channel` is "acc",
+    "gyr", a column of vitals, "kept" for noise left in CSI, or "" for all.
+    `limit` is the value at which a clipped channel was cut off, in its own unit.
     """
 
     kind: FaultKind

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sensing.arrays import Complexes, Ints
+from sensing.arrays import Bools, Complexes, Ints
 from sensing.faults import Fault, FaultKind
 from sensing.quality.findings import Findings
 from sensing.quality.packets import EMPTY, NOISY, REPEATED, PacketCheck
@@ -19,6 +19,7 @@ _KINDS: dict[int, FaultKind] = {EMPTY: "filler", REPEATED: "stuck", NOISY: "nois
 _JOIN_S, _WORTH_SAYING_S = 0.1, 0.25
 # A channel that comes a packet at a time, and this seldom, is too sparse to read.
 _RARE_SHARE, _RARE_RUN = 0.1, 3
+_LOUD_AMONG = 9
 _MAX_LINKS = 16
 
 
@@ -36,9 +37,10 @@ class CsiCheck:
             # Taken out and put back, so that passers-by are the first to be forgotten.
             packets = self.links.pop((*kind, alike[kind]), None) or PacketCheck()
             self.links[*kind, alike[kind]] = packets
-            labels = _labels(link, packets)
+            labels, loud = _labels(link, packets)
             links += _split(link, labels) if labels.any() else [link]
             faults += _faults(link, labels) if labels.any() else []
+            faults += _loud(link, loud) if link is recording.links[0] else []
         self.links = dict(list(self.links.items())[-_MAX_LINKS:])
         if tuple(links) == recording.links:
             return Findings(recording, recording.time_s, faults)
@@ -48,22 +50,33 @@ class CsiCheck:
         return Findings(clean, clean.time_s if links else clean.time_s[:0], faults)
 
 
-def _labels(link: CsiLink, packets: PacketCheck) -> Ints:
-    labels = np.empty(len(link.time_s), dtype=np.int8)
+def _labels(link: CsiLink, packets: PacketCheck) -> tuple[Ints, Bools]:
+    labels, loud = np.empty(len(link.time_s), dtype=np.int8), np.empty(len(link.time_s), dtype=bool)
+    mixed: dict[float, float] = {}
     most = max(64, _BLOCK_BYTES // (8 * math.prod(link.shape)))
     start = 0
     while start < len(labels):
         stop = min(start + most, int(link.time_s.searchsorted(link.time_s[start] + _BLOCK_S)))
-        labels[start:stop] = packets.label(link.time_s[start:stop], link.read(start, stop))
+        found = packets.label(link.time_s[start:stop], link.read(start, stop))
+        labels[start:stop], loud[start:stop] = found.labels, found.loud
+        mixed.update(found.mixed)
         if labels[start:stop].max() > 0:
             _drop_rare_channels(labels[start:stop])
         start = stop
     proved = labels.clip(max=0)
-    for start_s, end_s in dict(packets.mixed).items():
+    for start_s, end_s in mixed.items():
         rows = slice(link.time_s.searchsorted(start_s), link.time_s.searchsorted(end_s, side="right"))
         proved[rows] = labels[rows]
-    packets.mixed.clear()
-    return proved
+    return proved, loud
+
+
+def _loud(link: CsiLink, loud: Bools) -> list[Fault]:
+    """Where most packets are loud. One now and then does no harm."""
+    if not loud.any():
+        return []
+    mostly = np.convolve(loud.view(np.uint8), np.ones(_LOUD_AMONG, np.uint8))[_LOUD_AMONG // 2 :][: len(loud)]
+    spans = spans_where(link.time_s, mostly > _LOUD_AMONG // 2, _JOIN_S)
+    return as_faults("noise", spans[spans[:, 1] - spans[:, 0] >= _WORTH_SAYING_S], "csi", "kept")
 
 
 def _drop_rare_channels(labels: Ints) -> None:

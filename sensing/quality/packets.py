@@ -22,6 +22,17 @@ _NOISE_RATIO = 7.0
 _LEAST_NOISE = 0.004
 # Of a packet's change, the share that differs from one subcarrier to the next. Echoes are smoother.
 _WHITE_SHARE = 0.7
+# Noise this strong drowns what a body does, however usual it has become. Real links have a tenth of it.
+_LOUD_NOISE = 0.05
+
+
+@dataclass
+class Labels:
+    """`loud` marks packets that are kept though noisy. Channels count only inside the spans that are `mixed`."""
+
+    labels: Ints
+    loud: Bools
+    mixed: list[tuple[float, float]] = field(default_factory=list)
 
 
 @dataclass
@@ -35,12 +46,11 @@ class PacketCheck:
     recent_s: Floats = field(default_factory=lambda: np.empty(0))
     recent: Floats = field(default_factory=lambda: np.empty((0, _BANDS), np.float32))
     channels: Channels = field(default_factory=Channels)
-    # The spans in which the labels of channels hold. Whoever takes them empties the list.
-    mixed: list[tuple[float, float]] = field(default_factory=list)
 
-    def label(self, time_s: Floats, csi: Complexes) -> Ints:
+    def label(self, time_s: Floats, csi: Complexes) -> Labels:
         csi = np.ascontiguousarray(csi, dtype=np.complex64).reshape(len(csi), -1, csi.shape[-1])
         labels = np.zeros(len(csi), dtype=np.int8)
+        found = Labels(labels, np.zeros(len(csi), dtype=bool))
         labels[self._repeated(csi)] = REPEATED
         # Packets that overflow or hold no number are found below, and need no warning from NumPy.
         with np.errstate(all="ignore"):
@@ -52,16 +62,19 @@ class PacketCheck:
             judged[odd] = False
             rows = judged.nonzero()[0]
             if len(rows) < 2 or self.subcarriers is None:
-                return labels
+                return found
             amplitude /= np.sqrt(power)[:, None]
         if len(rows) < len(csi):
             time_s, amplitude = time_s[rows], amplitude[rows]
-        if (noisy := self._noisy(time_s, amplitude)).any():
+        whole, white = _change(amplitude[1:] - amplitude[:-1])
+        noisy = self._noisy(time_s, amplitude, white)
+        found.loud[rows[1:]] = (white > np.maximum(_LOUD_NOISE, whole / 2)) & ~(noisy[1:] | noisy[:-1])
+        if noisy.any():
             labels[rows[noisy]] = NOISY
             rows, time_s, amplitude = rows[~noisy], time_s[~noisy], amplitude[~noisy]
         if len(rows):
-            labels[rows] = self._channels(time_s, amplitude)
-        return labels
+            labels[rows], found.mixed = self._channels(time_s, amplitude)
+        return found
 
     def _repeated(self, csi: Complexes) -> Bools:
         """A real receiver's noise never gives the same packet twice. A stuck one may have two buffers."""
@@ -85,9 +98,8 @@ class PacketCheck:
         values = csi[:, self.pair]
         return np.abs(values if self.subcarriers is None else values.take(self.subcarriers, axis=1))
 
-    def _noisy(self, time_s: Floats, amplitude: Floats) -> Bools:
+    def _noisy(self, time_s: Floats, amplitude: Floats, white: Floats) -> Bools:
         """Far from every packet near it, in a way that differs from each subcarrier to the next."""
-        _, white = _change(amplitude[1:] - amplitude[:-1])
         every = max(1, round(len(white) / (_MEMORY_RATE_HZ * max(time_s[-1] - time_s[0], 1))))
         memory = np.concatenate([self.noise_memory, white[::every]])
         self.noise_memory = memory[-_MEMORY_S * _MEMORY_RATE_HZ :]
@@ -104,14 +116,12 @@ class PacketCheck:
             noisy[at] = (white[nearest] > limit) & (white[nearest] > _WHITE_SHARE * whole[nearest])
         return noisy
 
-    def _channels(self, time_s: Floats, amplitude: Floats) -> Ints:
+    def _channels(self, time_s: Floats, amplitude: Floats) -> tuple[Ints, list[tuple[float, float]]]:
         old = len(self.recent)
         time_s = np.concatenate([self.recent_s, time_s])
         profiles = np.concatenate([self.recent, amplitude @ _band_means(amplitude.shape[1])])
         self.recent_s, self.recent = time_s[-_CONTEXT_PACKETS:].copy(), profiles[-_CONTEXT_PACKETS:].copy()
-        labels, mixed = self.channels.label(time_s, profiles, old)
-        self.mixed += mixed
-        return labels
+        return self.channels.label(time_s, profiles, old)
 
 
 def _change(apart: Floats) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ _GRADES: tuple[Confidence, ...] = ("low", "fair", "good")
 _SHARES = {"falls": (0.005, 0.3), "track": (0.005, 0.3), "gait": (0.03, 0.3)}
 _OTHER_SHARES = (0.1, 0.5)
 _WORTH_SAYING_SHARE = 0.005
+_BED_EXIT_S = 180
 # Above these ranges, what is cut off is the tip of a blow, which changes no count and no verdict.
 _AMPLE_G, _AMPLE_ON_FOOT_G = 3.5, 7.0
 _CAUSES = {
@@ -32,6 +34,9 @@ _CHANNELS = {"gyr": "The gyroscope", "breaths_per_min": "The breathing rate", "b
 
 def qualified(result: Result, bundle: Bundle, sensors: Collection[str]) -> Result:
     """`bundle` is the checked one, and `sensors` are those that the method reads."""
+    if result.method == "alignment" and len(sensors) > 1:
+        # Elsewhere one sensor stands in for another. This method needs both.
+        return reduce(lambda so_far, sensor: qualified(so_far, bundle, [sensor]), sensors, result)
     if result.analysis == "gait":
         result = _without_false_zero(result, len(bundle.seconds))
     faults = [each for each in bundle.faults if each.sensor in sensors]
@@ -99,14 +104,21 @@ def _doubts(analysis: str, faults: list[Fault], usable: float, duration_s: float
         return
     lost_s = (1 - usable) * duration_s
     if lost_s >= _WORTH_SAYING_SHARE * duration_s or (lost_s and analysis == "falls"):
-        gaps = sum(each.kind == "hole" for each in faults)
+        gaps_s = [each.duration_s for each in faults if each.kind == "hole"]
+        gaps = len(gaps_s)
         where = f"{_lasting(lost_s)} of {_lasting(duration_s)}, in {gaps} gap{'s' * (gaps != 1)}"
-        yield grade(lost_s), f"There is no usable data for {where}. What happened then is not known."
+        hides_exit = analysis == "sleep" and max(gaps_s) >= _BED_EXIT_S
+        harm = min(grade(lost_s), "fair" if hides_exit else "good", key=_GRADES.index)
+        yield harm, f"There is no usable data for {where}. What happened then is not known."
     for words, span_s in causes:
         if span_s >= min(1.0, _WORTH_SAYING_SHARE * duration_s):
             yield grade(span_s), f"For {_lasting(span_s)} {words}. That time was left out."
     if (span_s := seconds("noise", "")) >= _WORTH_SAYING_SHARE * duration_s:
-        yield "good", f"Interference spoilt packets for {_lasting(span_s)}. They were left out."
+        # The packets between are enough for breathing and movement, but speed needs them all.
+        harm = grade(span_s) if analysis in _SHARES else "good"
+        yield harm, f"Interference spoilt packets for {_lasting(span_s)}. They were left out."
+    if (span_s := seconds("noise", "kept")) >= _WORTH_SAYING_SHARE * duration_s:
+        yield grade(span_s), f"For {_lasting(span_s)} the WiFi signal was so noisy that it can hide a person."
     if span_s := seconds("noise", "acc"):
         doubt = f"For {_lasting(span_s)} the sensor shook or gave noise, which can hide or mimic movement."
         yield min(grade(span_s), "fair" if analysis == "falls" else "good", key=_GRADES.index), doubt

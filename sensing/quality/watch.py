@@ -33,6 +33,8 @@ _CHECKS: dict[type[Recording], tuple[type[Any], float]] = {
 }
 # A slow sensor has a hole once it has missed two samples.
 _HOLE_INTERVALS = 2.9
+# Packets come this fast only for measuring speed, which bridges less.
+_SPEED_RATE_HZ, _SPEED_HOLE_S = 135, 0.25
 
 
 @dataclass
@@ -80,6 +82,8 @@ class Watch:
 def _usable_spans(recording: Recording, usable_s: Floats, hole_s: float) -> Floats:
     if not len(usable_s):
         return NO_SPANS
+    if isinstance(recording, CsiRecording) and len(recording.time_s) > _SPEED_RATE_HZ * recording.duration_s:
+        hole_s = _SPEED_HOLE_S
     longest_s = _HOLE_INTERVALS * usual_interval_s(recording.time_s, hole_s / _HOLE_INTERVALS)
     rows = np.array(unbroken_spans(usable_s, longest_s))
     spans = np.column_stack([usable_s[rows[:, 0]], usable_s[rows[:, 1] - 1]])
