@@ -160,6 +160,6 @@ SCENES = (
     Scene("Carried antennas", "gait", _carried(2)),
     Scene("A fall at the waist", "falls", _phone(Act("stand", 2), Act("walk", 10), Act("fall", 10))),
     Scene("No fall at the waist", "falls", _phone(Act("walk", 20), Act("sit", 10), Act("walk", 10))),
-    Scene("A fall by WiFi", "falls", lambda: next(actions("sit", 1))[0]),
+    Scene("A fall by WiFi", "falls", lambda: next(actions("topple", 1))[0]),
     Scene("A track", "track", lambda: with_phone(random_route(1, 30), seed=1).bundle),
 )

@@ -20,7 +20,7 @@ _STUCK_TIMES_USUAL = 8
 _FINELY = 0.8
 _LONGEST_DROP_S, _LANDING_G = 0.7, 2.0
 _NOISE_M_S2, _NOISE_WINDOW_S, _NOISE_WINDOW_SAMPLES = 1.0, 0.5, 16
-_NOISE_CORRELATION = 0.2
+_NOISE_CORRELATION = -0.3
 _DEAD_GYROSCOPE_S, _MOVING_M_S2 = 2.0, 1.0
 _JOIN_S = 0.25
 
@@ -127,9 +127,11 @@ def _noisy(time_s: Floats, acc: Floats) -> Bools:
     rough = np.flatnonzero(np.einsum("ij,ij->i", steps, steps) > 2 * size * _NOISE_M_S2**2)
     if len(rough) < 2:
         return noisy
-    squares = np.square(np.diff(windows[rough], axis=1)) / 2
+    steps = np.diff(windows[rough], axis=1)
+    squares = np.square(steps) / 2
     fresh = squares.mean(axis=1)
-    correlation = 1 - (fresh / (windows[rough].var(axis=1) + 1e-9)).mean(axis=1)
+    # Noise undoes half of each step in the next, whatever slower movement lies under it.
+    correlation = ((steps[:, 1:] * steps[:, :-1]).mean(axis=1) / (2 * fresh + 1e-9)).mean(axis=1)
     # Footfalls are sharp too, but most of their roughness lies in a few samples.
     even = np.median(squares.sum(axis=2), axis=1) > 0.5 * fresh.sum(axis=1)
     white = np.zeros(len(windows), dtype=bool)

@@ -28,7 +28,7 @@ _LOUD_NOISE = 0.05
 
 @dataclass
 class Labels:
-    """`loud` marks packets that are kept though noisy. Channels count only inside the spans that are `mixed`."""
+    """`loud` marks packets that are kept though noisy. Channels count only inside the `mixed` spans."""
 
     labels: Ints
     loud: Bools

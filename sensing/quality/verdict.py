@@ -29,7 +29,12 @@ _CAUSES = {
     "filler": "the sensor sent blanks, zeros or impossible values",
     "stuck": "the sensor's values stopped changing",
 }
-_CHANNELS = {"gyr": "The gyroscope", "breaths_per_min": "The breathing rate", "breathing": "The waveform"}
+_CHANNELS = {
+    "motion": "The motion value",
+    "gyr": "The gyroscope",
+    "breaths_per_min": "The breathing rate",
+    "breathing": "The waveform",
+}
 
 
 def qualified(result: Result, bundle: Bundle, sensors: Collection[str]) -> Result:
@@ -121,7 +126,9 @@ def _doubts(analysis: str, faults: list[Fault], usable: float, duration_s: float
         yield grade(span_s), f"For {_lasting(span_s)} the WiFi signal was so noisy that it can hide a person."
     if span_s := seconds("noise", "acc"):
         doubt = f"For {_lasting(span_s)} the sensor shook or gave noise, which can hide or mimic movement."
-        yield min(grade(span_s), "fair" if analysis == "falls" else "good", key=_GRADES.index), doubt
+        yield min(grade(span_s), "fair", key=_GRADES.index), doubt
+    if span_s := seconds("noise", "breaths_per_min"):
+        yield grade(span_s), f"For {_lasting(span_s)} the breathing rate jumped about too much to be true."
     for channel, name in _CHANNELS.items():
         if (span_s := seconds("flat", channel)) and (channel != "gyr" or analysis != "falls"):
             yield grade(span_s), f"{name} did not change at all for {_lasting(span_s)}, and may be stuck."

@@ -18,7 +18,9 @@ _LATCHED_S = (600.0, 2400.0)
 _LATCHED_REPORTS = 30
 # A waveform that is flat for less than the second may be a pause in breathing, so it is only doubted.
 _FLAT_S = (5.0, 120.0)
-_COLUMNS = ("breaths_per_min", "breathing", "motion")
+_NOISE_BPM, _NOISE_REPORTS = 3.0, 60
+# Beyond these a value is a marker, and no reading.
+_COLUMNS = {"breaths_per_min": (-0.5, 1000.0), "breathing": (-np.inf, np.inf), "motion": (-2.0, 101.0)}
 
 
 @dataclass
@@ -29,7 +31,7 @@ class VitalsCheck:
     def check(self, vitals: VitalsRecording) -> Findings:
         time_s = vitals.time_s
         columns = {name: values for name in _COLUMNS if (values := getattr(vitals, name)) is not None}
-        known = {name: np.isfinite(values) for name, values in columns.items()}
+        known = {name: _is_possible(name, values) for name, values in columns.items()}
         self.seen |= {name for name, rows in known.items() if rows.any()}
         usable = np.zeros(len(time_s), dtype=bool)
         for rows in known.values():
@@ -38,13 +40,15 @@ class VitalsCheck:
         if self.seen == {"breaths_per_min"}:
             usable[:] = True
         faults = as_faults("filler", spans_where(time_s, ~usable), "vitals")
-        for name in columns.keys() & {"breaths_per_min", "breathing"}:
-            if (rows := known[name]).any():
-                rows = slice(None) if rows.all() else rows
+        for name in columns:
+            if known[name].any():
+                rows = slice(None) if known[name].all() else known[name]
                 others = [values[rows] for other, values in columns.items() if other != name]
                 stuck, found = self._stuck(name, time_s[rows], columns[name][rows], others)
                 usable[rows] &= ~stuck
                 faults += found
+                if name == "breaths_per_min":
+                    faults += _noise(time_s[rows], columns[name][rows])
         clean = keeping(vitals, usable) if usable.any() else _blank(vitals)
         return Findings(clean, clean.time_s if usable.any() else time_s[:0], faults)
 
@@ -52,8 +56,8 @@ class VitalsCheck:
         self, name: str, time_s: Floats, values: Floats, others: list[Floats]
     ) -> tuple[Bools, list[Fault]]:
         """A gap where the whole device stands still, and a doubt where only this column does."""
-        is_rate = name == "breaths_per_min"
-        shortest_s = _LATCHED_S[0] if is_rate else _FLAT_S[0]
+        is_waveform = name == "breathing"
+        shortest_s = _FLAT_S[0] if is_waveform else _LATCHED_S[0]
         alone = self.repeats.setdefault(name, Repeats()).find(time_s, values[:, None], shortest_s)
         together = alone
         if others:
@@ -63,22 +67,38 @@ class VitalsCheck:
             )
         stuck, faults = np.zeros(len(time_s), dtype=bool), []
         if together is not None:
-            chosen = _latched(together, values) if is_rate else together.duration_s >= _FLAT_S[1]
+            chosen = together.duration_s >= _FLAT_S[1] if is_waveform else _latched(name, together, values)
             stuck = together.rows(chosen, len(time_s))
             faults = as_faults("stuck", together.spans(chosen), "vitals")
         if alone is not None:
             # A waveform at exactly zero is how some monitors show a pause, or an empty bed.
-            chosen = _latched(alone, values) if is_rate else values[alone.start] != 0
+            chosen = values[alone.start] != 0 if is_waveform else _latched(name, alone, values)
             doubted = spans_where(time_s, alone.rows(chosen, len(time_s)) & ~stuck)
             faults += as_faults("flat", doubted, "vitals", name)
         return stuck, faults
 
 
-def _latched(same: Runs, rate: Floats) -> Bools:
-    """A rate of zero is no reading already."""
+def _is_possible(name: str, values: Floats) -> Bools:
+    low, high = _COLUMNS[name]
+    return (values > low) & (values < high)
+
+
+def _noise(time_s: Floats, rate: Floats) -> list[Fault]:
+    """No chest changes its pace this much from each report to the next, for so many reports."""
+    time_s, rate = time_s[rate > 0], rate[rate > 0]
+    steps = np.abs(np.diff(rate))
+    wild = steps[: len(steps) - len(steps) % _NOISE_REPORTS].reshape(-1, _NOISE_REPORTS) > _NOISE_BPM
+    noisy = np.repeat(wild.mean(axis=1) > 0.5, _NOISE_REPORTS)
+    return as_faults("noise", spans_where(time_s, noisy), "vitals", "breaths_per_min")
+
+
+def _latched(name: str, same: Runs, values: Floats) -> Bools:
+    """A rate of zero is no reading already, and a motion of zero is stillness."""
     usual_s = same.usual_samples * same.duration_s / same.samples
-    needed_s = np.fmin(_LATCHED_TIMES_USUAL * usual_s, _LATCHED_S[1])
-    return (same.duration_s >= needed_s) & (same.samples >= _LATCHED_REPORTS) & (rate[same.start] > 0)
+    needed_s = _LATCHED_TIMES_USUAL * usual_s
+    if name == "breaths_per_min":
+        needed_s = np.fmin(needed_s, _LATCHED_S[1])
+    return (same.duration_s >= needed_s) & (same.samples >= _LATCHED_REPORTS) & (values[same.start] > 0)
 
 
 def _blank(vitals: VitalsRecording) -> VitalsRecording:
