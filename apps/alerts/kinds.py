@@ -61,7 +61,8 @@ class Kind(models.TextChoices):
         "possible_fall",
         About(
             "WiFi saw quick movement that stopped suddenly. It misses falls and gives false alarms, "
-            "so it is off until the facility turns it on.",
+            "so it is off until the facility turns it on. It needs 150 packets a second, so bedside boards "
+            "never raise it.",
             Limits(enabled=False),
             urgency="high",
         ),

@@ -20,6 +20,8 @@ class SubjectFalls(WalkingPage):
 
     def context(self) -> dict[str, Any]:
         looked = Result.objects.filter(session__subject=self.object, analysis="falls", coverage__gt=0)
+        # WiFi that is too slow to rule out a fall gives no count.
+        looked = looked.exclude(summary__falls=None)
         undated = looked.filter(session__start_known=False, summary__falls__gt=0)
         return {
             "page": self.paged(self.rows(Fall).filter(subject=self.object, counted=True), 20),

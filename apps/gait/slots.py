@@ -59,6 +59,13 @@ def _calibrations(page: Page, subject: Subject) -> dict[str, Any] | None:
     return {"calibrations": rows} if rows or page.role in CARE_STAFF else None
 
 
+def _too_slow_for_falls(session: Session) -> bool:
+    if session.sensors != ["csi"] or "falls" in session.skipped:
+        return False
+    analyses = set(session.results.values_list("analysis", flat=True))
+    return "motion" in analyses and "falls" not in analyses
+
+
 def _walks_of(page: Page, session: Session) -> dict[str, Any] | None:
     bouts = page.rows(Bout).filter(session=session)
     first = bouts.order_by("started_at").first()
@@ -66,6 +73,7 @@ def _walks_of(page: Page, session: Session) -> dict[str, Any] | None:
         "first": first,
         "walks": bouts.count() if first else 0,
         "falls": list(page.rows(Fall).filter(session=session)),
+        "too_slow_for_falls": _too_slow_for_falls(session),
         "learned": page.rows(Calibration).filter(session=session).first(),
     }
     return found if any(found.values()) else None

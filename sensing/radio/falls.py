@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from sensing.arrays import Floats, runs
+from sensing.arrays import Floats, mean_rate_hz, runs
 from sensing.bundle import Bundle
-from sensing.radio.speed.doppler import BodySpeed, body_speed
+from sensing.errors import InputError
+from sensing.radio.speed.doppler import MIN_RATE_HZ, BodySpeed, body_speed
 from sensing.radio.speed.echoes import BLOCK_S
-from sensing.radio.speed.links import FRAME_RATE_HZ, frame_times
+from sensing.radio.speed.links import FRAME_RATE_HZ, frame_times, is_fast_enough
 from sensing.radio.speed.printed import printed_speed
 from sensing.radio.speed.trend import l1_trend
 from sensing.result import Result
@@ -59,6 +60,7 @@ _Event = dict[str, Any]
 
 
 def speed(bundle: Bundle) -> Result:
+    _require_packets(bundle)
     body = body_speed(bundle)
     warnings = list(body.warnings)
     sudden = _events(body, _sudden_stop)
@@ -78,9 +80,19 @@ def speed(bundle: Bundle) -> Result:
 
 
 def as_printed(bundle: Bundle) -> Result:
+    _require_packets(bundle)
     body = printed_speed(bundle)
     warning = "As printed, the rule takes noise and brisk walking for falls. It is here for comparison."
     return _result(body, _events(body, _printed_rule), [*body.warnings, warning], {})
+
+
+def _require_packets(bundle: Bundle) -> None:
+    rates_hz = [mean_rate_hz(link.time_s) or 0.0 for link in bundle.links]
+    if not any(is_fast_enough(each, MIN_RATE_HZ) for each in rates_hz):
+        raise InputError(
+            f"falls were not looked for: by WiFi that needs at least {MIN_RATE_HZ} packets a second from one "
+            f"transmitter, and this has {max(rates_hz, default=0):.3g}. A worn sensor can see them"
+        )
 
 
 def _frames(seconds: float) -> int:

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.accuracy.radio_gait import found_once
 from benchmarks.loaders.radio_gait import actions, held
-from sensing import Bundle, analyze
+from sensing import Bundle, InputError, analyze
 from sensing.radio import falls
 from sensing.radio.speed import doppler
 from sensing.recording import CsiLink, CsiRecording
@@ -76,6 +76,13 @@ def test_too_few_packets_cannot_rule_out_a_fall(scene):
     result = analyze("falls", part(time_s, csi, slice(0, 3000, 2)))
     assert result.summary["falls"] is None
     assert any("too little to rule out a fall" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("method", ["speed", "speed-paper"])
+def test_a_slow_link_is_told_that_falls_were_not_looked_for(scene, method):
+    time_s, csi, _ = scene
+    with pytest.raises(InputError, match=r"falls were not looked for: .* 150 packets a second"):
+        analyze("falls", part(time_s, csi, slice(0, None, 10)), method)
 
 
 def test_gait_and_falls_share_one_pass(scene, monkeypatch):

@@ -11,7 +11,11 @@ from django.utils import timezone
 
 from apps.gait.models import Bout, Calibration, Fall
 from apps.pipeline import results
+from apps.reports.periods import Period
+from apps.reports.sections.falls import falls_section
+from sensing.simulate.bedroom import simulate_bedroom
 from tests.support.recordings import upload
+from tests.support.reports import store_watch
 from tests.support.walks import A_FALL, NOON, ankles_csv, insoles_csv, phone_csv, store_days
 
 
@@ -191,3 +195,14 @@ def test_queries_do_not_grow_with_residents_or_recordings(home, browse):
 
     grown(0)
     assert grown(1) == grown(2)
+
+
+def test_wifi_too_slow_for_falls_never_reads_as_no_fall(home, browse):
+    carer = browse("carer")
+    session = upload(home.resident, simulate_bedroom(40, seed=1, shape=(1, 1, 32), start_unix_s=1.7e9))
+    assert "Falls were not looked for" in carer.get(session.get_absolute_url()).text
+    start = timezone.now() - timedelta(days=9)
+    store_watch(home.resident, start, timedelta(hours=1), falls=None)
+    assert "Nothing has watched for falls" in page(carer, "gait-falls", home.resident.pk).text
+    week = Period.around(start.astimezone(home.facility.zone).date(), "week")
+    assert falls_section(home.resident, week, timezone.now()).count is None

@@ -39,7 +39,10 @@ def falls_section(subject: Subject, period: Period, now: datetime) -> Section:
     standing, undated = _standing(falls), _undated(subject, span)
     elapsed_s = max((min(span[1], now) - span[0]).total_seconds(), watch.seconds, 1)
     watched = f"{duration(watch.seconds)} ({percent(watch.seconds / elapsed_s)} of the time)"
-    notes = ["Sensors miss some falls, and see none while they are not worn or out of range."]
+    notes = [
+        "Sensors miss some falls, and see none while they are not worn or out of range.",
+        "Bedside WiFi does not look for falls.",
+    ]
     if watch.methods:
         notes.append(f"Method: {'; '.join(method_label('falls', each) for each in watch.methods)}.")
     if len(falls) > _MOST_LISTED:
@@ -66,15 +69,20 @@ def _standing(falls: Sequence[SeenFall]) -> list[SeenFall]:
 
 
 def _watch(subject: Subject, span: Span) -> _Watch:
-    results = Result.objects.filter(
-        analysis="falls",
-        coverage__gt=0,
-        session__subject=subject,
-        session__start_known=True,
-        session__started_at__lt=span[1],
-        session__ended_at__gt=span[0],
-    ).values(
-        "session__started_at", "session__ended_at", "session__simulated", "coverage", "method", "evidence"
+    """A result with no count, as from WiFi that is too slow to rule out a fall, watched nothing."""
+    results = (
+        Result.objects.filter(
+            analysis="falls",
+            coverage__gt=0,
+            session__subject=subject,
+            session__start_known=True,
+            session__started_at__lt=span[1],
+            session__ended_at__gt=span[0],
+        )
+        .exclude(summary__falls=None)
+        .values(
+            "session__started_at", "session__ended_at", "session__simulated", "coverage", "method", "evidence"
+        )
     )
     spans = [(each["session__started_at"], each["session__ended_at"], each["coverage"]) for each in results]
     parts, instant = list(without_overlap(spans, span)), timedelta(microseconds=1)

@@ -31,11 +31,15 @@ class Link:
         return self.packets.time_s[start:stop], np.ascontiguousarray(csi, dtype=np.complex64).reshape(shape)
 
 
+def is_fast_enough(rate_hz: float, min_rate_hz: float) -> bool:
+    # A sender set to exactly the least rate still loses a few packets.
+    return rate_hz >= 0.9 * min_rate_hz
+
+
 def speed_links(bundle: Bundle, min_rate_hz: float) -> tuple[list[Link], list[str]]:
     """The links that are fast enough, and a warning about the others. Raises `InputError` if none is."""
     rates_hz = [mean_rate_hz(link.time_s) or 0.0 for link in bundle.links]
-    # A sender set to exactly the least rate still loses a few packets.
-    fast = [pair for pair in zip(bundle.links, rates_hz, strict=True) if pair[1] >= 0.9 * min_rate_hz]
+    fast = [pair for pair in zip(bundle.links, rates_hz, strict=True) if is_fast_enough(pair[1], min_rate_hz)]
     if not fast:
         raise InputError(
             f"speed from WiFi needs at least {min_rate_hz:g} packets a second from one transmitter, "
