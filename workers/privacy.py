@@ -1,6 +1,6 @@
 """Deleting what is due. Each sweep stops after a while, and the next one carries on."""
 
-from apps.privacy import disk_use, erasure, retention, strays
+from apps.privacy import disk_use, erasure, retention, stray_files
 from workers.app import task
 
 
@@ -16,7 +16,7 @@ def apply_retention() -> None:
 
 @task("chores.remove_stray_files", every_s=6 * 3600, limit_s=3600)
 def remove_stray_files() -> None:
-    strays.sweep()
+    stray_files.sweep()
 
 
 @task("chores.measure_disk_use", every_s=3600, limit_s=1800)

@@ -31,8 +31,8 @@ class PersonalTokenAuthentication(BaseAuthentication):
         return "Bearer"
 
 
-class _Scheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]
-    target_class = PersonalTokenAuthentication
+class BearerScheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]
+    target_class: Any = PersonalTokenAuthentication
     name = "personalToken"
 
     def get_security_definition(self, auto_schema: Any) -> dict[str, str]:

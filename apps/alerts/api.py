@@ -8,14 +8,13 @@ from rest_framework import exceptions, mixins, serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.routers import SimpleRouter
 
 from apps.alerts import handling, rules, statistics
 from apps.alerts.kinds import LIMIT_NAMES, Kind
 from apps.alerts.models import Alert, Entry, Rule
 from apps.alerts.views import named
 from apps.core.access import CARE_STAFF, STAFF, Role
-from apps.core.viewsets import FacilityField, VisibleRow, WalledViewSet
+from apps.core.viewsets import Editable, FacilityField, Readable, VisibleRow, routes, validated
 from apps.gait.models import Outcome
 from apps.subjects.models import Subject
 
@@ -77,7 +76,7 @@ class AlertStatisticsSerializer(serializers.Serializer[Any]):
     results = RuleFiguresSerializer(many=True)
 
 
-class Alerts(mixins.ListModelMixin, mixins.RetrieveModelMixin, WalledViewSet[Alert]):
+class Alerts(Readable[Alert]):
     """Alerts, newest first. A technician gets only those about devices."""
 
     model = Alert
@@ -94,9 +93,7 @@ class Alerts(mixins.ListModelMixin, mixins.RetrieveModelMixin, WalledViewSet[Ale
         return named(super().get_queryset()).prefetch_related("history__by")
 
     def _respond(self, act: Any, asked: type[AlertNoteSerializer]) -> Response:
-        alert, given = self.get_object(), asked(data=self.request.data)
-        given.is_valid(raise_exception=True)
-        act(alert, self.user, **given.validated_data)
+        act(self.get_object(), self.user, **validated(asked, self.request.data))
         return Response(AlertSerializer(self.get_object()).data)
 
     @extend_schema(request=AlertNoteSerializer)
@@ -121,9 +118,7 @@ class Alerts(mixins.ListModelMixin, mixins.RetrieveModelMixin, WalledViewSet[Ale
     @action(detail=False)
     def statistics(self, request: Request) -> Response:
         """The false share and the response times of each rule."""
-        period = AlertPeriodSerializer(data=request.query_params)
-        period.is_valid(raise_exception=True)
-        since = timezone.now() - timedelta(period.validated_data["days"])
+        since = timezone.now() - timedelta(validated(AlertPeriodSerializer, request.query_params)["days"])
         rows = statistics.by_rule(self.get_queryset().prefetch_related(None).filter(raised_at__gte=since))
         return Response(AlertStatisticsSerializer({"results": rows}).data)
 
@@ -142,14 +137,7 @@ class AlertRuleSerializer(serializers.ModelSerializer[Rule]):
         return {}, {}
 
 
-class Rules(
-    mixins.ListModelMixin,
-    mixins.RetrieveModelMixin,
-    mixins.CreateModelMixin,
-    mixins.UpdateModelMixin,
-    mixins.DestroyModelMixin,
-    WalledViewSet[Rule],
-):
+class Rules(mixins.DestroyModelMixin, Editable[Rule]):
     """A resident's limits or, with no `subject`, the facility's, which only admins change. Null inherits."""
 
     model = Rule
@@ -182,7 +170,4 @@ class Rules(
         instance.delete()
 
 
-router = SimpleRouter()
-router.register("alerts/rules", Rules, basename="api-alert-rule")
-router.register("alerts", Alerts, basename="api-alert")
-urlpatterns = router.urls
+urlpatterns = routes(("alerts/rules", Rules, "api-alert-rule"), ("alerts", Alerts, "api-alert"))

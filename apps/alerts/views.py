@@ -16,8 +16,8 @@ from apps.alerts.forms import SNOOZES, ResponseForm
 from apps.alerts.kinds import Kind
 from apps.alerts.models import UNRESOLVED, Alert, State
 from apps.core.access import CARE_STAFF, STAFF
+from apps.core.audit_scope import audit_scope
 from apps.core.pages import ObjectPage, Page
-from apps.core.touched import touched
 
 _IN_BANNER = 3
 
@@ -64,7 +64,7 @@ class Board(Page):
         here = [each for each in alerts if each.facility_id == self.facility.pk]
         tiles = board.tiles(self.facility.pk, here, timezone.now())
         if not self.is_background:
-            touched(self.request).update((self.facility.pk, tile.subject_id) for tile in tiles)
+            audit_scope(self.request).update((self.facility.pk, tile.subject_id) for tile in tiles)
         on_tiles = {alert.pk for tile in tiles for alert in tile.alerts}
         return {
             **_status(alerts),

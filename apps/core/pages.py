@@ -18,11 +18,11 @@ from django.views import View
 from django_htmx.http import HttpResponseClientRefresh
 
 from apps.core.access import CARE_STAFF, STAFF, Walled
+from apps.core.audit_scope import add_to_audit
 from apps.core.clock import read_date
 from apps.core.errors import error_response
 from apps.core.layout import BANNERS, NAVIGATION, SETTINGS_TABS, filled
 from apps.core.pagination import LateJoinPaginator
-from apps.core.touched import touch
 from sensing.errors import InputError
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ class Page(View):
 
     def paged(self, rows: QuerySet[Row], size: int = 50) -> PaginatorPage[Row]:
         page = LateJoinPaginator(rows, size).get_page(self.request.GET.get("page"))
-        touch(self.request, page)
+        add_to_audit(self.request, page)
         return page
 
     def done(self, message: str, to: Any, *args: Any) -> HttpResponse:
@@ -125,7 +125,7 @@ class ObjectPage(Page, Generic[Row]):
         if self.kwargs["pk"] >= 2**63:
             raise Http404
         self.object = get_object_or_404(self.model.objects.visible_to(self.user), pk=self.kwargs["pk"])
-        touch(self.request, [self.object])
+        add_to_audit(self.request, [self.object])
         facility = self.user.facilities[cast(Any, self.object).facility_id]
         self.object.facility = facility
         return facility

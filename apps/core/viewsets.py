@@ -9,13 +9,14 @@ from django.db.models import DateTimeField, QuerySet
 from django.utils.dateparse import parse_datetime
 from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.utils import OpenApiParameter, extend_schema_field
-from rest_framework import exceptions, serializers
+from rest_framework import exceptions, mixins, serializers
 from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
+from rest_framework.routers import SimpleRouter
 from rest_framework.viewsets import GenericViewSet
 
 from apps.core.access import Walled
-from apps.core.touched import touch
+from apps.core.audit_scope import add_to_audit
 
 if TYPE_CHECKING:
     from apps.accounts.models import Facility, User
@@ -33,12 +34,13 @@ class _Schema(AutoSchema):
 class WalledViewSet(GenericViewSet[Row], Generic[Row]):
     """Reading follows the model's `visible_when`; changing also needs one of `write_roles`.
 
-    `filters` maps a list's query parameters to lookups.
+    `filters` maps a list's query parameters to lookups. `downloads` are the actions that answer with a file.
     """
 
     model: type[Row]
     write_roles: ClassVar[Sequence[str]] = ()
     filters: ClassVar[Mapping[str, str]] = {}
+    downloads: ClassVar[Sequence[str]] = ()
     lookup_value_regex = "[0-9]{1,18}"
     schema = _Schema()
 
@@ -48,6 +50,10 @@ class WalledViewSet(GenericViewSet[Row], Generic[Row]):
 
     def get_queryset(self) -> QuerySet[Row]:
         return self.model.objects.visible_to(self.request.user)
+
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
+        """A client may ask for a file's own type, which no renderer offers."""
+        return super().perform_content_negotiation(request, force or self.action in self.downloads)
 
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
         for name, lookup in self.filters.items() if self.action == "list" else ():
@@ -71,7 +77,7 @@ class WalledViewSet(GenericViewSet[Row], Generic[Row]):
 
     def paginate_queryset(self, queryset: Any) -> Any:
         page = super().paginate_queryset(queryset)
-        touch(self.request, [row for row in page or () if isinstance(row, Walled)])
+        add_to_audit(self.request, [row for row in page or () if isinstance(row, Walled)])
         return page
 
     def check_permissions(self, request: Request) -> None:
@@ -81,7 +87,7 @@ class WalledViewSet(GenericViewSet[Row], Generic[Row]):
             raise exceptions.PermissionDenied
 
     def check_object_permissions(self, request: Request, obj: Any) -> None:
-        touch(request, [obj])
+        add_to_audit(request, [obj])
         if request.method not in SAFE_METHODS:
             self.require_writer(obj.facility_id)
 
@@ -103,6 +109,30 @@ class WalledViewSet(GenericViewSet[Row], Generic[Row]):
             raise exceptions.NotFound("There is no such facility.")
         self.require_writer(pk)
         return self.user.facilities[pk]
+
+
+class Readable(mixins.ListModelMixin, mixins.RetrieveModelMixin, WalledViewSet[Row]):
+    pass
+
+
+class Editable(mixins.CreateModelMixin, mixins.UpdateModelMixin, Readable[Row]):
+    def perform_create(self, serializer: Any) -> None:
+        self.perform_update(serializer)
+
+
+def routes(*rows: tuple[str, type[GenericViewSet[Any]], str]) -> list[Any]:
+    """Each row has a path, a view set, and the start of its routes' names."""
+    router = SimpleRouter()
+    for row in rows:
+        router.register(*row)
+    return router.urls
+
+
+def validated(serializer: type[serializers.Serializer[Any]], data: Any, **context: Any) -> Any:
+    """The checked values. Any fault is answered with a 400."""
+    checked = serializer(data=data, context=context)
+    checked.is_valid(raise_exception=True)
+    return checked.validated_data
 
 
 class FacilityField(serializers.IntegerField):

@@ -4,16 +4,15 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.urls import path
 from drf_spectacular.utils import extend_schema, inline_serializer
-from rest_framework import mixins, serializers
+from rest_framework import serializers
 from rest_framework.decorators import action
 from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.routers import SimpleRouter
 
 from apps.core.access import FLEET_STAFF
-from apps.core.touched import touch
-from apps.core.viewsets import WalledViewSet
+from apps.core.audit_scope import add_to_audit
+from apps.core.viewsets import Editable, routes, validated
 from apps.devices import gateway_api, importing, placement, uptime
 from apps.devices.models import Device
 from apps.devices.serializers import (
@@ -28,13 +27,7 @@ from apps.devices.serializers import (
 from apps.devices.status import with_state
 
 
-class Devices(
-    mixins.ListModelMixin,
-    mixins.RetrieveModelMixin,
-    mixins.CreateModelMixin,
-    mixins.UpdateModelMixin,
-    WalledViewSet[Device],
-):
+class Devices(Editable[Device]):
     """Sensors and gateways. Setting `subject` or `room` ends the last assignment and starts a new one."""
 
     model = Device
@@ -88,9 +81,8 @@ class Devices(
     @action(detail=True)
     def history(self, request: Request, pk: str) -> Response:
         """Uptime, packet rate and loss, hour by hour."""
-        device, query = self.get_object(), HistoryQuerySerializer(data=request.query_params)
-        query.is_valid(raise_exception=True)
-        return Response(DeviceHistorySerializer(uptime.history_of(device, query.validated_data["days"])).data)
+        device, query = self.get_object(), validated(HistoryQuerySerializer, request.query_params)
+        return Response(DeviceHistorySerializer(uptime.history_of(device, query["days"])).data)
 
     @extend_schema(request=None, responses={200: PlacementSerializer})
     @action(detail=True, methods=["get", "post", "delete"], url_path="placement-check")
@@ -99,7 +91,7 @@ class Devices(
         device = self.get_object()
         if request.method == "POST":
             placement.start(device, self.user)
-            touch(request, placement.sensed_by(device))
+            add_to_audit(request, placement.sensed_by(device))
         elif request.method == "DELETE":
             placement.stop(device)
         reading = placement.reading(device)
@@ -112,10 +104,8 @@ class Devices(
         return Response(PlacementSerializer(answer).data)
 
 
-router = SimpleRouter()
-router.register("devices", Devices, basename="api-device")
 urlpatterns = [
-    *router.urls,
+    *routes(("devices", Devices, "api-device")),
     path("gateway/settings/", gateway_api.GatewaySettings.as_view(), name="api-gateway-settings"),
     path("gateway/heartbeat/", gateway_api.GatewayHeartbeat.as_view(), name="api-gateway-heartbeat"),
 ]

@@ -1,12 +1,12 @@
-from typing import Any, cast
+from typing import cast
 
 from django.contrib.auth.models import AnonymousUser
-from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from rest_framework.authentication import BaseAuthentication
 from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
+from apps.accounts.authentication import BearerScheme
 from apps.core import rows, tokens
 from apps.devices.models import Device
 
@@ -37,9 +37,6 @@ class DeviceRoute(APIView):
         return cast(Device, self.request.auth)
 
 
-class _Scheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]
+class _Scheme(BearerScheme):  # type: ignore[no-untyped-call]
     target_class = DeviceTokenAuthentication
     name = "deviceToken"
-
-    def get_security_definition(self, auto_schema: Any) -> dict[str, str]:
-        return {"type": "http", "scheme": "bearer"}

@@ -8,6 +8,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from apps.core.viewsets import validated
 from apps.devices import history
 from apps.devices.authentication import DeviceRoute
 from apps.devices.models import Device
@@ -58,7 +59,5 @@ class GatewayHeartbeat(DeviceRoute):
     @extend_schema(request=HeartbeatSerializer, responses=GatewaySettingsSerializer)
     def post(self, request: Request) -> Response:
         """Say that the device is alive, and how it is. The answer has its settings."""
-        report = HeartbeatSerializer(data=request.data)
-        report.is_valid(raise_exception=True)
-        history.note_heartbeat(self.device, **report.validated_data)
+        history.note_heartbeat(self.device, **validated(HeartbeatSerializer, request.data))
         return Response(GatewaySettingsSerializer(self.device).data)

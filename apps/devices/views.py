@@ -10,10 +10,10 @@ from django.shortcuts import redirect
 from django.urls import reverse
 
 from apps.core.access import FLEET_STAFF
+from apps.core.audit_scope import add_to_audit
 from apps.core.layout import DEVICE_CARDS, filled
 from apps.core.pages import FormPage, ObjectPage, Page
 from apps.core.sensing_settings import SettingsForm
-from apps.core.touched import touch
 from apps.devices import importing, placement, uptime
 from apps.devices.display import TABLE_COLUMNS, Shown
 from apps.devices.forms import AssignForm, DeviceForm, FilterForm, ListForm
@@ -138,7 +138,7 @@ class Placement(ObjectPage[Device], FleetPage):
             placement.stop(self.object)
         else:
             placement.start(self.object, self.user)
-            touch(request, placement.sensed_by(self.object))
+            add_to_audit(request, placement.sensed_by(self.object))
         return redirect("device-placement", self.object.pk)
 
 

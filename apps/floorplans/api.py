@@ -8,10 +8,9 @@ from rest_framework import exceptions, mixins
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.routers import SimpleRouter
 
 from apps.core.access import CARE_STAFF, FLEET_STAFF
-from apps.core.viewsets import Row, WalledViewSet
+from apps.core.viewsets import Readable, Row, WalledViewSet, routes
 from apps.devices.models import Device
 from apps.floorplans import editing, export, pictures, serializers, track_starts
 from apps.floorplans.models import Floorplan, LocationDay, Revision, Track, UsualStart
@@ -30,18 +29,15 @@ class _Conflict(exceptions.APIException):
     status_code = 409
 
 
-class _Readable(mixins.ListModelMixin, mixins.RetrieveModelMixin, WalledViewSet[Row]):
+class _Readable(Readable[Row]):
     """A list leaves out what is large."""
 
     listed: ClassVar[Any]
     whole: ClassVar[Any]
+    downloads = ("geojson", "picture")
 
     def get_serializer_class(self) -> Any:
         return self.listed if self.action == "list" else self.whole
-
-    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
-        # A download has its own type, which a client may well ask for.
-        return super().perform_content_negotiation(request, force or self.action in ("geojson", "picture"))
 
     @property
     def coordinates(self) -> str:
@@ -200,11 +196,11 @@ class DeviceStart(_UsualStart):
     write_roles = FLEET_STAFF
 
 
-router = SimpleRouter()
-router.register("floorplans", Floorplans, basename="api-floorplan")
-router.register("floorplan-revisions", Revisions, basename="api-revision")
-router.register("tracks", Tracks, basename="api-track")
-router.register("location-days", LocationDays, basename="api-location-day")
-router.register("subjects", ResidentStart, basename="api-subject")
-router.register("devices", DeviceStart, basename="api-device")
-urlpatterns = router.urls
+urlpatterns = routes(
+    ("floorplans", Floorplans, "api-floorplan"),
+    ("floorplan-revisions", Revisions, "api-revision"),
+    ("tracks", Tracks, "api-track"),
+    ("location-days", LocationDays, "api-location-day"),
+    ("subjects", ResidentStart, "api-subject"),
+    ("devices", DeviceStart, "api-device"),
+)

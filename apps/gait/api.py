@@ -1,16 +1,15 @@
 from typing import Any
 
 import numpy as np
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework import exceptions, mixins
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.routers import SimpleRouter
 
-from apps.core.access import CARE_STAFF, Topic
-from apps.core.viewsets import WalledViewSet
+from apps.core.access import CARE_STAFF, Topic, access_of
+from apps.core.viewsets import Readable, WalledViewSet, routes, validated
 from apps.gait import calibration, serializers
 from apps.gait.falls import signal_span_s
 from apps.gait.models import Bout, Calibration, Fall, GaitDay
@@ -28,7 +27,7 @@ def _table(result: Result | None, name: str, from_s: float, to_s: float) -> Any:
     return jsonable(read_table(result, name, from_s, to_s) if result else {"time_s": np.empty(0)})
 
 
-class GaitDays(mixins.ListModelMixin, mixins.RetrieveModelMixin, WalledViewSet[GaitDay]):
+class GaitDays(Readable[GaitDay]):
     """Walking on a resident's local day, by one method. The newest come first."""
 
     model = GaitDay
@@ -36,7 +35,7 @@ class GaitDays(mixins.ListModelMixin, mixins.RetrieveModelMixin, WalledViewSet[G
     filters = _BY_DAY
 
 
-class Bouts(mixins.ListModelMixin, mixins.RetrieveModelMixin, WalledViewSet[Bout]):
+class Bouts(Readable[Bout]):
     """Unbroken walks. The newest come first."""
 
     model = Bout
@@ -57,7 +56,7 @@ class Bouts(mixins.ListModelMixin, mixins.RetrieveModelMixin, WalledViewSet[Bout
         return Response(serializers.BoutDetailSerializer(detail).data)
 
 
-class Falls(mixins.ListModelMixin, mixins.RetrieveModelMixin, WalledViewSet[Fall]):
+class Falls(Readable[Fall]):
     """Falls with their evidence, the newest first. `counted` is false where a better sensor saw it too."""
 
     model = Fall
@@ -89,18 +88,14 @@ class GaitTrends(WalledViewSet[Subject]):
     serializer_class = serializers.GaitTrendsSerializer
 
     def get_queryset(self) -> QuerySet[Subject]:
-        if not self.request.user.is_authenticated:
-            return super().get_queryset()
-        shared = Q(pk__in=self.user.access.subjects(Topic.WALKING))
-        return super().get_queryset().filter(self.user.access.having(*CARE_STAFF) | shared)
+        return super().get_queryset().filter(access_of(self.request.user).health_data(Topic.WALKING, "pk"))
 
     @extend_schema(parameters=[serializers.GaitQuerySerializer])
     def retrieve(self, request: Request, pk: str) -> Response:
         """By the resident's id: one method's days beside the usual range, and any sustained slowing."""
-        subject, query = self.get_object(), serializers.GaitQuerySerializer(data=request.query_params)
-        query.is_valid(raise_exception=True)
-        wanted = query.validated_data.get("method")
-        history = History(subject, query.validated_data["days"], wanted)
+        subject, query = self.get_object(), validated(serializers.GaitQuerySerializer, request.query_params)
+        wanted = query.get("method")
+        history = History(subject, query["days"], wanted)
         if wanted and wanted != history.method:
             known = ", ".join(history.methods) or "none"
             raise exceptions.ValidationError(
@@ -117,10 +112,10 @@ class GaitTrends(WalledViewSet[Subject]):
         return Response(self.get_serializer(trends).data)
 
 
-router = SimpleRouter()
-router.register("gait-days", GaitDays, basename="api-gait-day")
-router.register("gait-trends", GaitTrends, basename="api-gait-trends")
-router.register("bouts", Bouts, basename="api-bout")
-router.register("falls", Falls, basename="api-fall")
-router.register("calibrations", Calibrations, basename="api-calibration")
-urlpatterns = router.urls
+urlpatterns = routes(
+    ("gait-days", GaitDays, "api-gait-day"),
+    ("gait-trends", GaitTrends, "api-gait-trends"),
+    ("bouts", Bouts, "api-bout"),
+    ("falls", Falls, "api-fall"),
+    ("calibrations", Calibrations, "api-calibration"),
+)

@@ -12,11 +12,10 @@ from rest_framework.decorators import action
 from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.routers import SimpleRouter
 
 from apps.accounts.models import Facility
 from apps.core.access import CARE_STAFF
-from apps.core.viewsets import WalledViewSet
+from apps.core.viewsets import Editable, Readable, routes, validated
 from apps.pipeline import residents, results
 from apps.recordings import intake
 from apps.recordings.forms import devices_of
@@ -38,9 +37,7 @@ def _start(text: str | None, facility: Facility) -> datetime | None:
     return started_at
 
 
-class Sessions(
-    mixins.ListModelMixin, mixins.RetrieveModelMixin, mixins.DestroyModelMixin, WalledViewSet[Session]
-):
+class Sessions(mixins.DestroyModelMixin, Readable[Session]):
     """Recordings, uploaded or streamed."""
 
     model = Session
@@ -57,9 +54,7 @@ class Sessions(
     )
     def create(self, request: Request) -> Response:
         """Upload the files of one session. The same upload again gives the same session, with status 200."""
-        upload = UploadSerializer(data=request.data, context={"request": request})
-        upload.is_valid(raise_exception=True)
-        values = upload.validated_data
+        values = validated(UploadSerializer, request.data, request=request)
         subject = values["subject"]
         self.check_object_permissions(request, subject)
         started_at = _start(values.get("started_at"), subject.facility)
@@ -80,10 +75,7 @@ class Sessions(
     @action(detail=True, methods=["post"])
     def reanalyze(self, request: Request, pk: str) -> Response:
         """Analyse the stored files again, with any settings or start that are given."""
-        session = self.get_object()
-        correction = CorrectionSerializer(data=request.data)
-        correction.is_valid(raise_exception=True)
-        values = correction.validated_data
+        session, values = self.get_object(), validated(CorrectionSerializer, request.data)
         stated_start = _start(values.get("started_at"), session.facility) or session.stated_start
         session.requeue(settings={**session.settings, **values["settings"]}, stated_start=stated_start)
         return Response(SessionSerializer(session).data, status=202)
@@ -92,13 +84,7 @@ class Sessions(
         results.delete(instance)
 
 
-class Subjects(
-    mixins.ListModelMixin,
-    mixins.RetrieveModelMixin,
-    mixins.CreateModelMixin,
-    mixins.UpdateModelMixin,
-    WalledViewSet[Subject],
-):
+class Subjects(Editable[Subject]):
     """Residents. Data is refused for any kind of sensing that is not in `consents`."""
 
     model = Subject
@@ -108,9 +94,6 @@ class Subjects(
 
     def get_queryset(self) -> QuerySet[Subject]:
         return super().get_queryset().select_related("facility").prefetch_related("consents")
-
-    def perform_create(self, serializer: Any) -> None:
-        self.perform_update(serializer)
 
     @transaction.atomic
     def perform_update(self, serializer: Any) -> None:
@@ -134,7 +117,4 @@ class Subjects(
         return Response(self.get_serializer(subject).data)
 
 
-router = SimpleRouter()
-router.register("sessions", Sessions, basename="api-session")
-router.register("subjects", Subjects, basename="api-subject")
-urlpatterns = router.urls
+urlpatterns = routes(("sessions", Sessions, "api-session"), ("subjects", Subjects, "api-subject"))

@@ -1,4 +1,7 @@
-"""Each analysis in words and as a chart, for the pages and the command line alike. Loads no Django."""
+"""Each analysis in words and as a chart, for the pages and the command line alike.
+
+Only tags.py loads Django.
+"""
 
 from importlib import import_module
 from importlib.util import find_spec

@@ -8,10 +8,9 @@ from rest_framework import exceptions, mixins, serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.routers import SimpleRouter
 
 from apps.core.access import ADMINS, Role
-from apps.core.viewsets import WalledViewSet
+from apps.core.viewsets import WalledViewSet, routes, validated
 from apps.privacy import erasure, export
 from apps.privacy.models import Action, AuditEntry, load_subject_ids
 from apps.privacy.views import EXPORTERS
@@ -57,9 +56,7 @@ class AuditEntries(mixins.ListModelMixin, WalledViewSet[AuditEntry]):
         return page
 
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        asked = _Filters(data=self.request.query_params)
-        asked.is_valid(raise_exception=True)
-        return queryset.filter(**asked.validated_data)
+        return queryset.filter(**validated(_Filters, self.request.query_params))
 
 
 class ErasureSerializer(serializers.Serializer[Any]):
@@ -85,13 +82,8 @@ class SubjectData(WalledViewSet[Subject]):
     def erase(self, request: Request, pk: str) -> Response:
         """Erase the resident, files included. 204: all is gone. 202: a worker is finishing it."""
         subject = self.get_object()
-        confirmation = ErasureSerializer(data=request.data)
-        confirmation.is_valid(raise_exception=True)
-        erasure.check_confirmation(subject, confirmation.validated_data["name"])
+        erasure.check_confirmation(subject, validated(ErasureSerializer, request.data)["name"])
         return Response(status=204 if erasure.erase(subject) else 202)
 
 
-router = SimpleRouter()
-router.register("audit", AuditEntries, basename="api-audit")
-router.register("subjects", SubjectData, basename="api-subject")
-urlpatterns = router.urls
+urlpatterns = routes(("audit", AuditEntries, "api-audit"), ("subjects", SubjectData, "api-subject"))

@@ -7,9 +7,9 @@ from django.db import DatabaseError, InterfaceError
 from django.http import HttpRequest, HttpResponse
 
 from apps.accounts import idle
+from apps.core.audit_scope import audit_scope
 from apps.core.errors import error_response
 from apps.core.middleware import Middleware
-from apps.core.touched import touched
 from apps.privacy import audit
 from apps.privacy.models import Action
 
@@ -49,7 +49,7 @@ def _action(request: HttpRequest, response: HttpResponse) -> Action | None:
     reading = request.method in ("GET", "HEAD", "OPTIONS") or idle.view_says(request, "changes_nothing")
     if status < 400 and not reading:
         return Action.CHANGED
-    if not touched(request):
+    if not audit_scope(request):
         return None
     # A form that is sent back with its errors shows the data again.
     return Action.REFUSED if status == 403 else Action.VIEWED if status < 300 or status == 400 else None
@@ -60,7 +60,7 @@ def _write(request: HttpRequest, action: Action) -> None:
     if not user.is_authenticated or request.resolver_match is None:
         return
     by_facility: dict[int, set[int]] = {}
-    for facility_id, subject_id in touched(request):
+    for facility_id, subject_id in audit_scope(request):
         by_facility.setdefault(facility_id, set()).update([subject_id] if subject_id else [])
     if not by_facility and user.facilities:
         chosen = request.session.get("facility", 0)

@@ -9,7 +9,7 @@ from django.dispatch import receiver
 from apps.accounts.models import Facility, Membership, User
 from apps.accounts.signals import code_refused, login_changed
 from apps.core.access import Walled
-from apps.core.touched import touch, touched
+from apps.core.audit_scope import add_to_audit, audit_scope
 from apps.privacy import audit
 from apps.privacy.models import Action, AuditEntry
 
@@ -21,9 +21,9 @@ def _note_saved_row(instance: Any, **_: Any) -> None:
     if request is None or isinstance(instance, AuditEntry):
         return
     if isinstance(instance, Facility):
-        touched(request).add((instance.pk, None))
+        audit_scope(request).add((instance.pk, None))
     elif isinstance(instance, Walled) and request.user.is_authenticated:
-        touch(request, [instance])
+        add_to_audit(request, [instance])
 
 
 @receiver(user_logged_in)

@@ -5,10 +5,9 @@ from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import mixins
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.routers import SimpleRouter
 
 from apps.core.storage import download
-from apps.core.viewsets import WalledViewSet
+from apps.core.viewsets import WalledViewSet, routes
 from apps.recordings import results
 from apps.recordings.models import Result, SessionFile
 from apps.recordings.serializers import (
@@ -52,7 +51,4 @@ class Files(WalledViewSet[SessionFile]):
         return download(file.key, file.name)
 
 
-router = SimpleRouter()
-router.register("results", Results, basename="api-result")
-router.register("files", Files, basename="api-file")
-urlpatterns = router.urls
+urlpatterns = routes(("results", Results, "api-result"), ("files", Files, "api-file"))

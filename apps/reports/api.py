@@ -9,7 +9,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from apps.core.spreadsheet import CONTENT_TYPE as CSV
-from apps.core.viewsets import Row, WalledViewSet
+from apps.core.viewsets import WalledViewSet
 from apps.recordings.models import Result
 from apps.reports.exports import edf, tables
 from apps.reports.exports.catalogue import EXPORTS, export_download
@@ -35,14 +35,9 @@ def _files(*content_types: str) -> dict[Any, Any]:
     return {(200, each.partition(";")[0]): OpenApiTypes.BINARY for each in content_types}
 
 
-class _Downloads(WalledViewSet[Row]):
-    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
-        """A client may ask for the file's own type, which no renderer offers."""
-        return super().perform_content_negotiation(request, force=True)
-
-
-class Reports(_Downloads[Subject]):
+class Reports(WalledViewSet[Subject]):
     model = Subject
+    downloads = ("report", "pdf", "export")
 
     def get_queryset(self) -> QuerySet[Subject]:
         return super().get_queryset().select_related("facility")
@@ -80,8 +75,9 @@ class Reports(_Downloads[Subject]):
         return export_download(name, reading, dates).response()
 
 
-class NightEdf(_Downloads[Night]):
+class NightEdf(WalledViewSet[Night]):
     model = Night
+    downloads = ("retrieve",)
 
     @extend_schema(operation_id="nights_edf", responses=_files("application/octet-stream"))
     def retrieve(self, request: Request, pk: str) -> HttpResponseBase:
@@ -90,8 +86,9 @@ class NightEdf(_Downloads[Night]):
         return edf.night_download(night, Reading(night.subject, self.user.access)).response()
 
 
-class SeriesCsv(_Downloads[Result]):
+class SeriesCsv(WalledViewSet[Result]):
     model = Result
+    downloads = ("retrieve",)
 
     @extend_schema(operation_id="results_series_csv", responses=_files(CSV))
     def retrieve(self, request: Request, pk: str) -> HttpResponseBase:

@@ -16,8 +16,8 @@ from apps.recordings.models import Session, Status
 from apps.reports.falls import SeenFall, seen_falls, without_overlap
 from apps.reports.handover_alerts import day_and_time, shift_alerts, tell
 from apps.reports.shifts import Shift
+from apps.sleep.comparison import COMPARED, Standing, last_evening, standings
 from apps.sleep.models import Night
-from apps.sleep.usual import COMPARED, Standing, last_evening, standings
 from apps.subjects.models import Room, Subject
 
 GROUPS = {

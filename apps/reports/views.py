@@ -5,8 +5,8 @@ from django.http import HttpRequest, HttpResponseBase
 from django.utils import timezone
 
 from apps.core.access import CARE_STAFF, READERS
+from apps.core.audit_scope import add_to_audit
 from apps.core.pages import ObjectPage, Page
-from apps.core.touched import touch
 from apps.presentation.words import count
 from apps.recordings.models import Result
 from apps.reports import shifts
@@ -119,7 +119,7 @@ class HandoverPage(Page):
         except InputError as error:
             shift, problem = shifts.last_hours(now), error
         handover = build_handover(self.facility, shift)
-        touch(request, [line.subject for line in handover.lines if line.subject])
+        add_to_audit(request, [line.subject for line in handover.lines if line.subject])
         return self.render(
             status=400 if problem else 200,
             error=problem,

@@ -1,23 +1,22 @@
 from datetime import date
 from typing import Any
 
-from django.db.models import Prefetch, Q, QuerySet
+from django.db.models import Prefetch, QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework import mixins
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.routers import SimpleRouter
 
-from apps.core.access import CARE_STAFF, Topic
-from apps.core.touched import touch
-from apps.core.viewsets import WalledViewSet
+from apps.core.access import Topic, access_of
+from apps.core.audit_scope import add_to_audit
+from apps.core.viewsets import WalledViewSet, routes, validated
 from apps.recordings.models import Session
 from apps.sleep import serializers
+from apps.sleep.comparison import FIGURES, Standing, compare, last_evening, standings
 from apps.sleep.decline import current_decline
 from apps.sleep.models import ActivityDay, Night
 from apps.sleep.series import night_series
 from apps.sleep.trends import History
-from apps.sleep.usual import FIGURES, Standing, compare, last_evening, standings
 from apps.subjects.models import Subject
 from sensing.result import jsonable
 
@@ -62,11 +61,8 @@ class _Sleepers(WalledViewSet[Subject]):
     model = Subject
 
     def get_queryset(self) -> QuerySet[Subject]:
-        subjects = super().get_queryset().select_related("facility")
-        if not self.request.user.is_authenticated:
-            return subjects
-        access = self.user.access
-        return subjects.filter(access.having(*CARE_STAFF) | Q(pk__in=access.subjects(Topic.SLEEP)))
+        readable = access_of(self.request.user).health_data(Topic.SLEEP, "pk")
+        return super().get_queryset().select_related("facility").filter(readable)
 
 
 class LastNight(_Sleepers):
@@ -82,7 +78,7 @@ class LastNight(_Sleepers):
             nights = Night.objects.filter(subject__in=here, evening=last_evening(facility))
             lines += standings(here, list(nights.prefetch_related(_SESSION_IDS)))
         page = self.paginate_queryset(sorted(lines, key=lambda line: line.order))
-        touch(request, [line.subject for line in page])
+        add_to_audit(request, [line.subject for line in page])
         return self.get_paginated_response(self.get_serializer(page, many=True).data)
 
 
@@ -92,9 +88,8 @@ class Trends(_Sleepers):
     @extend_schema(parameters=[serializers.SpanSerializer])
     def retrieve(self, request: Request, pk: str) -> Response:
         """By the resident's id: each night's figures beside the usual range, and any lasting decline."""
-        subject, span = self.get_object(), serializers.SpanSerializer(data=request.query_params)
-        span.is_valid(raise_exception=True)
-        history = History(subject, last_evening(subject.facility), span.validated_data["days"])
+        subject, span = self.get_object(), validated(serializers.SpanSerializer, request.query_params)
+        history = History(subject, last_evening(subject.facility), span["days"])
 
         def point(evening: date, value: float | None, usual: Any) -> dict[str, Any]:
             return {
@@ -113,9 +108,9 @@ class Trends(_Sleepers):
         return Response(self.get_serializer(trends).data)
 
 
-router = SimpleRouter()
-router.register("nights", Nights, basename="api-night")
-router.register("activity", Activity, basename="api-activity")
-router.register("last-night", LastNight, basename="api-last-night")
-router.register("sleep-trends", Trends, basename="api-sleep-trends")
-urlpatterns = router.urls
+urlpatterns = routes(
+    ("nights", Nights, "api-night"),
+    ("activity", Activity, "api-activity"),
+    ("last-night", LastNight, "api-last-night"),
+    ("sleep-trends", Trends, "api-sleep-trends"),
+)

@@ -8,9 +8,9 @@ from django.db.models import QuerySet
 from apps.accounts.models import Facility
 from apps.presentation.sleep import hypnogram
 from apps.presentation.view import between
+from apps.sleep.comparison import last_evening
 from apps.sleep.models import Night
 from apps.sleep.series import NightSeries
-from apps.sleep.usual import last_evening
 
 _MARGIN_S = 20 * 60
 

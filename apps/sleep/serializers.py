@@ -3,8 +3,8 @@ from typing import Any
 from rest_framework import serializers
 
 from apps.core.api_fields import UsualSerializer
+from apps.sleep.comparison import STATUSES
 from apps.sleep.models import ActivityDay, Night
-from apps.sleep.usual import STATUSES
 
 _Plain = serializers.Serializer[Any]
 

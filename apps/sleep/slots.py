@@ -16,11 +16,11 @@ from apps.core.layout import (
 )
 from apps.core.pages import Page
 from apps.recordings.models import Session
+from apps.sleep.comparison import COMPARED, compare, last_evening, standings
 from apps.sleep.decline import current_decline
 from apps.sleep.display import latest_night, night_chart
 from apps.sleep.models import Night
 from apps.sleep.series import night_series
-from apps.sleep.usual import COMPARED, compare, last_evening, standings
 from apps.subjects.models import Subject
 
 

@@ -11,8 +11,8 @@ from django.utils import timezone
 
 from apps.core.clock import days_between
 from apps.presentation.trends import USUAL_WINDOW, Usual, trend_figure, usual_ranges
+from apps.sleep.comparison import FIGURES, Figure
 from apps.sleep.models import Outcome
-from apps.sleep.usual import FIGURES, Figure
 from apps.subjects.models import Subject
 
 

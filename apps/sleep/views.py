@@ -5,20 +5,20 @@ from django.core.paginator import Paginator
 from django.utils import timezone
 
 from apps.core.access import CARE_STAFF, Topic
+from apps.core.audit_scope import add_to_audit
 from apps.core.clock import night_of
 from apps.core.pages import Page
-from apps.core.touched import touch
 from apps.presentation import sleep
 from apps.presentation.trends import SPANS_DAYS, chosen_span
 from apps.presentation.words import Fact
 from apps.recordings.models import Session
 from apps.sleep import calendar
+from apps.sleep.comparison import BED_EXITS, FIGURES, SLEEP, compare, last_evening, standings
 from apps.sleep.decline import current_decline
 from apps.sleep.display import latest_night, night_chart
 from apps.sleep.models import ActivityDay, Night
 from apps.sleep.series import night_series
 from apps.sleep.trends import History
-from apps.sleep.usual import BED_EXITS, FIGURES, SLEEP, compare, last_evening, standings
 from apps.subjects.models import Subject
 from apps.subjects.pages import SubjectPage
 
@@ -127,7 +127,7 @@ class LastNight(Page):
         subjects = list(self.rows(Subject).filter(discharged_at=None).select_related("room"))
         lines = standings(subjects, list(self.rows(Night).filter(evening=evening)))
         page = Paginator(lines, 60).get_page(self.request.GET.get("page"))
-        touch(self.request, [line.subject for line in page])
+        add_to_audit(self.request, [line.subject for line in page])
         return {
             "title": "Last night" if evening == last else "Tonight" if evening == tonight else "One night",
             "evening": evening,

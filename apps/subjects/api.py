@@ -1,11 +1,10 @@
 from typing import Any
 
 from django.db import transaction
-from rest_framework import mixins, serializers
-from rest_framework.routers import SimpleRouter
+from rest_framework import serializers
 
 from apps.core.access import ADMINS, CARE_STAFF
-from apps.core.viewsets import FacilityField, VisibleRow, WalledViewSet
+from apps.core.viewsets import Editable, FacilityField, VisibleRow, routes
 from apps.subjects.models import Room, Sensing, Subject
 
 
@@ -43,20 +42,11 @@ class RoomSerializer(serializers.ModelSerializer[Room]):
         validators: list[Any] = []
 
 
-class Rooms(
-    mixins.ListModelMixin,
-    mixins.RetrieveModelMixin,
-    mixins.CreateModelMixin,
-    mixins.UpdateModelMixin,
-    WalledViewSet[Room],
-):
+class Rooms(Editable[Room]):
     model = Room
     serializer_class = RoomSerializer
     write_roles = ADMINS
     filters = {"facility": "facility_id"}
-
-    def perform_create(self, serializer: Any) -> None:
-        self.perform_update(serializer)
 
     @transaction.atomic
     def perform_update(self, serializer: Any) -> None:
@@ -67,6 +57,4 @@ class Rooms(
         serializer.save(facility=facility)
 
 
-router = SimpleRouter()
-router.register("rooms", Rooms, basename="api-room")
-urlpatterns = router.urls
+urlpatterns = routes(("rooms", Rooms, "api-room"))

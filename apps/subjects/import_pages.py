@@ -7,8 +7,8 @@ from django import forms
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 
 from apps.core.access import CARE_STAFF
+from apps.core.audit_scope import add_to_audit
 from apps.core.pages import Page
-from apps.core.touched import touch
 
 _SHOWN = 300
 
@@ -55,7 +55,7 @@ class PreviewImport(Page):
         plan = importing.read(form.listed, self.facility, self.role, order or None)
         if not plan.errors and not self.changes_nothing:
             subjects = importing.admit(plan, self.facility, self.user)
-            touch(request, subjects)
+            add_to_audit(request, subjects)
             return self._admitted(len(subjects))
         goes_on = plan.asks_date_order or not plan.errors
         return self.render(

@@ -7,9 +7,9 @@ from django.shortcuts import redirect
 from django.urls import reverse
 
 from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, Role
+from apps.core.audit_scope import add_to_audit
 from apps.core.layout import OVERVIEW_CARDS, PROFILE_CARDS, RESIDENT_COLUMNS, filled
 from apps.core.pages import FormPage, ObjectPage, Page
-from apps.core.touched import touch
 from apps.subjects.forms import AdmitForm, ShareForm, SubjectForm
 from apps.subjects.models import Sensing, Share, Subject
 from apps.subjects.pages import SubjectPage
@@ -39,7 +39,7 @@ class MyReports(Page):
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
         subjects = list(self.rows(Subject))
-        touch(request, subjects)
+        add_to_audit(request, subjects)
         return redirect(subjects[0]) if len(subjects) == 1 else self.render(subjects=subjects)
 
 

@@ -14,7 +14,7 @@ from django.utils import timezone
 
 from apps.accounts.models import Facility, User
 from apps.alerts.models import Alert, Watch
-from apps.core import planner
+from apps.core import query_planner
 from apps.devices.models import Device
 from apps.privacy import disk_use
 from apps.subjects.models import Subject
@@ -82,7 +82,7 @@ def bring_to_life() -> None:
     """Open an alert for one resident in ten, and do the chores that a running site would have done."""
     for subject in list(Subject.objects.order_by("pk"))[::10]:
         Alert.objects.create(facility_id=subject.facility_id, kind="breathing", subject=subject)
-    planner.refresh_statistics()
+    query_planner.refresh_statistics()
     disk_use.sweep()
 
 

@@ -12,7 +12,7 @@ from apps.devices import history, placement
 from apps.devices.models import Device, Hour, PlacementCheck
 from apps.devices.observation import Observation
 from tests.support.clock import Clock
-from workers.fleet import sweep_fleet
+from workers.devices import sweep_fleet
 
 HEARTBEAT = "/api/v1/gateway/heartbeat/"
 

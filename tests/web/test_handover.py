@@ -12,7 +12,7 @@ from django.utils import timezone
 from apps.alerts import handling
 from apps.gait.models import Decline
 from apps.reports.shifts import chosen_shift
-from apps.sleep.usual import last_evening
+from apps.sleep.comparison import last_evening
 from tests.support.reports import DAY, HOUR, MIDNIGHT, store_alert, store_fall, store_nights, store_session
 
 LONDON = ZoneInfo("Europe/London")

@@ -8,7 +8,7 @@ from django.utils import timezone
 from apps.alerts.models import UNRESOLVED, Alert
 from apps.alerts.statistics import by_rule
 from apps.core.paths import row_path
-from apps.core.planner import refresh_statistics
+from apps.core.query_planner import refresh_statistics
 from apps.privacy import audit
 from tests.support.reports import HOUR, MIDNIGHT, store_alert
 

@@ -13,10 +13,10 @@ from apps.pipeline import results, summaries, uploads
 from apps.pipeline.models import StaleSummary
 from apps.recordings.models import Session, Status
 from apps.sleep import gather, nights, trained
+from apps.sleep.comparison import compare
 from apps.sleep.models import ActivityDay, Night
 from apps.sleep.series import night_series
 from apps.sleep.summing import FIGURES
-from apps.sleep.usual import compare
 from benchmarks.accuracy._disturbed import simulated
 from sensing.recording import VitalsRecording
 from sensing.simulate.bedroom import breathing_chest, simulate_bedroom

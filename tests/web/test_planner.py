@@ -1,7 +1,7 @@
 import pytest
 from django.db import connection
 
-from apps.core.planner import refresh_statistics
+from apps.core.query_planner import refresh_statistics
 from apps.privacy.models import AuditEntry
 from workers.app import app
 

@@ -12,7 +12,7 @@ from django.urls import reverse
 
 from apps.gait.models import Decline
 from apps.presentation.trends import Measure
-from apps.reports.comparing import Daily
+from apps.reports.comparison import Daily
 from apps.reports.pdf.charts import ticks
 from apps.reports.periods import Period
 from tests.support.nights import stored_night

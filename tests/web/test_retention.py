@@ -10,7 +10,7 @@ from django.utils import timezone
 from apps.accounts.models import Facility
 from apps.core.storage import new_key, stored_keys
 from apps.devices.models import Device
-from apps.privacy import disk_use, retention, strays
+from apps.privacy import disk_use, retention, stray_files
 from apps.privacy.graph import personal_models
 from apps.privacy.models import AuditEntry
 from apps.recordings.models import Session
@@ -122,12 +122,12 @@ def test_only_old_files_that_no_row_refers_to_are_removed(home):
     )
     foreign = [store("notes.txt", 9), store(new_key("any", 10**6), 9)]
     assert stray in stored_keys()
-    assert strays.sweep() == 1
+    assert stray_files.sweep() == 1
     assert set(stored_keys()) == {uploaded, in_json, young, *foreign}
 
 
 def test_a_file_store_that_is_not_this_databases_is_left_alone(home, caplog):
     keys = {store(new_key("recordings", home.facility.pk), 9) for _ in range(21)}
-    assert strays.sweep() == 0
+    assert stray_files.sweep() == 0
     assert set(stored_keys()) == keys
     assert "21 of 21" in caplog.text

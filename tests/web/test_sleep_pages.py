@@ -11,9 +11,9 @@ from django.utils import timezone
 
 from apps.pipeline.declines import check as check_for_decline
 from apps.presentation.trends import Measure, trend_figure, usual_ranges
+from apps.sleep.comparison import compare, last_evening
 from apps.sleep.decline import current_decline, find_decline
 from apps.sleep.models import Night
-from apps.sleep.usual import compare, last_evening
 from tests.support.nights import night_row, part, simulated_day, stored_night
 from tests.support.recordings import upload
 

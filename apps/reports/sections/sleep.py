@@ -6,12 +6,12 @@ from statistics import median
 from apps.presentation.sleep import minutes
 from apps.presentation.trends import AGAINST_USUAL, Measure
 from apps.presentation.words import count
-from apps.reports.comparing import Daily, history_of
+from apps.reports.comparison import Daily, history_of
 from apps.reports.content import Row, Section
 from apps.reports.periods import Period
+from apps.sleep.comparison import BED_EXITS, FIGURES, SLEEP, Figure, last_evening
 from apps.sleep.decline import Decline, current_decline
 from apps.sleep.models import Night, Outcome
-from apps.sleep.usual import BED_EXITS, FIGURES, SLEEP, Figure, last_evening
 from apps.subjects.models import Subject
 
 _REM = Figure("rem_min", Measure("REM sleep (rough estimate)", "minutes", 0, 30), minutes)

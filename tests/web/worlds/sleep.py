@@ -1,4 +1,4 @@
-from apps.sleep.usual import last_evening
+from apps.sleep.comparison import last_evening
 from tests.support.nights import stored_night
 
 

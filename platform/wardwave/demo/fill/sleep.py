@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from apps.core.clock import night_bounds, night_of
-from apps.sleep.usual import last_evening
+from apps.sleep.comparison import last_evening
 from apps.subjects.models import Subject
 from sensing.arrays import Bools
 from sensing.recording import CsiRecording, VitalsRecording
