@@ -6,6 +6,7 @@ from importlib import import_module
 
 from sensing.bundle import Bundle, once_per_bundle
 from sensing.errors import InputError
+from sensing.long.pieces import glimpsed, without_long
 from sensing.quality import checked, qualified
 from sensing.result import Result
 
@@ -167,7 +168,7 @@ _BY_ANALYSIS = {name: [row for row in METHODS if row.analysis == name] for name 
 
 
 def methods_for(analysis: str, bundle: Bundle) -> list[Method]:
-    return [row for row in _BY_ANALYSIS.get(analysis, ()) if row.need.met_by(bundle)]
+    return [row for row in _BY_ANALYSIS.get(analysis, ()) if row.need.met_by(glimpsed(bundle))]
 
 
 def method_label(analysis: str, name: str) -> str:
@@ -188,6 +189,8 @@ def analyses_for(bundle: Bundle) -> list[str]:
 def _worth_running(analysis: str, bundle: Bundle) -> bool:
     if analysis == "sleep":
         return bundle.end_s - bundle.start_s >= _MIN_SLEEP_S
+    if analysis == "track" and bundle.long:
+        return bundle.settings.start is not None
     if analysis == "track":
         # Somebody who gives a start expects a track, and is told why there is none.
         return (
@@ -203,13 +206,29 @@ def _worth_running(analysis: str, bundle: Bundle) -> bool:
     return True
 
 
-def analyze(analysis: str, bundle: Bundle, method: str | None = None) -> Result:
-    """Run one analysis, by `method` or else the default for these sensors. Raises `InputError`."""
+def analyze(
+    analysis: str,
+    bundle: Bundle,
+    method: str | None = None,
+    *,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Run one analysis, by `method` or else the default for these sensors. Raises `InputError`.
+
+    For a logger's long file, `progress` is told the share that is done.
+    """
     try:
-        row = _choose(analysis, bundle, method or bundle.settings.method)
+        row = _choose(analysis, glimpsed(bundle), method or bundle.settings.method)
         module, function = row.function.split(":")
-        clean = checked(bundle)
-        result: Result = getattr(import_module(f"sensing.{module}"), function)(clean)
+        run: Callable[[Bundle], Result] = getattr(import_module(f"sensing.{module}"), function)
+        held = without_long(bundle)
+        if bundle.long and not (held and row.need.met_by(held)):
+            from sensing.long.analysis import analyze_in_pieces
+
+            result, clean = analyze_in_pieces(analysis, run, bundle, progress or (lambda share: None))
+        else:
+            clean = checked(held or bundle)
+            result = run(clean)
     except InputError as error:
         error.file = error.file or bundle.names
         raise

@@ -11,11 +11,13 @@ from typing import Any, TypeVar
 from sensing.errors import InputError
 from sensing.faults import Fault, FaultKind
 from sensing.recording import (
+    MAX_LOGGER_SPAN_S,
     MAX_SPAN_S,
     CsiLink,
     CsiRecording,
     FeetRecording,
     ImuRecording,
+    LongImuRecording,
     Recording,
     RssiRecording,
     VitalsRecording,
@@ -66,11 +68,16 @@ class Bundle:
             each.shifted(-(origin if origin is not None and each.has_unix_time else float(each.time_s[0])))
             for each in recordings
         )
-        bundle = cls(aligned, settings or Settings(), origin)
-        if bundle.end_s - bundle.start_s > MAX_SPAN_S:
+        settings = settings or Settings()
+        stated = {each.placement for each in aligned if each.sensor == ImuRecording.sensor}
+        if settings.placement is None and len(stated) == 1 and None not in stated:
+            settings = replace(settings, placement=stated.pop())
+        bundle = cls(aligned, settings, origin)
+        longest_s = MAX_LOGGER_SPAN_S if bundle.long else MAX_SPAN_S
+        if bundle.end_s - bundle.start_s > longest_s:
             raise InputError(
                 f"the times span {(bundle.end_s - bundle.start_s) / 86_400:.0f} days, and a session may last "
-                f"{MAX_SPAN_S // 86_400}; check the clock, and that the files belong together",
+                f"{longest_s // 86_400}; check the clock, and that the files belong together",
                 bundle.names,
             )
         return bundle
@@ -85,6 +92,11 @@ class Bundle:
     @cached_property
     def imu(self) -> list[ImuRecording]:
         return self._only(ImuRecording)
+
+    @cached_property
+    def long(self) -> list[LongImuRecording]:
+        """Motion sensors too, but only `sensing.long` reads them."""
+        return self._only(LongImuRecording)
 
     @cached_property
     def feet(self) -> list[FeetRecording]:

@@ -17,12 +17,16 @@ from sensing.arrays import Complexes, Floats, mean_rate_hz
 # 2001 to 2100. No uptime counter reaches this range, so a clock inside it is a calendar.
 UNIX_RANGE_S = (1e9, 4.1e9)
 MAX_SPAN_S = 8 * 86_400
+MAX_LOGGER_SPAN_S = 32 * 86_400
 _BLOCK_BYTES = 8 * 2**20
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Recording:
-    """`format` names the reader. `rows_read` is given when it differs from the samples kept."""
+    """`format` names the reader. `rows_read` is given when it differs from the samples kept.
+
+    `placement` is where the file says that the sensor was worn.
+    """
 
     sensor: ClassVar[str]
 
@@ -32,6 +36,7 @@ class Recording:
     warnings: tuple[str, ...] = ()
     rows_read: int | None = None
     simulated: bool = False
+    placement: str | None = None
 
     @property
     def samples(self) -> int:
@@ -145,6 +150,35 @@ class ImuRecording(Recording):
     def shifted(self, by_s: float) -> Self:
         idle_s = tuple((start + by_s, end + by_s) for start, end in self.idle_s)
         return replace(self, time_s=self.time_s + by_s, idle_s=idle_s)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LongImuRecording(Recording):
+    """A logger's file that is too long to hold. `time_s` has only its first and last times.
+
+    `fetch` takes two times, counted from the first sample, and gives the samples between them.
+    `first_wall_s` is what the logger's own clock showed at the first sample, read as UTC.
+    """
+
+    sensor: ClassVar[str] = "imu"
+
+    fetch: Callable[[float, float], ImuRecording | None]
+    nominal_rate_hz: float
+    first_wall_s: float
+    has_gyroscope: bool
+
+    @cached_property
+    def rate_hz(self) -> float | None:
+        return self.nominal_rate_hz
+
+    def piece(self, start_s: float, end_s: float) -> ImuRecording | None:
+        """The samples from `start_s` up to, but not including, `end_s`; None if there are none."""
+        first_s = float(self.time_s[0])
+        found = self.fetch(start_s - first_s, end_s - first_s)
+        if found is None:
+            return None
+        found = replace(found, name=self.name, placement=self.placement)
+        return found.shifted(first_s) if first_s else found
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import sensing
 from apps.core import sensing_settings
@@ -61,15 +62,15 @@ def run(
     session: Session,
     bundle: Bundle,
     names: Sequence[str],
-    starting: Callable[[str], None] = lambda name: None,
+    progress: Callable[[str, float], None] = lambda name, share: None,
 ) -> Findings:
     """The `method` setting applies to the analyses that have such a method; the others use their default."""
     findings, wanted, bundle = Findings(), bundle.settings.method, bundle.with_settings(method=None)
     for name in names:
-        starting(name)
+        progress(name, 0.0)
         try:
             method = wanted if wanted in method_names(name, bundle) else None
-            findings.results.append(sensing.analyze(name, bundle, method))
+            findings.results.append(sensing.analyze(name, bundle, method, progress=partial(progress, name)))
         except InputError as error:
             findings.skipped[name] = error.cause
             if isinstance(error, MissingSettingError) and error.setting not in findings.needs:

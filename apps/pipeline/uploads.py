@@ -1,6 +1,7 @@
 """The path of an upload: read, analyse, store, publish. Safe to repeat at any point."""
 
 import logging
+import math
 from contextlib import ExitStack, suppress
 from datetime import datetime, timedelta
 from typing import Any
@@ -125,10 +126,14 @@ def _analyse(session: Session, bundle: Bundle, lease: Lease) -> analysis.Finding
             "method", f"no method '{wanted}' suits this recording; choose from {', '.join(known)}"
         )
 
-    def starting(name: str) -> None:
-        lease.update(stage=f"Analysing {name}", progress=0.15 + 0.75 * names.index(name) / len(names))
+    def progress(name: str, share: float) -> None:
+        stage = f"Analysing {name}"
+        if bundle.long:
+            days = math.ceil((bundle.end_s - bundle.start_s) / 86_400)
+            stage += f", day {min(days, 1 + int(share * days))} of {days}"
+        lease.update(stage=stage, progress=0.15 + 0.75 * (names.index(name) + share) / len(names))
 
-    return analysis.run(session, bundle, names, starting)
+    return analysis.run(session, bundle, names, progress)
 
 
 def _description(session: Session, bundle: Bundle) -> dict[str, Any]:

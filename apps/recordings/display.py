@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from apps.presentation import presenter
+from apps.presentation.days import day_table
 from apps.presentation.words import Fact
 from apps.recordings.models import Result, Session
 from apps.recordings.results import view_of
@@ -26,6 +27,10 @@ class Shown:
     @property
     def facts(self) -> list[Fact]:
         return presenter(self.result.analysis).facts(self.result.summary)
+
+    @property
+    def days(self) -> list[list[str]]:
+        return day_table(self.result.summary)
 
     @cached_property
     def figure(self) -> dict[str, Any]:

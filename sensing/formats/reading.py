@@ -21,7 +21,7 @@ from sensing.settings import Settings
 
 # Modules of this package, each with `matches(source)` and `read(source, settings)`, imported on use.
 # The first that matches reads the file. Text that none of them claims is read as a table.
-FORMATS = ("nexmon", "edf", "esp32")
+FORMATS = ("nexmon", "edf", "loggers.axivity", "loggers.geneactiv", "esp32")
 # These have no mark at their start, and must be searched for. Each header counts antennas or the like in a
 # byte, so a file with no byte below a tab is none of them.
 SEARCHED_FORMATS = ("intel5300", "picoscenes", "feitcsi", "atheros")
@@ -90,7 +90,11 @@ def _read(source: Source, settings: Settings, unpacker: Unpacker, depth: int) ->
     elif (contents := unpacker.contents(source)) is not None:
         if depth == limits.MAX_NESTING:
             raise InputError(f"archives are nested deeper than the limit of {limits.MAX_NESTING}")
-        return _read_contents(contents, settings, unpacker, depth + 1)
+        members = {each.member: each.source for each in contents}
+        if not _reader("loggers.actigraph").matches(members):
+            return _read_contents(contents, settings, unpacker, depth + 1)
+        recording = _reader("loggers.actigraph").read(members, settings)
+        recording = _warned(recording, [_DAMAGED] if any(each.damaged for each in contents) else [])
     else:
         recording = _reader_for(source, settings).read(source, settings)
     return [replace(recording, name=source.name)]
@@ -115,8 +119,9 @@ def _reader_for(source: Source, settings: Settings) -> ModuleType:
     if foreign.is_text(source.head):
         return _reader("tables")
     raise InputError(
-        "the format is not recognised: it is no table, EDF or .npz file, and no capture from an Intel 5300, "
-        "ESP32, Atheros, Nexmon, PicoScenes, FeitCSI or RuView receiver"
+        "the format is not recognised: it is no table, EDF or .npz file, no capture from an Intel 5300, "
+        "ESP32, Atheros, Nexmon, PicoScenes, FeitCSI or RuView receiver, and no file from an Axivity, "
+        "GENEActiv or ActiGraph logger"
     )
 
 

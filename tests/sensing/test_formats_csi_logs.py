@@ -93,6 +93,7 @@ RAW = {
         "Timestamp,MAC,RSSI,CSI_Raw_Data", lambda n: f'{unix(n)},{MAC},-50,"{BYTES[n].tolist()}"'
     ),
     "bare list": log("t,rssi,data,label", lambda n: f"{unix(n)},-50,{BYTES[n].tolist()},empty room"),
+    "from a spreadsheet": log("", lambda n: f'"{us(n):,}",{joined(BYTES[n])}'.replace("-", "−")),
     "spaces": log("millis;payload", lambda n: f"{40 * n};{joined(BYTES[n], ' ')}"),
     "semicolons in a cell": log("", lambda n: f"{us(n)},-50,{joined(BYTES[n], ';')}"),
     "commas in a cell": log("", lambda n: f"{us(n)}\t-50\t{joined(BYTES[n])}"),
@@ -141,6 +142,11 @@ AMPLITUDES = {
     "numbered": log(
         f"time,rssi,{names('subcarrier_{}')},label", lambda n: f"{unix(n)},-50,{joined(SIZES[n])},a"
     ),
+    "columns sorted as text": log(
+        "time," + joined(f"sc{at}" for at in sorted(range(64), key=str)),
+        lambda n: f"{unix(n)},{joined(SIZES[n, sorted(range(64), key=str)])}",
+    ),
+    "a label that names breathing": log("", lambda n: f"{unix(n)},{joined(SIZES[n])},breathing left"),
     "pandas": log(f",time,{names('{}')}", lambda n: f"{n},{unix(n)},{joined(SIZES[n])}"),
     "no header": log("", lambda n: f"{40 * n},{rssi(n)},{joined(SIZES[n])},3"),
     "decimal commas": log(
@@ -195,6 +201,11 @@ def test_unnamed_amplitudes_without_nulls_lose_their_label_and_need_a_rate():
     with pytest.raises(MissingSettingError, match="no times; set rate_hz"):
         read(text)
     check(read(text, rate_hz=25), sizes)
+
+
+def test_a_few_subcarriers_are_read_where_the_header_names_them():
+    text = log(f"clk,rssi,{names('csi_{}', count=6)}", lambda n: f"{us(n)},-50,{joined(SIZES[n, 1:7])}")
+    check(read(text), SIZES[:, 1:7])
 
 
 def test_antennas_in_columns():

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -70,12 +71,38 @@ def _inspect(arguments: argparse.Namespace) -> None:
             print(f"  warning: {warning}")
 
 
+class _Progress:
+    """On standard error: one line that a terminal rewrites, and elsewhere a line for each tenth."""
+
+    def __init__(self) -> None:
+        self._tenths = -1
+
+    def __call__(self, share: float) -> None:
+        if sys.stderr.isatty():
+            print(
+                "\r\x1b[K" + (f"Analysing: {share:.0%}" if share < 1 else ""),
+                end="",
+                file=sys.stderr,
+                flush=True,
+            )
+        elif int(10 * share) > self._tenths:
+            self._tenths = int(10 * share)
+            print(f"Analysing: {share:.0%}", file=sys.stderr, flush=True)
+
+
+def _print_table(rows: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  " + "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
+
+
 def _analyze(arguments: argparse.Namespace) -> None:
     from apps.presentation import presenter
+    from apps.presentation.days import day_table
     from wardwave.plot_file import plot_html
 
     bundle = _load(arguments)
-    result = analyze(arguments.analysis, bundle)
+    result = analyze(arguments.analysis, bundle, progress=_Progress())
     if arguments.plot:
         try:
             arguments.plot.write_text(plot_html(result, bundle), encoding="utf-8")
@@ -88,6 +115,8 @@ def _analyze(arguments: argparse.Namespace) -> None:
     print(shown.sentence(summary) + (" (Simulated data.)" if result.simulated else ""))
     for fact in shown.facts(summary):
         print(f"  {fact.label}: {fact.text}")
+    if days := day_table(summary):
+        _print_table(days)
     checked = "; checked in simulation only" if result.evidence == "simulation" else ""
     print(f"Method: {method_label(result.analysis, result.method)}{checked}")
     print(f"Coverage {result.coverage:.0%}, confidence {result.confidence}")

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sensing.formats.tables.cells import is_missing
+from sensing.formats.tables.cells import is_missing, number, shown
 
 Row = list[Any]
 """Text from a table; from JSON also numbers, lists and None."""
@@ -17,7 +17,7 @@ Notation = Literal["decimal", "complex", "hex", "base64"]
 MIN_VALUES = 24
 FAULTS = (ValueError, TypeError, IndexError, OverflowError, RecursionError)
 
-_TO_SPACES = str.maketrans("[](){},;|:\"'", " " * 12)
+_TO_SPACES = str.maketrans("[](){},;|:\"'−", " " * 12 + "-")
 _WRAPPERS = re.compile(r"(?:np|numpy)\.\w+|array|dtype=\w+")
 _HEX = re.compile(r"(?:0x)?(?:[0-9a-f]{2}){24,}|(?:(?:0x)?[0-9a-f]{2}(?:[ :,]+|$)){24,}", re.IGNORECASE)
 _BASE64 = re.compile(r"[A-Za-z0-9+/]{32,}={0,2}")
@@ -79,9 +79,26 @@ def is_list(cell: Any) -> bool:
 def scalar(cell: Any) -> float | None:
     """A cell's one number, with either decimal mark."""
     try:
-        return float(cell.replace(",", ".") if isinstance(cell, str) else cell)
+        return float(cell)
     except FAULTS:
+        if not isinstance(cell, str) or len(cell) > 40 or is_missing(cell):
+            return None
+    # One comma is a decimal mark, unless a point follows it.
+    is_decimal_comma = cell.count(".") > 1 or (cell.count(",") == 1 and cell.rfind(".") < cell.find(","))
+    try:
+        return number(cell, "," if is_decimal_comma else ".")
+    except ValueError:
         return None
+
+
+class NotANumberError(ValueError):
+    pass
+
+
+def _value(cell: str) -> float:
+    if (value := 0.0 if is_missing(cell) else scalar(cell)) is None:
+        raise NotANumberError(f"{shown(cell)} is no number")
+    return value
 
 
 @dataclass(frozen=True)
@@ -107,7 +124,7 @@ class Place:
         # A shorter packet leaves the last columns empty. An empty cell before those is a null subcarrier.
         while texts and is_missing(texts[-1]):
             texts.pop()
-        return array("f", [0.0 if is_missing(each) else float(each.replace(",", ".")) for each in texts])
+        return array("f", list(map(_value, texts)))
 
     def first(self) -> int:
         return self.at if self.at is not None else self.columns[0] if self.columns else self.run[0]

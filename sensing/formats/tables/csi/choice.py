@@ -56,13 +56,17 @@ def find_values(log: Log) -> tuple[Series, ...]:
         by_role = {each.role: each for each in reversed(pool)}
         for roles in _SETS:
             chosen = tuple(by_role[role] for role in roles if role in by_role)
-            if len(chosen) == len(roles) and len({len(each.places) for each in chosen}) == 1:
+            if len(chosen) == len(roles) and len({_size(each) for each in chosen}) == 1:
                 return chosen
         # Letters such as "a" and "r" mean something only beside their partner.
         others = [each for each in pool if each.role != "phase" and not vocabulary.is_time(each.label)]
         if others and (others[0].role is None or len(vocabulary.words(others[0].label)[0]) == 1):
             return (replace(others[0], role=None),)
     return tuple(found[:1])
+
+
+def _size(series: Series) -> tuple[int, int]:
+    return len(series.places), len(series.places[0].columns)
 
 
 def _lists(log: Log) -> list[Series]:
@@ -95,10 +99,10 @@ def _numbered(log: Log) -> list[Series]:
     for members in groups.values():
         counting = max(range(len(members[0][0])), key=lambda i: len({digits[i] for digits, _ in members}))
         antennas: dict[tuple[str, ...], list[int]] = defaultdict(list)
-        for digits, at in members:
+        for digits, at in sorted(members, key=lambda member: int(member[0][counting][:9])):
             antennas[(*digits[:counting], *digits[counting + 1 :])].append(at)
         runs = list(antennas.values())
-        if len(runs[0]) >= MIN_VALUES:
+        if len(runs[0]) >= log.fewest_values:
             notation = notation_of(next(iter(log.cells(runs[0][len(runs[0]) // 4])), ""))
             found.append(
                 _series(log, [Place(notation, columns=tuple(r)) for r in runs if len(r) == len(runs[0])])

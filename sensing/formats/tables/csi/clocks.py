@@ -26,6 +26,15 @@ _MAX_CLOCKS = 5
 _FILE_NAME_STAMP = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[_T -](\d\d)[-_]?(\d\d)[-_]?(\d\d)(?:[-_.](\d+))?")
 
 
+@dataclass(frozen=True)
+class Calendar:
+    """How dates are written. `zone` was stated for the column, and `local_zone` is where the user is."""
+
+    zone: tzinfo | None
+    date_order: str | None
+    local_zone: tzinfo | None
+
+
 @dataclass
 class Clock:
     """One column, gathered as the rows go by. `at` counts from the end if it follows a run of values."""
@@ -74,9 +83,9 @@ def find_clocks(log: Log, places: dict[int, int]) -> list[Clock]:
         # With no name to go by, a count of packets shows by its small whole steps.
         counts = rises and (steps == np.round(steps)).all() and np.median(steps) <= 3 and not is_unix
         runs_on = len(steps) > 1 and (rises or (steps > 0).all()) and not counts and (steps != 1).any()
-        if each.stamps or vocabulary.is_time(label) or (runs_on and (is_unix or not label)):
+        if each.stamps or vocabulary.is_time(label) or (runs_on and not vocabulary.is_count(label)):
             found.append(each)
-    return found[:_MAX_CLOCKS]
+    return sorted(found, key=lambda each: not (each.stamps or vocabulary.is_time(each.label)))[:_MAX_CLOCKS]
 
 
 def _unix_unit_s(value: float) -> float | None:
@@ -105,16 +114,16 @@ def _usual_step(values: Floats) -> tuple[float, float]:
     return float(usual.mean()), len(moving) / len(steps)
 
 
-def _seconds(
-    each: Clock, kept: Ints, busiest: Ints, zone: tzinfo | None, order: str | None
-) -> _Seconds | None:
+def _seconds(each: Clock, kept: Ints, busiest: Ints, calendar: Calendar) -> _Seconds | None:
     values, warnings = np.array(each.held)[kept], list[str]()
     known = np.abs(values) < 1e20
     values[~known] = np.nan
     if known.mean() < 0.5:
         return None
     if each.stamps:
-        values[known] = each.stamps.seconds(values[known], zone, order, warnings)
+        values[known] = each.stamps.seconds(
+            values[known], calendar.zone, calendar.date_order, warnings, local_zone=calendar.local_zone
+        )
     step, distinct = _usual_step(values[busiest])
     unit_s = 1.0 if each.stamps else each.unit_s
     unix = _unix_unit_s(float(np.median(values[known])))
@@ -146,17 +155,20 @@ def timing(
     kept: Ints,
     receivers: Ints,
     rate_hz: float | None,
-    zone: tzinfo | None,
-    order: str | None,
+    calendar: Calendar,
 ) -> clock.Timing:
     """The chip's clock spaces the packets, as it has no jitter, and the computer's dates them.
 
     `receivers` has a number for each of the packets that are `kept`, and the result counts among those.
     """
     busiest = np.flatnonzero(receivers == np.bincount(receivers).argmax())
-    found = [seconds for each in clocks if (seconds := _seconds(each, kept, busiest, zone, order))]
-    host = max(found, key=lambda each: (each.is_unix, each.is_sure, each.distinct > 0.5), default=None)
-    if host is None:
+    found = [seconds for each in clocks if (seconds := _seconds(each, kept, busiest, calendar))]
+    host = max(
+        found,
+        key=lambda each: (each.is_unix, each.is_sure, each.distinct > 0.5, each.wrap_s is not None),
+        default=None,
+    )
+    if host is None or (rate_hz and not host.is_sure and abs(host.step_s * rate_hz - 1) > 0.3):
         return _counted(clocks, receivers, rate_hz)
     agreeing = [each for each in found if each is host or abs(each.step_s - host.step_s) < 0.3 * host.step_s]
     best = max(agreeing, key=lambda each: (each.distinct > 0.7, each.wrap_s is not None, not each.is_unix))

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import islice
 from typing import Any
 
-from sensing.formats.tables.csi.cells import Row
+from sensing.formats.tables.csi.cells import MIN_VALUES, Row
 
 SAMPLE_ROWS = 300
 
@@ -20,6 +20,7 @@ class Log:
     rows: Callable[[], Iterator[Row | None]]
     is_json: bool = False
     simulated: bool = False
+    fewest_values: int = MIN_VALUES
 
     @cached_property
     def sample(self) -> list[Row]:

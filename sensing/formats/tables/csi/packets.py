@@ -13,7 +13,7 @@ from sensing.arrays import Floats, Ints
 from sensing.formats import limits
 from sensing.formats.store import WINDOW_BYTES, Spool, Store
 from sensing.formats.tables.csi import vocabulary
-from sensing.formats.tables.csi.cells import FAULTS, Row
+from sensing.formats.tables.csi.cells import FAULTS, NotANumberError, Row
 from sensing.formats.tables.csi.choice import Entries, Series
 from sensing.formats.tables.csi.clocks import Clock, clock_at, find_clocks
 from sensing.formats.tables.csi.log import Log
@@ -37,6 +37,7 @@ class Packets:
     series: int
     clocks: list[Clock]
     damaged: int
+    first_fault: str
 
     def numbers(self, rows: Ints) -> Floats:
         """Packets of one kind, as packets × series × numbers."""
@@ -53,12 +54,16 @@ def gather(log: Log, values: tuple[Series, ...], entries: Entries) -> Packets:
     # Where the header fixes the number of cells, a line with more has run into the next.
     most_cells = log.width + 1 if all(place.at is not None or place.columns for place in places) else np.inf
     spool, pending, damaged = Spool(), array("f"), 0
+    first_fault, has_columns = "", bool(places[0].columns)
     offsets, kind_of, kinds = array("q"), array("i"), dict[tuple[Any, ...], int]()
     for row in log.rows():
         try:
             if row is None or len(row) > most_cells:
                 raise ValueError
             parts = [place.values(row) for place in places]
+            if has_columns:
+                for part in parts:  # An empty cell at the end of one series does not shorten the others.
+                    part.extend([0.0] * (max(map(len, parts)) - len(part)))
             key = (len(parts[0]), *[row[at] for at in facts.values()])
             if places[0].notation in ("hex", "base64") and key[0] in _HEADER_BYTES:
                 parts = [part[_HEADER_BYTES[key[0]] :] for part in parts]
@@ -68,8 +73,9 @@ def gather(log: Log, values: tuple[Series, ...], entries: Entries) -> Packets:
                 raise ValueError
             if not 0 < key[0] * len(parts) <= 2 * limits.MAX_VALUES_PER_PACKET:
                 raise ValueError
-        except FAULTS:
+        except FAULTS as fault:
             damaged += 1
+            first_fault = first_fault or (str(fault) if isinstance(fault, NotANumberError) else "")
             continue
         offsets.append(spool.size + 4 * len(pending))
         kind_of.append(kinds.setdefault(key, len(kinds)))
@@ -84,7 +90,14 @@ def gather(log: Log, values: tuple[Series, ...], entries: Entries) -> Packets:
     limits.check_packets(len(offsets))
     described = [(key[0], dict(zip(facts, key[1:], strict=True))) for key in kinds]
     return Packets(
-        spool.store(), np.array(offsets), np.array(kind_of), described, len(places), clocks, damaged
+        spool.store(),
+        np.array(offsets),
+        np.array(kind_of),
+        described,
+        len(places),
+        clocks,
+        damaged,
+        first_fault,
     )
 
 

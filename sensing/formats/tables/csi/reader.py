@@ -30,7 +30,7 @@ from sensing.formats.tables.text import encoding_of
 from sensing.recording import CsiRecording
 from sensing.settings import Settings
 
-_OTHER_SENSOR = re.compile(r"acc|gyr|pressure|breath|seconds_elapsed|left|right")
+_OTHER_SENSOR = re.compile(r"acc(?:el|[_ ]?x)|gyr|pressure|breaths_per|seconds_elapsed")
 _RADIO = re.compile(r"csi|carrier|rssi|amp[^l]|amplit|phase|wifi|iq")
 
 
@@ -68,7 +68,8 @@ def read_log(log: Log, settings: Settings) -> CsiRecording | None:
 
 def _is_csi(log: Log, values: tuple[Series, ...]) -> bool:
     """With no word of radio in the log, the values must show it, by guard bands or by smoothness."""
-    if any(map(vocabulary.names_radio, log.labels)):
+    tags = [cell for cell in log.sample[0][:3] if isinstance(cell, str) and len(cell) < 40]
+    if any(map(vocabulary.names_radio, log.labels)) or any(map(vocabulary.names_csi, tags)):
         return True
     if values[0].role == "phase":
         return False
@@ -93,7 +94,7 @@ def _is_csi(log: Log, values: tuple[Series, ...]) -> bool:
 def _recording(log: Log, values: tuple[Series, ...], entries: Entries, settings: Settings) -> CsiRecording:
     packets, warnings = gather(log, values, entries), list[str]()
     if not len(packets.kind_of):
-        raise no_packets(_dropped(packets.damaged))
+        raise no_packets([packets.first_fault] if packets.first_fault else _dropped(packets.damaged))
     is_status, is_damaged = links.sort_out(packets, values)
     sizes = np.bincount(packets.kind_of) * ~(is_status | is_damaged)
     if not sizes.any():
@@ -127,12 +128,11 @@ def _timing(
     packets: Packets, kept: Ints, entries: Entries, settings: Settings, is_ruview: bool
 ) -> clock.Timing:
     receivers = np.unique([str(facts.get("receiver")) for _, facts in packets.kinds], return_inverse=True)[1]
-    stated = calendar(entries.get("time", {}))
     # RuView writes its dates in UTC without saying so.
-    zone = stated["zone"] or (UTC if is_ruview else None)
-    found = clocks.timing(
-        packets.clocks, kept, receivers[packets.kind_of[kept]], settings.rate_hz, zone, stated["date_order"]
+    dates = clocks.Calendar(
+        **calendar(entries.get("time", {})), local_zone=UTC if is_ruview else settings.zone
     )
+    found = clocks.timing(packets.clocks, kept, receivers[packets.kind_of[kept]], settings.rate_hz, dates)
     return replace(found, rows=kept[found.rows])
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby, islice, pairwise
 
 from sensing.formats import esp32_columns
@@ -15,6 +16,8 @@ from sensing.formats.tables.text import is_comment, text_blocks
 
 _SEPARATORS = "\t;|,"
 _SEARCHED_LINES = 2000
+_FEWEST_NAMED = 4
+_MAY_NAME_SUBCARRIERS = re.compile(r"csi|sub|sc|carrier|tone|amp", re.IGNORECASE)
 _NUMBER = re.compile(r"(?<![\w.])\d+(?:\.\d*)?(?:e[-+]?\d+)?", re.IGNORECASE)
 _ENCODED = re.compile(r"[A-Za-z0-9+/]{48}|(?:(?:0x)?[0-9a-fA-F]{2}[ :,]+){24}")
 _ENCLOSED = re.compile(r'("(?:[^"]|"")*"|\[(?:[^\[\]]++|\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\])*+\])')
@@ -27,7 +30,7 @@ def open_text(source: Source) -> Log | None:
     top = list(islice(_lines(source), _SEARCHED_LINES))
     first = next((at for at, line in enumerate(top) if _is_packet(line)), None)
     if first is None:
-        return _open_long_form(source, top)
+        return _open_narrow(source, top)
     packets = list(islice(filter(_is_packet, top[first:]), 9))
     above = [line.lstrip("#/% ") for line in top[max(0, first - 30) : first]]
     separator = Counter(_separator(line, above) for line in packets).most_common(1)[0][0]
@@ -154,21 +157,34 @@ def _firmware_labels(model: list[str]) -> list[str]:
     return ["type", *columns.names, "csi"] if columns else []
 
 
-def _open_long_form(source: Source, top: list[str]) -> Log | None:
-    """A row for each subcarrier. The rows of one packet become one row, with lists."""
+def _open_narrow(source: Source, top: list[str]) -> Log | None:
+    """With few numbers on a line, only a header can show CSI: a few subcarriers, or a row for each."""
     for at, line in enumerate(top[:30]):
+        if not _MAY_NAME_SUBCARRIERS.search(line):
+            continue
         separator = max(_SEPARATORS, key=line.count)
         labels = split(line, separator)
-        index = next((i for i, label in enumerate(labels) if vocabulary.states("subcarrier", label)), None)
-        listed = [i for i, label in enumerate(labels) if i != index and vocabulary.role_of(label)]
-        if index is not None and listed:
-            return _long_form(source, at + 1, separator, labels, index, listed)
+        listed = [i for i, label in enumerate(labels) if vocabulary.role_of(label)]
+        index = next((i for i in listed if vocabulary.states("subcarrier", labels[i])), None)
+        if index is not None and len(listed) > 1:
+            return _long_form(source, at + 1, separator, labels, index, [i for i in listed if i != index])
+        if sum(labels[i][-1].isdigit() for i in listed) >= _FEWEST_NAMED:
+            rows = partial(_plain_rows, source, at + 1, separator, labels)
+            return Log(tuple(labels), rows, fewest_values=_FEWEST_NAMED)
     return None
+
+
+def _plain_rows(source: Source, first: int, separator: str, labels: list[str]) -> Iterator[Row | None]:
+    for line in islice(_lines(source), first, None):
+        if (cells := split(line, separator)) != labels:
+            yield cells if len(cells) == len(labels) else None
 
 
 def _long_form(
     source: Source, first: int, separator: str, labels: list[str], index: int, listed: list[int]
 ) -> Log:
+    """The rows of one packet become one row, with lists."""
+
     def rows() -> Iterator[Row | None]:
         seen: set[str] = set()
         packets = 0

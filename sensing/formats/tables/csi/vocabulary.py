@@ -46,7 +46,7 @@ _UNITS_S = {
 _RECEIVER = _set("node device dev board receiver rx sensor esp anchor port link source src ip addr station")
 _IDENTITY = _set("id name ip addr address mac no num index idx")
 _PACKET_TYPE = re.compile(
-    r"(?:sigmode|cwb|bw|bandwidth|stbc|core|stream|spatialstream|antenna|ant)(?:id|idx|index)?"
+    r"(?:sig(?:nal)?mode|cwb|bw|bandwidth|stbc|core|stream|spatialstream|antenna|ant)(?:id|idx|index)?"
 )
 _FACTS = {
     "channel": r"(?:wifi|primary)?(?:channel|chan|ch)(?:primary)?",

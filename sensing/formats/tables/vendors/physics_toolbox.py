@@ -17,7 +17,7 @@ _SENSORS = {
     "gyr": ("w{}", "rad/s"),
     "mag": ("b{}", "uT"),
 }
-_BARE_HEADER = ["time", "ax", "ay", "az", "wx", "wy", "wz"]
+_BARE_HEADER = {"time", "ax", "ay", "az", "wx", "wy", "wz"}
 
 
 def read(table: Table, settings: Settings) -> Recording | None:
@@ -26,7 +26,7 @@ def read(table: Table, settings: Settings) -> Recording | None:
     if time and table.find("gfx|at|atotal"):
         layout = Layout("physics-toolbox", clock_of(table, time, "s"), _channels(table))
         return build(table, layout, settings) if layout.channels else None
-    if [label.lower() for label in table.header[: len(_BARE_HEADER)]] != _BARE_HEADER:
+    if not {label.lower() for label in table.header} >= _BARE_HEADER:
         return None
     # Other loggers write this header too, in units of their own, but they leave gravity in.
     readings = read_columns(table, by_names(table), settings)

@@ -1,0 +1,1 @@
+"""Analysis of recordings that are too long to hold: piece by piece, by the ordinary methods."""
