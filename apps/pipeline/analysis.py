@@ -70,7 +70,10 @@ def run(
         progress(name, 0.0)
         try:
             method = wanted if wanted in method_names(name, bundle) else None
-            findings.results.append(sensing.analyze(name, bundle, method, progress=partial(progress, name)))
+            analyze = (
+                partial(sensing.analyze, progress=partial(progress, name)) if bundle.long else sensing.analyze
+            )
+            findings.results.append(analyze(name, bundle, method))
         except InputError as error:
             findings.skipped[name] = error.cause
             if isinstance(error, MissingSettingError) and error.setting not in findings.needs:
