@@ -126,6 +126,12 @@ def _monitor() -> Bundle:
     return Bundle.of([replace(day.recording, **columns)])
 
 
+def _gateway() -> Bundle:
+    (night,) = _monitor().vitals
+    assert night.breaths_per_min is not None
+    return _of(replace(night, judged_present=np.where(np.isnan(night.breaths_per_min), np.nan, 1.0)))
+
+
 def _belt() -> Bundle:
     time_s, chest_m = breathing_chest(600, 15, seed=1)
     return _of(VitalsRecording(format="simulated", time_s=time_s, breathing=chest_m, simulated=True))
@@ -149,6 +155,7 @@ SCENES = (
     Scene("Movement by WiFi", "motion", _bed),
     Scene("Breathing by WiFi", "breathing", _bed),
     Scene("A monitor's movement", "motion", _monitor),
+    Scene("A gateway's movement", "motion", _gateway),
     Scene("A monitor's rate", "breathing", _monitor),
     Scene("A breathing waveform", "breathing", _belt),
     Scene("Sleep from a monitor", "sleep", _monitor),

@@ -21,9 +21,11 @@ _SMALLEST_JUMP = 0.003
 # A jump, as a multiple of the usual step around it: to a channel that is known, and to a new one.
 _RETURN_RATIO, _NEW_RATIO = 10.0, 40.0
 # How near a packet must come to a channel, as a share of the jump: to join it, and to prove that it is one.
-_MATCH_SHARE, _PROOF_SHARE = 0.15, 0.04
+_MATCH_SHARE, _PROOF_SHARE = 0.4, 0.04
+_STAY_SHARE = 0.15
 _NEAR_PACKETS = 8
-_FORGET_S = 120.0
+_LONGEST_STRAY = 2
+_FORGET_S, _SETTLED_S = 120.0, 1.0
 
 
 @dataclass
@@ -38,21 +40,23 @@ class Channels:
     stray: Floats | None = None
     ended_on_stray: bool = False
     left_s: float = 0.0
+    switched_s: float = 0.0
     returned_s: float | None = None
 
     def label(self, time_s: Floats, profiles: Floats, old: int) -> tuple[Ints, list[tuple[float, float]]]:
         """The channel of each packet but the first `old`, and the spans that are proved to be mixed."""
         labels = np.zeros(len(profiles), dtype=np.int8)
-        self.profiles = self.profiles or {0: profiles[old]}
+        self.profiles = self.profiles or {0: profiles[old].copy()}
         jumps = _jumps(time_s, profiles, old, from_first=self.ended_on_stray)
         mixed: dict[float, float] = {}
         pieces = pairwise([old, *(each.at for each in jumps), len(labels)])
         for (start, stop), jump in zip(pieces, [None, *jumps], strict=True):
             is_stray = jump is not None and not self._follow(jump, float(time_s[start]), profiles)
             labels[start:stop] = channel = next(reversed(self.profiles))
-            if is_stray:
-                labels[start], self.stray = STRAY, profiles[start].copy()
-            if stop > start + is_stray:
+            strays = min(is_stray * _LONGEST_STRAY, stop - start)
+            if strays:
+                labels[start : start + strays], self.stray = STRAY, profiles[start].copy()
+            if stop > start + strays:
                 self.profiles[channel] = profiles[stop - 1].copy()
             if self.returned_s is not None and stop > start:
                 mixed[self.left_s] = float(time_s[stop - 1])
@@ -65,24 +69,24 @@ class Channels:
         distances = {channel: _distance(profile, packet) for channel, profile in self.profiles.items()}
         size, nearest = distances[current], min(distances, key=distances.__getitem__)
         is_sudden = size > jump.sudden
-        if size <= jump.least:
-            return True
         if distances[nearest] < _MATCH_SHARE * size:
-            self.profiles[nearest] = self.profiles.pop(nearest)
+            self.profiles[nearest], self.switched_s = self.profiles.pop(nearest), now_s
             is_proved = self.returned_s is not None and now_s - self.returned_s < _FORGET_S / 4
             if is_sudden and not is_proved and _proves(profiles, jump.at, distances[nearest], size):
                 self.returned_s = now_s
             return True
-        if not is_sudden:
+        if not is_sudden or size <= jump.least:
             return True
-        stays = jump.at + 2 < len(profiles) and _distance(profiles[jump.at + 2], packet) < _MATCH_SHARE * size
+        later = jump.at + _LONGEST_STRAY
+        stays = later < len(profiles) and _distance(profiles[later], packet) < _STAY_SHARE * size
         if not stays and (self.stray is None or _distance(self.stray, packet) >= _PROOF_SHARE * size):
             return False
-        if self.returned_s is None or now_s - self.returned_s > _FORGET_S:
+        is_mixed = self.returned_s is not None and now_s - self.returned_s <= _FORGET_S
+        if not is_mixed and (len(self.profiles) == 1 or now_s - self.switched_s > _SETTLED_S):
             self.profiles, self.left_s, self.returned_s = {0: self.profiles[current]}, now_s, None
         channel = len(self.profiles) if len(self.profiles) < _MAX_CHANNELS else next(iter(self.profiles))
         self.profiles.pop(channel, None)
-        self.profiles[channel] = packet
+        self.profiles[channel], self.switched_s = packet.copy(), now_s
         return True
 
 
@@ -122,12 +126,12 @@ def _jumps(time_s: Floats, profiles: Floats, old: int, *, from_first: bool) -> l
     steps = _steps(profiles, 1)
     wanted = steps[old:] > _SMALLEST_JUMP
     wanted[0] |= from_first
-    if not wanted.any() or len(profiles) <= 2 * _NEAR_PACKETS:
+    if not wanted.any() or len(profiles) <= 2 * _NEAR_PACKETS + 1:
         return []
     at = old + wanted.nonzero()[0]
-    # With two channels in turn, a packet's own channel is one or two packets back.
-    own = np.minimum(steps, _steps(profiles, 2))
-    first = (at - _NEAR_PACKETS).clip(2, len(profiles) - 2 * _NEAR_PACKETS + 1)
+    # With two channels in turn, a packet's own channel is nearly always within three packets back.
+    own = np.minimum(np.minimum(steps, _steps(profiles, 2)), _steps(profiles, 3))
+    first = (at - _NEAR_PACKETS).clip(3, len(profiles) - 2 * _NEAR_PACKETS + 1)
     near = first[:, None] + np.arange(2 * _NEAR_PACKETS - 1)
     usual = np.sort(own[near], axis=1)[:, _NEAR_PACKETS]
     usual_s = (time_s[near[:, -1]] - time_s[near[:, 0]]) / near.shape[1]

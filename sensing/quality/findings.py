@@ -26,8 +26,10 @@ def keeping(recording: _Kind, usable: Bools) -> _Kind:
     if usable.all():
         return recording
     rows = usable if usable.any() else slice(1)
-    columns = {each.name: getattr(recording, each.name) for each in fields(recording)}
-    kept: dict[str, Any] = {
-        name: each[rows] for name, each in columns.items() if isinstance(each, np.ndarray)
-    }
+    kept: dict[str, Any] = {name: each[rows] for name, each in columns_of(recording).items()}
     return replace(recording, **kept, rows_read=recording.samples)
+
+
+def columns_of(recording: Recording) -> dict[str, Floats]:
+    values = {each.name: getattr(recording, each.name) for each in fields(recording)}
+    return {name: each for name, each in values.items() if isinstance(each, np.ndarray)}

@@ -7,7 +7,7 @@ import numpy as np
 
 from sensing.arrays import Bools, Floats
 from sensing.faults import Fault
-from sensing.quality.findings import Findings, keeping
+from sensing.quality.findings import Findings, columns_of, keeping
 from sensing.quality.repeats import Repeats, Runs
 from sensing.quality.spans import as_faults, spans_where
 from sensing.recording import VitalsRecording
@@ -103,8 +103,8 @@ def _latched(name: str, same: Runs, values: Floats) -> Bools:
 
 def _blank(vitals: VitalsRecording) -> VitalsRecording:
     """Two rows that hold nothing: enough to tell the sampling rate."""
-    time_s = vitals.time_s[:2]
+    two = keeping(vitals, np.arange(len(vitals.time_s)) < 2)
     blank: dict[str, Any] = {
-        name: np.full(len(time_s), np.nan) for name in _COLUMNS if getattr(vitals, name) is not None
+        name: np.full(len(each), np.nan) for name, each in columns_of(two).items() if name != "time_s"
     }
-    return replace(vitals, time_s=time_s, rows_read=vitals.samples, **blank)
+    return replace(two, **blank)

@@ -74,7 +74,9 @@ class FootCheck:
         if not read.any() or not (same := self.pressure_repeats.find(time_s[read], cells, _STUCK_PRESSURE_S)):
             return stuck, read, []
         # A foot that is lifted reads nothing for as long as it likes.
-        chosen = cells[same.start].any(axis=1) & _sudden(same.samples, same.usual_samples)
+        chosen = cells[same.start].any(axis=1) & (
+            _sudden(same.samples, same.usual_samples) | np.isnan(same.finely)
+        )
         stuck[read] = same.rows(chosen, len(cells))
         return stuck, read, as_faults("stuck", same.spans(chosen), "insole")
 

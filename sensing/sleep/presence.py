@@ -17,6 +17,7 @@ class LeavingParameters:
     clear_context_s: int = 600
     least_still_s: int = 60
     clear_share: float = 0.6
+    longest_hole_s: int = 10
 
 
 _RULES = LeavingParameters()
@@ -31,14 +32,17 @@ def presence(moving: Bools, breathing: Bools, watched: Bools) -> Floats:
     alive = moving | breathing
     present = np.full(len(alive), np.nan, dtype=np.float16)
     present[alive] = 1
-    for start, stop in runs(watched & ~alive):
+    bridged = watched.copy()
+    for start, stop in runs(~watched):
+        bridged[start:stop] = stop - start <= _RULES.longest_hole_s
+    for start, stop in runs(bridged & ~alive):
         if stop - start < _RULES.shortest_silence_s:
             continue
         got_up = moving[max(0, start - _RULES.moving_context_s) : start].sum() >= _RULES.least_moving_s
         before = slice(max(0, start - _RULES.clear_context_s), start)
         read = breathing[before][watched[before] & ~moving[before]]
         if got_up and len(read) >= _RULES.least_still_s and read.mean() >= _RULES.clear_share:
-            present[start:stop] = 0
+            present[start:stop][watched[start:stop]] = 0
     return present
 
 

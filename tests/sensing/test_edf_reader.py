@@ -81,3 +81,10 @@ def test_damage_gives_sound_data_or_a_clear_error(at, junk, is_cut):
         assert error.file == "night.edf"
     else:
         assert (np.diff(recording.time_s) > 0).all()
+
+
+def test_a_local_start_is_read_in_the_given_zone():
+    assert read(NIGHT, time_zone="Europe/Oslo").time_s[0] == 1_704_146_400 - 3600
+    assert read(edf(additional=["UTC"]), time_zone="Europe/Oslo").time_s[0] == 1_704_146_400
+    anonymous = read(NIGHT.replace(b"01-JAN-2024", b"X          "), time_zone="Europe/Oslo")
+    assert not anonymous.has_unix_time
