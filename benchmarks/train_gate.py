@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 from sklearn.svm import LinearSVC
@@ -30,6 +31,7 @@ from sensing.simulate.phone import Act, simulate_phone
 Arrays = dict[str, NDArray[Any]]
 _TRIAL_S = 24
 _NETWORKS = 3
+_EXAMPLES = 96
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,6 +206,28 @@ def fit_network(windows: Windows) -> Arrays:
     }
 
 
+def fit_examples(windows: Windows) -> Arrays:
+    """Typical windows of each class, by which the default gate knows what it has been shown."""
+    mean, scale = windows.features.mean(axis=0), windows.features.std(axis=0)
+    scaled = ((windows.features - mean) / scale).astype(np.float32)
+    typical = KMeans(_EXAMPLES, n_init=1, max_iter=30, random_state=0)
+    return {
+        "mean": mean,
+        "scale": scale,
+        "on_the_spot": typical.fit(scaled[~windows.travels]).cluster_centers_,
+        "travelling": typical.fit(scaled[windows.travels]).cluster_centers_,
+    }
+
+
+def fit_models(kind: str, plain: Windows, with_gyroscope: Windows | None) -> dict[str, Arrays]:
+    """All that one kind of gate looks up, by name."""
+    fit = RECIPES[kind][1]
+    models = {kind: fit(plain)}
+    if with_gyroscope:
+        models[f"{kind}-gyroscope"] = fit(with_gyroscope)
+    return models | ({"examples": fit_examples(plain)} if kind == "default" else {})
+
+
 RECIPES: dict[str, tuple[Callable[[Sequence[Trial], bool], Windows], Callable[[Windows], Arrays]]] = {
     "default": (default_windows, fit_network),
     "tree": (paper_windows, fit_tree),
@@ -214,11 +238,10 @@ RECIPES: dict[str, tuple[Callable[[Sequence[Trial], bool], Windows], Callable[[W
 def main() -> None:
     labelled = labelled_trials()
     arrays: dict[str, Any] = {"version": MODEL_VERSION}
-    for kind, (make_windows, fit) in RECIPES.items():
+    for kind, (make_windows, _) in RECIPES.items():
         trials = [*labelled, *extra_trials()] if kind == "default" else labelled
-        for gyroscope in (False, True):
-            name = f"{kind}-gyroscope" if gyroscope else kind
-            arrays |= {f"{name}/{key}": value for key, value in fit(make_windows(trials, gyroscope)).items()}
+        for name, model in fit_models(kind, make_windows(trials, False), make_windows(trials, True)).items():
+            arrays |= {f"{name}/{key}": value for key, value in model.items()}
     path = ROOT / "sensing" / "inertial" / "phone" / MODEL_FILE
     np.savez_compressed(path, **arrays)
     print(f"Wrote {path.relative_to(ROOT)}")

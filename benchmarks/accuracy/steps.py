@@ -131,15 +131,16 @@ def held_out(
     extra: Sequence[train_gate.Trial] = (),
     folds: int = _FOLDS,
 ) -> Iterator[Verdict]:
-    make_windows, fit = train_gate.RECIPES[kind]
     trials = [*labelled, *extra]
-    windows = {kind: make_windows(trials, False), f"{kind}-gyroscope": make_windows(trials, True)}
+    plain, with_gyroscope = (train_gate.RECIPES[kind][0](trials, each) for each in (False, True))
     people = sorted({trial.person for trial in labelled})
     scored = [
         trial for trial in labelled if trial.travels is not None and trial.position in (*_POCKET, "torso")
     ]
     for unseen in (people[fold::folds] for fold in range(folds)):
-        models = {name: fit(each.without(unseen)) for name, each in windows.items()}.__getitem__
+        models = train_gate.fit_models(
+            kind, plain.without(unseen), with_gyroscope.without(unseen)
+        ).__getitem__
         for trial in (each for each in scored if each.person in unseen):
             for block in (trial.block, replace(trial.block, gyr=None)):
                 steps = [np.zeros(0, dtype=bool)]

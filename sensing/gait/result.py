@@ -20,6 +20,8 @@ def gait_result(
     confidence: Confidence,
     gaps: Sequence[tuple[float, float]] = (),
     travel: tuple[Floats, Floats] | None = None,
+    counts_only: bool = False,
+    checked_m_s: tuple[float, float] | None = None,
     summary: dict[str, Any] | None = None,
     details: dict[str, Series] | None = None,
     warnings: Sequence[str] = (),
@@ -29,11 +31,19 @@ def gait_result(
 
     `worn` has a value for each of `bundle.seconds`: 1 measuring, 0 not worn, NaN no data. `travel` is
     times and cumulative metres, from a method that measures distance without steps; it overrides their sum.
+    With `counts_only` the method gives steps and cadence alone, so the rest is unknown even with no walking.
+    `checked_m_s` is the range of speeds that it was checked on, outside which confidence falls.
     `summary` adds to or overrides the common figures.
     """
     bouts = group_bouts(footfalls, gaps)
     figures = [bout_figures(bout) for bout in bouts]
+    if counts_only:
+        figures = [each | {"time_variability": None, "asymmetry": None} for each in figures]
     totals = combine(figures)
+    if counts_only:
+        totals["distance_m"] = None
+    if doubt := _unchecked_speed(totals["speed_m_s"], checked_m_s):
+        confidence, warnings = "low" if confidence == "low" else "fair", [*warnings, doubt]
     seconds = np.array(bundle.seconds, dtype=np.float64)
     edges = np.append(seconds, seconds[-1] + 1)
     if travel is None:
@@ -67,6 +77,16 @@ def gait_result(
         warnings=list(warnings),
         evidence=evidence,
         details=details or {},
+    )
+
+
+def _unchecked_speed(speed_m_s: float | None, checked_m_s: tuple[float, float] | None) -> str | None:
+    if speed_m_s is None or checked_m_s is None or checked_m_s[0] <= round(speed_m_s, 2) <= checked_m_s[1]:
+        return None
+    low, high = checked_m_s
+    return (
+        f"This walking, at about {speed_m_s:.2f} m/s, is {'slower' if speed_m_s < low else 'faster'} than "
+        f"the {low:g} to {high:g} m/s that the method was checked on, so its speed and distance are less sure."
     )
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sensing.arrays import Floats
 
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 MODEL_FILE = "gate.npz"
 
 Model = Mapping[str, NDArray[Any]]
@@ -47,7 +47,12 @@ def network_score(model: Model, features: Floats) -> Floats:
     return np.asarray(hidden @ model["weights"] + model["bias"])
 
 
-def novelty(model: Model, features: Floats) -> Floats:
-    """How far each row lies outside the range that a network saw in training, in standard deviations."""
-    beyond = np.abs(features - np.clip(features, model["low"], model["high"]))
-    return np.asarray((beyond / model["scale"]).sum(axis=1))
+def distances(examples: Model, features: Floats) -> tuple[Floats, Floats]:
+    """From each row to the nearest example on the spot, and to the nearest walk, in standard deviations."""
+    scaled = (features - examples["mean"]) / examples["scale"]
+
+    def nearest(centres: Floats) -> Floats:
+        squares = (scaled**2).sum(axis=1) + ((centres**2).sum(axis=1) - 2 * scaled @ centres.T).min(axis=1)
+        return np.asarray(np.sqrt(np.maximum(squares, 0) / scaled.shape[1]))
+
+    return nearest(examples["on_the_spot"]), nearest(examples["travelling"])

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.ndimage import binary_dilation, maximum_filter1d, median_filter, uniform_filter1d
 from scipy.signal import find_peaks
 
-from sensing.arrays import Bools, Floats, Ints, runs
+from sensing.arrays import Bools, Floats, Ints, runs, windows
 from sensing.inertial.phone.blocks import RATE_HZ, Block, angle_deg, smooth
+from sensing.inertial.phone.edges import tidied
 from sensing.inertial.rotations import unit
 
 _SHAPE_POINTS = 16
@@ -28,12 +29,14 @@ class Detector:
     min_step_s: float = 0.28
     max_step_s: float = 1.7
     # A cycle between these may be one slow step or two quick ones.
-    stride_range_s: tuple[float, float] = (0.8, 2.3)
+    stride_range_s: tuple[float, float] = (0.8, 2.7)
     slow_smoothing_s: float = 0.25
-    alternating: float = -0.45
+    alternating: float = -0.36
     not_alternating: float = -0.15
     repeating: float = 0.6
     ripple_share: float = 0.5
+    ripple_span_s: float = 2.1
+    longest_over_usual: float = 1.6
     edge_share: float = 0.1
     faint_share: float = 0.06
     max_tilt_deg: float = 40.0
@@ -80,21 +83,42 @@ def find_runs(block: Block, strapped: bool = False, detector: Detector = DETECTO
     motion = smooth(block.acc, 0.06) - smooth(block.acc, 1.0)
     peaks = _one_for_each_step(peaks, signal, size, motion, detector)
     peaks = peaks[_tilt_deg(block, peaks) < detector.max_tilt_deg]
-    found_runs = []
+    walks = _walks(block, peaks, size, motion, strapped, detector)
+    # A few slow steps are too few to show which of the peaks are ripples, so try the large ones alone.
+    large = peaks[size[peaks] >= detector.ripple_share * loudest[peaks]]
+    taken = np.zeros(len(signal), dtype=bool)
+    for walk in walks:
+        taken[walk[0] : walk[-1] + 1] = True
+    for chain in _chains(large, detector):
+        slow = len(chain) >= detector.min_steps and np.ptp(chain) >= detector.stride_range_s[0] * RATE_HZ * (
+            len(chain) - 1
+        )
+        if slow and block.has_gravity and not taken[chain[0] : chain[-1] + 1].any():
+            walks += _walks(block, chain, size, motion, False, detector)
+    walks.sort(key=lambda walk: walk[0])
+    for index, walk in enumerate(walks):
+        after = walks[index - 1][-1] if index else -1
+        before = walks[index + 1][0] if index + 1 < len(walks) else len(signal)
+        walks[index] = tidied(walk, peaks[(peaks > after) & (peaks < before)], motion, strapped)
+    return [timed_run(walk, len(signal)) for walk in walks if len(walk) >= detector.min_steps]
+
+
+def _walks(
+    block: Block, peaks: Ints, size: Floats, motion: Floats, strapped: bool, detector: Detector
+) -> list[Ints]:
+    walks = []
     for chain in _chains(peaks, detector):
-        if len(chain) < detector.min_steps:
-            continue
-        core = _core(block, chain, size[chain], motion, strapped, detector)
-        walked = _chains(chain[_with_edges(block, chain, size[chain], core, detector)], detector)
-        found_runs += [_timed(run, len(signal)) for run in walked if len(run) >= detector.min_steps]
-    return found_runs
+        if len(chain) >= detector.min_steps:
+            core = _core(block, chain, size[chain], motion, strapped, detector)
+            walks += _chains(chain[_with_edges(block, chain, size[chain], core, detector)], detector)
+    return [walk for walk in walks if len(walk) >= detector.min_steps]
 
 
 def _chains(peaks: Ints, detector: Detector) -> list[Ints]:
     return np.split(peaks, np.flatnonzero(np.diff(peaks) > detector.max_step_s * RATE_HZ) + 1)
 
 
-def _shapes(motion: Floats, starts: Floats | Ints, ends: Floats | Ints) -> Floats:
+def cycle_shapes(motion: Floats, starts: Floats | Ints, ends: Floats | Ints) -> Floats:
     """Each cycle's three axes, stretched to one length: cycles × points × 3."""
     at = starts[:, None] + (ends - starts)[:, None] * np.arange(_SHAPE_POINTS) / _SHAPE_POINTS
     return np.asarray(motion[np.clip(np.rint(at).astype(int), 0, len(motion) - 1)])
@@ -112,9 +136,7 @@ def _one_for_each_step(peaks: Ints, signal: Floats, size: Floats, motion: Floats
     major = np.intersect1d(near[np.arange(len(near)), size[near].argmax(axis=1)], peaks)
     if len(major) < 4:
         return peaks
-    beside = np.minimum(size[major[:-2]], size[major[2:]])
-    small = (size[major[1:-1]] < detector.ripple_share * beside) & (major[2:] - major[:-2] < longest * 0.7)
-    major = np.delete(major, np.flatnonzero(small) + 1)
+    major = _without_small(major, size, detector.ripple_span_s * RATE_HZ, detector)
     cycles = np.diff(major)
     kept, ripples = [peaks], [peaks[:0]]
     ripple = signal < detector.ripple_share * maximum_filter1d(signal, 2 * int(shortest) + 1)
@@ -122,16 +144,21 @@ def _one_for_each_step(peaks: Ints, signal: Floats, size: Floats, motion: Floats
         if stop - start < 3:
             continue
         edges = major[start : stop + 1]
-        usual = median_filter(cycles[start:stop], 7, mode="mirror")
-        repeats = _repetition(_shapes(motion, edges[:-1], edges[1:]))
+        # In pairs, because a limp's two steps may differ twofold.
+        pairs = uniform_filter1d(cycles[start:stop].astype(np.float64), 2, mode="mirror")
+        usual = median_filter(pairs, 7, mode="mirror")
+        repeats = repetition(cycle_shapes(motion, edges[:-1], edges[1:]))
         for index in np.flatnonzero(usual >= shortest):
             low, high = edges[index : index + 2]
             least, middling, _ = repeats[index]
             inside = peaks[np.searchsorted(peaks, low, "right") : np.searchsorted(peaks, high)]
-            if least < detector.alternating and high - low < 1.5 * usual[index]:
+            if least < detector.alternating and high - low < detector.longest_over_usual * usual[index]:
                 ripples.append(inside[ripple[inside]])
             elif least > detector.not_alternating and middling > detector.repeating and high - low > shortest:
                 central = inside[np.abs(inside - (low + high) / 2) < 0.2 * (high - low)]
+                if ripple[central].all() and (~ripple[inside]).sum() == 1:
+                    # In a limp the second step may follow hard on the first.
+                    central = inside[~ripple[inside]]
                 if not len(central) and not ripple[inside].all():
                     continue
                 weak = central[np.argmax(size[central])] if len(central) else (low + high) // 2
@@ -141,7 +168,19 @@ def _one_for_each_step(peaks: Ints, signal: Floats, size: Floats, motion: Floats
     return np.setdiff1d(np.concatenate(kept), np.concatenate(ripples))
 
 
-def _repetition(shapes: Floats) -> Floats:
+def _without_small(major: Ints, size: Floats, span: float, detector: Detector) -> Ints:
+    """Drop one or two peaks in a row that are small beside the two around them, if those lie within `span`."""
+    for count in (1, 2):
+        if len(major) < count + 2:
+            break
+        sizes = _rows(size[major], count + 2)
+        small = sizes[:, 1:-1].max(axis=1) < detector.ripple_share * sizes[:, [0, -1]].min(axis=1)
+        firsts = np.flatnonzero(small & (major[count + 1 :] - major[: -count - 1] < span)) + 1
+        major = np.delete(major, (firsts[:, None] + np.arange(count)).ravel())
+    return major
+
+
+def repetition(shapes: Floats) -> Floats:
     """For each cycle, how it and its neighbours correlate along three axes, the least alike first."""
     cross = np.einsum("npi,npj->nij", shapes[:-1], shapes[1:])
     power = np.einsum("npi,npj->nij", shapes, shapes)
@@ -166,7 +205,7 @@ def _core(
 ) -> Bools:
     """The peaks that lie in a row of four which can only be walking."""
     reach = np.median(np.diff(peaks)) / 2
-    shapes = _shapes(motion, peaks - reach, peaks + reach)
+    shapes = cycle_shapes(motion, peaks - reach, peaks + reach)
     shapes -= shapes.mean(axis=1, keepdims=True)
     bounces = (shapes * block.up[peaks, None]).sum(axis=2)
     whole, upward = unit(shapes.reshape(len(peaks), -1)), unit(bounces)
@@ -194,7 +233,7 @@ def _core(
 
 
 def _rows(values: Floats | Ints, count: int) -> Floats:
-    return np.lib.stride_tricks.sliding_window_view(values.astype(np.float64), count)
+    return windows(values.astype(np.float64), count, 1)
 
 
 def _with_edges(block: Block, peaks: Ints, size: Floats, core: Bools, detector: Detector) -> Bools:
@@ -207,10 +246,13 @@ def _with_edges(block: Block, peaks: Ints, size: Floats, core: Bools, detector: 
     return np.asarray(binary_dilation(core, iterations=detector.edge_steps, mask=felt))
 
 
-def _timed(peaks: Ints, samples: int) -> Run:
+def timed_run(peaks: Ints, samples: int) -> Run:
     """A step starts a quarter of a cycle before its peak, where the signal rises through its mean."""
     intervals = np.diff(peaks)
     before, after = np.append(intervals[0], intervals), np.append(intervals, intervals[-1])
     starts = peaks - 0.25 * np.minimum(before, after)
-    ends = np.append(starts[1:], starts[-1] + np.median(intervals))
+    usual = np.median(intervals)
+    # A hesitation is no part of the step before it.
+    following = np.where(np.diff(starts) > DETECTOR.max_step_s * RATE_HZ, starts[:-1] + usual, starts[1:])
+    ends = np.append(following, starts[-1] + usual)
     return Run(peaks, np.maximum(starts, 0), np.minimum(ends, samples - 1))

@@ -4,6 +4,10 @@ After Zijlstra and Hof, "Assessment of spatio-temporal gait parameters from trun
 walking", 2003, where a rigid leg makes length grow as the root of the rise. Departures: short steps bounce
 more than that and long ones add rise without reach, so the curve is steeper at first and then levels off;
 and a step in a turn gains less ground.
+
+A very slow or limping walker rises as much by rocking from leg to leg as by going forwards. The same pendulum
+also brakes and speeds the body in each step, in proportion to the step's length, and rocking adds nothing to
+that. So where sway outweighs this surge, the surge limits the length.
 """
 
 from dataclasses import dataclass
@@ -14,6 +18,8 @@ from scipy.ndimage import median_filter
 from sensing.arrays import Floats
 from sensing.inertial.phone.blocks import RATE_HZ, Block, smooth
 from sensing.inertial.phone.detector import Run
+from sensing.inertial.phone.harmonics import Harmonics
+from sensing.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -29,13 +35,22 @@ class Pendulum:
     halving_turn_deg: float = 60.0
     # Sitting down or bending adds to a step's rise, but not to its length.
     max_rise_over_neighbours: float = 1.4
+    step_for_surge_s2_m: float = 0.56
+    # How much say the surge has in the length, at each size of sway against it.
+    sway_over_surge: tuple[float, ...] = (1.2, 2.0, 6.0)
+    surge_say: tuple[float, ...] = (0.0, 0.6, 0.85)
+    # A body that bounces harder than this rises too far for rocking to matter.
+    rocking_bounce_m_s2: tuple[float, float] = (1.3, 2.0)
+    # A slowly swinging thigh looks like a rocking trunk, but lands more softly.
+    rocking_jolt_over_bounce: tuple[float, float] = (1.1, 1.6)
+    lasting_steps: int = 13
 
 
 PENDULUM = Pendulum()
 
 
-def step_lengths_m(block: Block, run: Run, height_m: float | None, model: Pendulum = PENDULUM) -> Floats:
-    leg_m = model.leg_share * (height_m or model.default_height_m)
+def step_lengths_m(block: Block, run: Run, settings: Settings, model: Pendulum = PENDULUM) -> Floats:
+    leg_m = model.leg_share * (settings.height_m or model.default_height_m)
     rise = _rises_m(block, run)
     rise = np.minimum(rise, model.max_rise_over_neighbours * median_filter(rise, 5, mode="mirror"))
     free = model.usual_step * (rise / leg_m / model.usual_rise) ** model.exponent
@@ -43,14 +58,33 @@ def step_lengths_m(block: Block, run: Run, height_m: float | None, model: Pendul
     return np.asarray(leg_m * levelled / (1 + (_turns_deg(block, run) / model.halving_turn_deg) ** 2))
 
 
+def without_rocking(
+    lengths_m: Floats, trunk: Harmonics, settings: Settings, model: Pendulum = PENDULUM
+) -> Floats:
+    """For a sensor that moves with the trunk, or with no placement may do."""
+    steps = lengths_m / (model.leg_share * (settings.height_m or model.default_height_m))
+    say = np.interp(trunk.sway / (trunk.surge + 1e-9), model.sway_over_surge, model.surge_say)
+    say *= np.interp(trunk.bounce, model.rocking_bounce_m_s2, (1, 0))
+    if settings.placement is None:
+        say *= np.interp(trunk.jolt / (trunk.bounce + 1e-9), model.rocking_jolt_over_bounce, (0, 1))
+        # A hand wanders for a step or two, where a gait lasts.
+        say = np.minimum(say, median_filter(say, min(model.lasting_steps, len(say)), mode="mirror"))
+    share = np.minimum(model.step_for_surge_s2_m * trunk.surge / (steps + 1e-9), 1)
+    return np.asarray(lengths_m * share**say)
+
+
 def _rises_m(block: Block, run: Run) -> Floats:
     """Each step's vertical excursion. Speed and height end a step as they began it, which fixes the drift."""
-    rises = []
-    for start, end in zip(run.starts, run.ends, strict=True):
-        acc = block.vertical[round(start) : round(end) + 1]
-        speed = np.cumsum(acc - acc.mean()) / RATE_HZ
-        rises.append(np.ptp(np.cumsum(speed - speed.mean())) / RATE_HZ)
-    return np.array(rises)
+    first, last = np.rint(run.starts).astype(int), np.rint(run.ends).astype(int)
+    counts = (last - first + 1)[:, None]
+    inside = np.arange(counts.max()) < counts
+
+    def integral(values: Floats) -> Floats:
+        mean = (values * inside).sum(axis=1, keepdims=True) / counts
+        return np.asarray(np.cumsum((values - mean) * inside, axis=1) / RATE_HZ)
+
+    acc = block.vertical[np.minimum(first[:, None] + np.arange(counts.max()), last[:, None])]
+    return np.asarray(np.ptp(integral(integral(acc)), axis=1))
 
 
 def _turns_deg(block: Block, run: Run) -> Floats:

@@ -44,6 +44,7 @@ def stillness(block: Block, wear: Wear = WEAR) -> tuple[Floats, Floats]:
     level = block.has_gravity and per_second(np.abs(block.up[:, 2])) > np.cos(np.radians(wear.level_deg))
     states = np.where(still, np.where(level, STILL_AND_LEVEL, STILL), LIVELY)
     owned = (seconds + 1 > block.own_s[0]) & (seconds < block.own_s[1])
+    owned &= per_second(block.bridged.astype(np.float64)) < 1
     return seconds[owned], states[owned]
 
 
