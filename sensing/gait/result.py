@@ -86,7 +86,7 @@ def _unchecked_speed(speed_m_s: float | None, checked_m_s: tuple[float, float] |
     low, high = checked_m_s
     return (
         f"This walking, at about {speed_m_s:.2f} m/s, is {'slower' if speed_m_s < low else 'faster'} than "
-        f"the {low:g} to {high:g} m/s that the method was checked on, so its speed and distance are less sure."
+        f"the {low:g} to {high:g} m/s that the method was checked on, so speed and distance are less sure."
     )
 
 

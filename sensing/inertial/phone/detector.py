@@ -169,7 +169,7 @@ def _one_for_each_step(peaks: Ints, signal: Floats, size: Floats, motion: Floats
 
 
 def _without_small(major: Ints, size: Floats, span: float, detector: Detector) -> Ints:
-    """Drop one or two peaks in a row that are small beside the two around them, if those lie within `span`."""
+    """Drop one or two peaks that are small beside the two around them, if those lie within `span`."""
     for count in (1, 2):
         if len(major) < count + 2:
             break

@@ -51,7 +51,7 @@ class Veto:
     unfamiliar_evidence: float = 0.5
     # A car or a wheelchair bounces its passenger softly, with neither surge nor sway.
     ride_bounce_m_s2: float = 0.8
-    ride_surge_m_s2: float = 0.2
+    ride_beat_m_s2: float = 0.24
     ride_sway_m_s2: float = 0.6
 
 
@@ -106,7 +106,7 @@ def step_evidence(block: Block, models: Callable[[str], Model] = shipped, veto: 
 
 def without_rides(evidence: Floats, steps: Harmonics, veto: Veto = VETO) -> Floats:
     """A run's evidence, turned against the steps that are only the bumps of a ride."""
-    riding = (steps.bounce < veto.ride_bounce_m_s2) & (steps.surge < veto.ride_surge_m_s2)
+    riding = (steps.bounce < veto.ride_bounce_m_s2) & (steps.beat < veto.ride_beat_m_s2)
     return np.where(riding & (steps.sway < veto.ride_sway_m_s2), -veto.most_evidence / 2, evidence)
 
 

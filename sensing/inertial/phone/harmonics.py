@@ -20,11 +20,13 @@ _LEAST_AHEAD = 0.35
 class Harmonics:
     """Amplitudes of acceleration in m/s², for each step of a run, over the strides around it.
 
-    `bounce` is vertical and `surge` level, both once a step. `lurch` is vertical and `sway` level, both once
-    a stride; the surge is taken at right angles to the sway. `jolt` is all that is faster than the steps.
+    `bounce` is vertical and `beat` level, both once a step. `lurch` is vertical and `sway` level, both once a
+    stride. `surge` is the part of the beat at right angles to the sway. `jolt` is all that is faster than the
+    steps.
     """
 
     bounce: Floats
+    beat: Floats
     surge: Floats
     lurch: Floats
     sway: Floats
@@ -44,9 +46,11 @@ def harmonics(block: Block, run: Run) -> Harmonics:
     )
     ahead = np.cross(np.linalg.eigh(by_stride)[1][:, :, -1], block.up[run.peaks])
     surge = np.einsum("ni,nij,nj->n", ahead, by_step, ahead)
+    beat = np.sqrt(np.abs(np.einsum("nii->n", by_step)))
     return Harmonics(
         _pooled(np.abs(vertical[:, 1])),
-        np.sqrt(np.maximum(surge, _LEAST_AHEAD**2 * np.abs(np.einsum("nii->n", by_step)))),
+        beat,
+        np.maximum(np.sqrt(np.abs(surge)), _LEAST_AHEAD * beat),
         _pooled(np.abs(vertical[:, 0])),
         _pooled(np.linalg.norm(level[:, 0], axis=1)),
         _pooled(np.linalg.norm(whole[:, 2:], axis=(1, 2))),

@@ -43,7 +43,8 @@ class Pendulum:
     rocking_bounce_m_s2: tuple[float, float] = (1.3, 2.0)
     # A slowly swinging thigh looks like a rocking trunk, but lands more softly.
     rocking_jolt_over_bounce: tuple[float, float] = (1.1, 1.6)
-    lasting_steps: int = 13
+    surge_spread: float = 1.3
+    lasting_steps: int = 15
 
 
 PENDULUM = Pendulum()
@@ -63,13 +64,17 @@ def without_rocking(
 ) -> Floats:
     """For a sensor that moves with the trunk, or with no placement may do."""
     steps = lengths_m / (model.leg_share * (settings.height_m or model.default_height_m))
-    say = np.interp(trunk.sway / (trunk.surge + 1e-9), model.sway_over_surge, model.surge_say)
+
+    def lasting(values: Floats) -> Floats:
+        return np.asarray(median_filter(values, min(model.lasting_steps, len(values)), mode="wrap"))
+
+    # A turn or a wandering hand passes in a few steps, where a way of walking lasts.
+    say = np.interp(lasting(trunk.sway / (trunk.surge + 1e-9)), model.sway_over_surge, model.surge_say)
+    surge = np.clip(trunk.surge, lasting(trunk.surge) / model.surge_spread, lasting(trunk.surge) * model.surge_spread)
     say *= np.interp(trunk.bounce, model.rocking_bounce_m_s2, (1, 0))
     if settings.placement is None:
         say *= np.interp(trunk.jolt / (trunk.bounce + 1e-9), model.rocking_jolt_over_bounce, (0, 1))
-        # A hand wanders for a step or two, where a gait lasts.
-        say = np.minimum(say, median_filter(say, min(model.lasting_steps, len(say)), mode="mirror"))
-    share = np.minimum(model.step_for_surge_s2_m * trunk.surge / (steps + 1e-9), 1)
+    share = np.minimum(model.step_for_surge_s2_m * surge / (steps + 1e-9), 1)
     return np.asarray(lengths_m * share**say)
 
 
