@@ -8,6 +8,7 @@ import numpy as np
 from sensing.arrays import Floats
 from sensing.bundle import Bundle
 from sensing.gait.bouts import Footfall, bout_figures, combine, group_bouts
+from sensing.gait.checked import SpeedRange, speed_doubt
 from sensing.result import Confidence, Result, Series
 
 
@@ -21,7 +22,7 @@ def gait_result(
     gaps: Sequence[tuple[float, float]] = (),
     travel: tuple[Floats, Floats] | None = None,
     counts_only: bool = False,
-    checked_m_s: tuple[float, float] | None = None,
+    checked_m_s: SpeedRange | None = None,
     summary: dict[str, Any] | None = None,
     details: dict[str, Series] | None = None,
     warnings: Sequence[str] = (),
@@ -42,7 +43,7 @@ def gait_result(
     totals = combine(figures)
     if counts_only:
         totals["distance_m"] = None
-    if doubt := _unchecked_speed(totals["speed_m_s"], checked_m_s):
+    if doubt := speed_doubt((totals | (summary or {}))["speed_m_s"], checked_m_s):
         confidence, warnings = "low" if confidence == "low" else "fair", [*warnings, doubt]
     seconds = np.array(bundle.seconds, dtype=np.float64)
     edges = np.append(seconds, seconds[-1] + 1)
@@ -77,16 +78,6 @@ def gait_result(
         warnings=list(warnings),
         evidence=evidence,
         details=details or {},
-    )
-
-
-def _unchecked_speed(speed_m_s: float | None, checked_m_s: tuple[float, float] | None) -> str | None:
-    if speed_m_s is None or checked_m_s is None or checked_m_s[0] <= round(speed_m_s, 2) <= checked_m_s[1]:
-        return None
-    low, high = checked_m_s
-    return (
-        f"This walking, at about {speed_m_s:.2f} m/s, is {'slower' if speed_m_s < low else 'faster'} than "
-        f"the {low:g} to {high:g} m/s that the method was checked on, so speed and distance are less sure."
     )
 
 

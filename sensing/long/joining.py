@@ -102,6 +102,7 @@ def _gait(common: Result, parts: list[Result], bundle: Bundle) -> Result:
         version=common.version,
         confidence=common.confidence,
         gaps=ends,
+        counts_only=counts_only,
         details=common.details,
         warnings=common.warnings,
         evidence=common.evidence,

@@ -11,6 +11,7 @@ from sensing.arrays import Floats
 from sensing.bundle import Bundle
 from sensing.errors import InputError
 from sensing.gait.bouts import Footfall
+from sensing.gait.checked import CARRIED_PHONE_M_S, ON_TRUNK_M_S
 from sensing.gait.result import gait_result
 from sensing.inertial.phone.blocks import Block, blocks, gaps, require_rate
 from sensing.inertial.phone.caveats import placement_caveats, step_caveats
@@ -20,7 +21,7 @@ from sensing.inertial.phone.holes import mended
 from sensing.inertial.phone.placement import mostly_swinging, tips_like_a_hand
 from sensing.inertial.phone.state_machine import machine_signal, machine_steps
 from sensing.inertial.phone.threshold import threshold_signal, threshold_steps
-from sensing.inertial.phone.walk import Findings, add_run, add_steps, calibrated
+from sensing.inertial.phone.walk import MAYBE_TRUNK, Findings, add_run, add_steps, calibrated
 from sensing.inertial.phone.wear import stillness, worn_seconds
 from sensing.recording import ImuRecording
 from sensing.result import Confidence, Result
@@ -29,9 +30,6 @@ from sensing.settings import Settings
 _SIGNAL_MARGIN_S = 2.0
 _SET_ASIDE = ("time_s", "steps_on_the_spot", "trembling_s")
 _GATES: dict[str, Kind | None] = {"tree": "tree", "svm": "svm", "default": "default", "none": None}
-# The speeds of the real walks against which distance was checked: docs/accuracy.md.
-_CHECKED_ON_TRUNK_M_S = (0.3, 1.5)
-_CHECKED_CARRIED_M_S = (0.4, 1.5)
 _NO_GRAVITY = (
     "This recording has no gravity, so movement on the spot may count as steps and their lengths are rough. "
     "Export total acceleration if the app allows it."
@@ -150,9 +148,7 @@ def _result(
         confidence=min((level for level, _ in doubts), key=levels.index, default="good"),
         gaps=search.gaps,
         counts_only=placement == "wrist",
-        checked_m_s=_CHECKED_ON_TRUNK_M_S
-        if placement in ("waist", "pendant", None)
-        else _CHECKED_CARRIED_M_S,
+        checked_m_s=ON_TRUNK_M_S if placement in MAYBE_TRUNK else CARRIED_PHONE_M_S,
         summary={"step_length_scale": scale, "placement": placement, **counts},
         details={
             "signal": {"time_s": time_s, "acceleration_m_s2": acceleration.astype(np.float32)},

@@ -70,7 +70,9 @@ def without_rocking(
 
     # A turn or a wandering hand passes in a few steps, where a way of walking lasts.
     say = np.interp(lasting(trunk.sway / (trunk.surge + 1e-9)), model.sway_over_surge, model.surge_say)
-    surge = np.clip(trunk.surge, lasting(trunk.surge) / model.surge_spread, lasting(trunk.surge) * model.surge_spread)
+    surge = np.clip(
+        trunk.surge, lasting(trunk.surge) / model.surge_spread, lasting(trunk.surge) * model.surge_spread
+    )
     say *= np.interp(trunk.bounce, model.rocking_bounce_m_s2, (1, 0))
     if settings.placement is None:
         say *= np.interp(trunk.jolt / (trunk.bounce + 1e-9), model.rocking_jolt_over_bounce, (0, 1))

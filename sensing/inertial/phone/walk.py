@@ -22,7 +22,7 @@ from sensing.recording import ImuRecording
 from sensing.settings import Settings
 
 _STRAPPED = ("waist", "pendant")
-_MAYBE_TRUNK = ("waist", "pendant", None)
+MAYBE_TRUNK = ("waist", "pendant", None)
 _CONTEXT_S = 4
 _LONG_BOUT_STEPS = 16
 _REGULAR_SPREAD = 0.12
@@ -70,7 +70,7 @@ def add_steps(found: Findings, block: Block, settings: Settings, gate: bool = Tr
 def _add_gated(found: Findings, block: Block, candidates: list[Run], settings: Settings, gate: bool) -> None:
     # Only gravity can tell vertical from level motion. The gate was never shown a bag that goes nowhere.
     gated = gate and block.has_gravity and settings.placement != "bag"
-    on_trunk = block.has_gravity and settings.placement in _MAYBE_TRUNK
+    on_trunk = block.has_gravity and settings.placement in MAYBE_TRUNK
     near, busy = _near(block, candidates)
     evidence, frozen = np.zeros(len(near)), np.zeros(len(near), dtype=bool)
     if gated:

@@ -12,6 +12,7 @@ from scipy.ndimage import binary_dilation
 from sensing.arrays import Floats, runs
 from sensing.bundle import Bundle
 from sensing.gait.bouts import MAX_PAUSE_S, TIMING_FIGURES, Footfall, bout_figures, combine
+from sensing.gait.checked import CARRIED_WIFI_M_S, FIXED_WIFI_M_S
 from sensing.gait.result import gait_result
 from sensing.radio.speed.cycles import step_edges
 from sensing.radio.speed.links import FRAME_RATE_HZ, frame_times
@@ -136,6 +137,7 @@ def travel_result(
         worn=np.where(seen, 1.0, np.nan),
         version=version,
         confidence=confidence if known.mean() >= 0.5 else "low",
+        checked_m_s=CARRIED_WIFI_M_S if bundle.settings.receiver == "carried" else FIXED_WIFI_M_S,
         travel=travel.knots(),
         summary={**totals, "bouts": figures, **(summary or {})},
         details={"signal": signal},
