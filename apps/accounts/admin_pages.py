@@ -11,7 +11,6 @@ from django.core.mail import send_mail
 from django.db import transaction
 from django.db.models import Q
 from django.http import HttpResponse
-from django.urls import reverse
 
 from apps.accounts import two_factor
 from apps.accounts.forms import FacilityForm, InviteForm, MemberForm, SecurityForm
@@ -30,26 +29,21 @@ class AdminPage(Page):
 
 class EditFacility(AdminPage, FormPage):
     template_name = "accounts/facility.html"
+    back_to = "facility"
 
     def form(self, data: Any, files: Any) -> FacilityForm:
         # A copy, so that a rejected value does not show in the page around the form.
         return FacilityForm(data, instance=Facility.objects.get(pk=self.facility.pk))
-
-    def save(self, form: FacilityForm) -> HttpResponse:
-        form.save()
-        return self.done("Saved.", "facility")
 
 
 class AddFacility(AdminPage, FormPage):
     title = "Add a facility"
     intro = "You will be its admin. Nobody else sees into it until you invite them."
     submit = "Add"
+    back_to = "facility"
 
     def form(self, data: Any, files: Any) -> FacilityForm:
         return FacilityForm(data)
-
-    def back(self) -> str:
-        return reverse("facility")
 
     def save(self, form: FacilityForm) -> HttpResponse:
         facility = form.save()
@@ -60,6 +54,7 @@ class AddFacility(AdminPage, FormPage):
 
 class Security(AdminPage, FormPage):
     template_name = "accounts/security.html"
+    back_to = "login-rules"
 
     def context(self) -> dict[str, Any]:
         members = self.rows(Membership)
@@ -68,10 +63,6 @@ class Security(AdminPage, FormPage):
 
     def form(self, data: Any, files: Any) -> SecurityForm:
         return SecurityForm(data, facility=self.facility, admin=self.user)
-
-    def save(self, form: SecurityForm) -> HttpResponse:
-        form.save()
-        return self.done("Saved.", "login-rules")
 
 
 class People(AdminPage):
@@ -84,8 +75,7 @@ class People(AdminPage):
 
 
 class _PersonForm(AdminPage, FormPage):
-    def back(self) -> str:
-        return reverse("people")
+    back_to = "people"
 
     def show_link(self, user: User, next_step: str = "") -> HttpResponse:
         path = user.password_path()
@@ -164,6 +154,11 @@ class _Reset(ObjectPage[Membership], _PersonForm):
 
 
 class ResetTwoFactor(_Reset):
+    title = "Reset two-factor login for {object.user}?"
+    intro = (
+        "Make sure that it is really them who asks. Their app and recovery codes stop working, they are "
+        "logged out, and whoever knows their password can then set up a new phone."
+    )
     submit = "Reset two-factor login"
     command = "reset-two-factor"
 
@@ -172,27 +167,16 @@ class ResetTwoFactor(_Reset):
         if self.object.user_id == self.user.pk:
             raise PermissionDenied("Change your own two-factor login on your account page, with a code.")
 
-    def form(self, data: Any, files: Any) -> forms.Form:
-        self.title = f"Reset two-factor login for {self.object.user}?"
-        self.intro = (
-            "Make sure that it is really them who asks. Their app and recovery codes stop working, they are "
-            "logged out, and whoever knows their password can then set up a new phone."
-        )
-        return forms.Form(data)
-
     def save(self, form: forms.Form) -> HttpResponse:
         two_factor.turn_off(self.object.user)
         return self.done(f"{self.object.user} can now set up two-factor login afresh.", "people")
 
 
 class ResetPassword(_Reset):
+    title = "Reset the password of {object.user}?"
+    intro = "Their password and tokens stop working at once, and you get a link to give them."
     submit = "Reset the password"
     command = "reset-link"
-
-    def form(self, data: Any, files: Any) -> forms.Form:
-        self.title = f"Reset the password of {self.object.user}?"
-        self.intro = "Their password and tokens stop working at once, and you get a link to give them."
-        return forms.Form(data)
 
     def save(self, form: forms.Form) -> HttpResponse:
         user = self.object.user
@@ -206,17 +190,14 @@ class ResetPassword(_Reset):
 
 class RemoveMember(ObjectPage[Membership], _PersonForm):
     model = Membership
+    title = "Remove {object.user} from {facility}?"
+    intro = "They lose access at once. What they recorded and noted stays."
     submit = "Remove"
     danger = True
 
     def check(self) -> None:
         if self.object.is_last_admin:
             raise PermissionDenied("This is the only admin. Make somebody else an admin first.")
-
-    def form(self, data: Any, files: Any) -> forms.Form:
-        self.title = f"Remove {self.object.user} from {self.facility}?"
-        self.intro = "They lose access at once. What they recorded and noted stays."
-        return forms.Form(data)
 
     def save(self, form: forms.Form) -> HttpResponse:
         user = self.object.user

@@ -7,13 +7,12 @@ from django.contrib.auth.models import AbstractUser
 from django.contrib.auth.tokens import default_token_generator
 from django.core.exceptions import ValidationError
 from django.db import models
-from django.db.models import Q
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.http import urlsafe_base64_encode
 
 from apps.core import tokens
-from apps.core.access import Access, Role, Walled
+from apps.core.access import ADMINS, Access, Role, Walled
 
 
 @cache
@@ -101,16 +100,14 @@ class User(AbstractUser):
 
 
 class Membership(Walled):
+    seen_by = ADMINS
+
     user = models.ForeignKey(User, models.CASCADE, related_name="memberships")
     role = models.CharField(max_length=16, choices=Role.choices)
 
     class Meta:
         ordering = ["role", "user__username"]
         constraints = [models.UniqueConstraint(fields=["user", "facility"], name="one_role_per_facility")]
-
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.having(Role.ADMIN)
 
     @property
     def is_last_admin(self) -> bool:

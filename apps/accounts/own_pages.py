@@ -14,7 +14,7 @@ from apps.accounts.forms import TokenForm
 from apps.accounts.models import PersonalToken, User
 from apps.accounts.signals import login_changed
 from apps.core.access import EVERYONE
-from apps.core.layout import ACCOUNT_CARDS, filled
+from apps.core.layout import ACCOUNT_CARDS
 from apps.core.pages import FormPage, Page
 
 
@@ -26,7 +26,7 @@ class Account(FormPage):
     def context(self) -> dict[str, Any]:
         return {
             "tokens": self.user.tokens.all(),
-            "cards": filled(ACCOUNT_CARDS.for_role(self.role), self, self.user),
+            "cards": ACCOUNT_CARDS.filled(self, self.user),
         }
 
     def form(self, data: Any, files: Any) -> TokenForm:
@@ -60,12 +60,10 @@ class ChangePassword(FormPage):
     roles = EVERYONE
     section = "account"
     title = "Change your password"
+    back_to = "account"
 
     def form(self, data: Any, files: Any) -> PasswordChangeForm:
         return PasswordChangeForm(self.user, data)
-
-    def back(self) -> str:
-        return reverse("account")
 
     def save(self, form: PasswordChangeForm) -> HttpResponse:
         update_session_auth_hash(self.request, form.save())

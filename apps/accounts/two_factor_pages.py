@@ -9,7 +9,6 @@ from django.contrib.auth import SESSION_KEY, login
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
-from django.urls import reverse
 from django.utils.crypto import constant_time_compare
 from django.views import View
 
@@ -93,9 +92,7 @@ def _show_codes(request: HttpRequest, codes: list[str], then: str) -> HttpRespon
 class _OwnForm(FormPage):
     roles = EVERYONE
     section = "account"
-
-    def back(self) -> str:
-        return reverse("account")
+    back_to = "account"
 
 
 class TurnOn(_OwnForm):

@@ -34,6 +34,8 @@ def _between(low: int, high: int) -> list[Any]:
 class Rule(Walled):
     """A facility's limits for one kind of alert or, with a subject, one resident's. Null inherits."""
 
+    seen_by = CARE_STAFF
+
     subject = models.ForeignKey(Subject, models.CASCADE, null=True, blank=True, related_name="alert_rules")
     kind = models.CharField(max_length=16, choices=kind_choices)
     enabled = models.BooleanField(null=True, blank=True)
@@ -52,10 +54,6 @@ class Rule(Walled):
                 fields=["facility", "kind"], condition=Q(subject=None), name="one_rule_per_facility"
             ),
         ]
-
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.having(*CARE_STAFF)
 
 
 class Alert(Walled):
@@ -164,6 +162,8 @@ class Alert(Walled):
 class Entry(Walled):
     """One line of an alert's history."""
 
+    part_of = "alert"
+
     alert = models.ForeignKey(Alert, models.CASCADE, related_name="history")
     at = models.DateTimeField()
     by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
@@ -174,13 +174,11 @@ class Entry(Walled):
         ordering = ["at", "pk"]
         verbose_name_plural = "entries"
 
-    @property
-    def about_subject_id(self) -> int | None:
-        return self.alert.subject_id
-
 
 class Watch(Walled):
     """What one device's stream shows now: for the board, and in `memory` for the rules."""
+
+    seen_by = CARE_STAFF
 
     device = models.OneToOneField(Device, models.CASCADE, related_name="watch")
     subject = models.ForeignKey(Subject, models.CASCADE, null=True, related_name="watches")
@@ -199,10 +197,6 @@ class Watch(Walled):
     class Meta:
         verbose_name_plural = "watches"
 
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.having(*CARE_STAFF)
-
 
 class Channel(models.TextChoices):
     PAGE = "page", "Named on every staff page"
@@ -220,6 +214,8 @@ class Covers(models.TextChoices):
 class Destination(Walled):
     """Who is told, and after how long unacknowledged. In order of wait, they are the escalation chain."""
 
+    seen_by = ADMINS
+
     name = models.CharField(max_length=80)
     person = models.ForeignKey(User, models.CASCADE, null=True, blank=True, related_name="+")
     channel = models.CharField(max_length=8, choices=Channel.choices, default=Channel.EMAIL)
@@ -234,10 +230,6 @@ class Destination(Walled):
 
     def __str__(self) -> str:
         return self.name
-
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.having(*ADMINS)
 
     @property
     def shown_address(self) -> str:
@@ -257,6 +249,9 @@ class Delivery(models.TextChoices):
 class Notice(Walled):
     """One message to one destination, stored in the transaction that raises its alert. A test has none."""
 
+    seen_by = ADMINS
+    part_of = "alert"
+
     alert = models.ForeignKey(Alert, models.CASCADE, null=True, related_name="notices")
     destination = models.ForeignKey(Destination, models.CASCADE, related_name="notices")
     escalates = models.BooleanField(default=False)
@@ -272,11 +267,3 @@ class Notice(Walled):
             models.Index(fields=["state", "due_at"]),
             models.Index(fields=["destination", "-tried_at"]),
         ]
-
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.having(*ADMINS)
-
-    @property
-    def about_subject_id(self) -> int | None:
-        return self.alert.subject_id if self.alert else None

@@ -80,9 +80,7 @@ class _RulePage(FormPage):
 class EditFacilityRule(_RulePage):
     roles = ADMINS
     section = "settings"
-
-    def back(self) -> str:
-        return reverse("alert-rules")
+    back_to = "alert-rules"
 
 
 class EditSubjectRule(SubjectPage, _RulePage):
@@ -121,9 +119,7 @@ class DestinationsPoll(Destinations):
 class _DestinationPage(FormPage):
     roles = ADMINS
     section = "settings"
-
-    def back(self) -> str:
-        return reverse("alert-destinations")
+    back_to = "alert-destinations"
 
 
 class AddDestination(_DestinationPage):

@@ -35,8 +35,6 @@ CARE_AND_RESIDENT: Sequence[str] = (*CARE_STAFF, Role.RESIDENT)
 READERS: Sequence[str] = (*CARE_AND_RESIDENT, Role.RELATIVE)
 EVERYONE: Sequence[str] = tuple(Role)
 
-NOTHING = Q(pk__in=[])
-
 
 @dataclass(frozen=True)
 class Access:
@@ -90,7 +88,16 @@ class WalledManager(models.Manager[_Managed]):
 
 
 class Walled(models.Model):
-    """A row that belongs to one facility. Nobody sees it until `visible_when` says who may."""
+    """A row that belongs to one facility. Nobody sees it until `seen_by`, or its own `visible_when`, says so.
+
+    Staff in `seen_by` see all of their facility's rows. A resident sees only their own, and a relative only
+    those of a resident who shares `topic`.
+    """
+
+    seen_by: ClassVar[Sequence[str]] = ()
+    topic: ClassVar[str | None] = None
+    # For a row with no `subject`: the field that leads to the row which knows whose data it is.
+    part_of: ClassVar[str] = ""
 
     facility: "models.ForeignKey[Facility, Facility]" = models.ForeignKey(
         "accounts.Facility", models.CASCADE, related_name="+"
@@ -103,9 +110,12 @@ class Walled(models.Model):
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:
-        return NOTHING
+        staff = access.having(*(role for role in cls.seen_by if role in STAFF))
+        return staff | Q(subject_id__in=access.subjects(cls.topic)) if Role.RESIDENT in cls.seen_by else staff
 
     @property
     def about_subject_id(self) -> int | None:
         """Whose data this is, for the audit log."""
+        if self.part_of:
+            return getattr(getattr(self, self.part_of), "about_subject_id", None)
         return getattr(self, "subject_id", None)

@@ -13,6 +13,7 @@ from django.db.models import QuerySet
 from django.forms import BaseForm, Form
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
 from django.utils import timezone
 from django.views import View
 from django_htmx.http import HttpResponseClientRefresh
@@ -21,7 +22,8 @@ from apps.core.access import CARE_STAFF, STAFF, Walled
 from apps.core.audit_scope import add_to_audit
 from apps.core.clock import read_date
 from apps.core.errors import error_response
-from apps.core.layout import BANNERS, NAVIGATION, SETTINGS_TABS, filled
+from apps.core.layout import BANNERS
+from apps.core.navigation import NAVIGATION, SETTINGS_TABS, for_role
 from apps.core.pagination import LateJoinPaginator
 from sensing.errors import InputError
 
@@ -93,9 +95,9 @@ class Page(View):
             "is_care_staff": self.role in CARE_STAFF,
             "section": self.section,
             # Called by the layout, so that a fragment does not pay for it.
-            "banners": lambda: filled(BANNERS.for_role(self.role), self, None),
-            "navigation": NAVIGATION.for_role(self.role),
-            "settings_tabs": SETTINGS_TABS.for_role(self.role),
+            "banners": lambda: BANNERS.filled(self, None),
+            "navigation": for_role(NAVIGATION, self.role),
+            "settings_tabs": for_role(SETTINGS_TABS, self.role),
         }
 
     def rows(self, model: type[Row]) -> QuerySet[Row]:
@@ -137,24 +139,37 @@ class ObjectPage(Page, Generic[Row]):
 
 
 class FormPage(Page):
-    """A page with one form. Put it after ObjectPage in the bases to edit a row."""
+    """A page with one form. Put it after ObjectPage in the bases to edit a row.
+
+    `title` and `intro` may name the row as {object}. `back_to` is the URL name that Cancel, and by default
+    saving, leads to; with none it is the row's own page.
+    """
 
     template_name = "core/form.html"
     title = ""
     intro = ""
     submit = "Save"
     danger = False
+    back_to = ""
 
     def form(self, data: Any, files: Any) -> BaseForm:
         """The form, by default a bare confirmation. `data` and `files` are None until it is sent."""
         return Form(data)
 
     def save(self, form: Any) -> HttpResponse:
-        raise NotImplementedError
+        form.save()
+        return self.done("Saved.", self.back())
 
     def back(self) -> str:
-        """Where Cancel leads."""
-        return ""
+        if self.back_to:
+            return reverse(self.back_to)
+        row = getattr(self, "object", None)
+        return str(row.get_absolute_url()) if row else ""
+
+    @property
+    def words(self) -> dict[str, str]:
+        names = {"object": getattr(self, "object", None), "facility": self.facility}
+        return {"title": self.title.format(**names), "intro": self.intro.format(**names)}
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
         return self.render(form=self.form(None, None), view=self)

@@ -4,7 +4,7 @@ from django.views.decorators.http import require_safe
 
 from apps.core import health
 from apps.core.access import ADMINS, EVERYONE
-from apps.core.layout import NAVIGATION, SETTINGS_TABS
+from apps.core.navigation import NAVIGATION, SETTINGS_TABS, for_role
 from apps.core.pages import Page
 
 
@@ -23,11 +23,11 @@ class Home(Page):
     roles = EVERYONE
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        return redirect(NAVIGATION.for_role(self.role)[0].url_name)
+        return redirect(for_role(NAVIGATION, self.role)[0].url_name)
 
 
 class Settings(Page):
     roles = ADMINS
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
-        return redirect(SETTINGS_TABS.for_role(self.role)[0].url_name)
+        return redirect(for_role(SETTINGS_TABS, self.role)[0].url_name)

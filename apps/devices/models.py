@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from apps.accounts.models import User
 from apps.core import tokens
-from apps.core.access import FLEET_STAFF, Access, Walled
+from apps.core.access import FLEET_STAFF, STAFF, Role, Walled
 from apps.subjects.models import Room, Stay, Subject, covering
 
 CHUNK_RANGE_S = (1, 10)
@@ -44,6 +44,8 @@ class Owner:
 
 
 class Device(Walled):
+    seen_by = FLEET_STAFF
+
     name = models.CharField(max_length=120)
     sensor = models.CharField(max_length=8, choices=Sensor.choices)
     settings = models.JSONField(default=dict, blank=True)
@@ -76,10 +78,6 @@ class Device(Walled):
 
     def get_absolute_url(self) -> str:
         return reverse("device", args=[self.pk])
-
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.having(*FLEET_STAFF)
 
     def issue_token(self) -> str:
         """The only time that the token is known. Any earlier one stops working."""
@@ -139,6 +137,8 @@ class Device(Walled):
 
 
 class Assignment(Walled):
+    seen_by = (*STAFF, Role.RESIDENT)
+
     device = models.ForeignKey(Device, models.CASCADE, related_name="assignments")
     subject = models.ForeignKey(Subject, models.CASCADE, null=True, related_name="assignments")
     room = models.ForeignKey(Room, models.PROTECT, null=True, related_name="assignments")
@@ -156,18 +156,12 @@ class Assignment(Walled):
     def __str__(self) -> str:
         return str(self.subject or self.room)
 
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.having(*FLEET_STAFF) | access.health_data(None)
-
 
 class _AboutADevice(Walled):
+    seen_by = FLEET_STAFF
+
     class Meta:
         abstract = True
-
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.having(*FLEET_STAFF)
 
 
 class Heartbeat(_AboutADevice):

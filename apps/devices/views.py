@@ -7,11 +7,10 @@ from django.conf import settings
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import reverse
 
 from apps.core.access import FLEET_STAFF
 from apps.core.audit_scope import add_to_audit
-from apps.core.layout import DEVICE_CARDS, filled
+from apps.core.layout import DEVICE_CARDS
 from apps.core.pages import FormPage, ObjectPage, Page
 from apps.core.sensing_settings import SettingsForm
 from apps.devices import importing, placement, uptime
@@ -65,12 +64,10 @@ class DeviceList(FleetPage):
 class Enrol(FleetPage, FormPage):
     title = "Enrol a device"
     submit = "Enrol"
+    back_to = "device-list"
 
     def form(self, data: Any, files: Any) -> DeviceForm:
         return DeviceForm(data, instance=Device(facility=self.facility))
-
-    def back(self) -> str:
-        return reverse("device-list")
 
     def save(self, form: DeviceForm) -> HttpResponse:
         return self.show_token(form.save())
@@ -80,12 +77,10 @@ class EnrolList(FleetPage, FormPage):
     template_name = "devices/enrol_list.html"
     title = "Enrol a list of devices"
     submit = "Enrol them"
+    back_to = "device-list"
 
     def form(self, data: Any, files: Any) -> ListForm:
         return ListForm(data, files, user=self.user, facility=self.facility)
-
-    def back(self) -> str:
-        return reverse("device-list")
 
     def save(self, form: ListForm) -> HttpResponse:
         plan = form.cleaned_data["file"]
@@ -113,7 +108,7 @@ class DevicePage(ObjectPage[Device], FleetPage):
             "figure": uptime.figure(history.hours, days) if device.last_seen_at and history.hours else None,
             "assignments": device.assignments.select_related("subject", "room"),
             "checking": placement.is_running(device),
-            "cards": filled(DEVICE_CARDS.for_role(self.role), self, device),
+            "cards": DEVICE_CARDS.filled(self, device),
         }
 
 
@@ -144,9 +139,6 @@ class Placement(ObjectPage[Device], FleetPage):
 
 class _DeviceForm(ObjectPage[Device], FleetPage, FormPage):
     model = Device
-
-    def back(self) -> str:
-        return self.object.get_absolute_url()
 
 
 class Edit(_DeviceForm):

@@ -7,7 +7,15 @@ from django.urls import reverse
 from django.utils import timezone
 
 from apps.accounts.models import User
-from apps.core.access import CARE_STAFF, FLEET_STAFF, STAFF, Access, Topic, Walled
+from apps.core.access import (
+    CARE_STAFF,
+    FLEET_STAFF,
+    READERS,
+    STAFF,
+    Access,
+    Topic,
+    Walled,
+)
 from apps.devices.models import Device
 from apps.recordings.models import Result, Session
 from apps.subjects.models import Subject
@@ -61,6 +69,8 @@ class Revision(Walled):
     `north_deg` clockwise from up. `picture` lies upright on the sheet; pictures.py has its fields.
     """
 
+    seen_by = STAFF
+
     floorplan = models.ForeignKey(Floorplan, models.CASCADE, related_name="revisions")
     number = models.PositiveIntegerField()
     format_version = models.PositiveSmallIntegerField(default=FORMAT_VERSION)
@@ -87,10 +97,6 @@ class Revision(Walled):
         if not self._state.adding:
             raise ValueError("a revision never changes; save a new one")
         super().save(*args, **kwargs)
-
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.having(*STAFF)
 
     @property
     def lacks_scale(self) -> bool:
@@ -145,6 +151,8 @@ class Placement(Walled):
     `asked` is what the session's own settings said when these were worked out.
     """
 
+    part_of = "session"
+
     session = models.OneToOneField(Session, models.CASCADE, related_name="placement")
     asked = models.JSONField(default=dict)
     revision = models.ForeignKey(Revision, models.RESTRICT, null=True, related_name="placements")
@@ -157,13 +165,11 @@ class Placement(Walled):
     def visible_when(cls, access: Access) -> Q:
         return access.health_data(None, "session__subject_id")
 
-    @property
-    def about_subject_id(self) -> int | None:
-        return self.session.subject_id
-
 
 class Track(Walled):
     """A stored `track` result, and the revision that it lies on: none if it is relative to its start."""
+
+    part_of = "session"
 
     result = models.OneToOneField(Result, models.CASCADE, related_name="track")
     revision = models.ForeignKey(Revision, models.RESTRICT, null=True, related_name="tracks")
@@ -189,10 +195,6 @@ class Track(Walled):
         return self.result.session
 
     @property
-    def about_subject_id(self) -> int | None:
-        return self.session.subject_id
-
-    @property
     def geojson(self) -> dict[str, Any] | None:
         """The plan under it, without devices and starting points, which may be named after others."""
         if self.revision is None:
@@ -204,6 +206,8 @@ class Track(Walled):
 
 class LocationDay(Walled):
     """Where a resident was on one local day, from all their tracks. docs/floorplans.md has the format."""
+
+    seen_by, topic = READERS, Topic.LOCATION
 
     subject = models.ForeignKey(Subject, models.CASCADE, related_name="location_days")
     day = models.DateField()
@@ -218,7 +222,3 @@ class LocationDay(Walled):
         ordering = ["-day", "pk"]
         constraints = [models.UniqueConstraint(fields=["subject", "day"], name="one_location_day")]
         indexes = [models.Index(fields=["facility", "-day", "id"])]
-
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.health_data(Topic.LOCATION)

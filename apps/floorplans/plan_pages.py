@@ -45,12 +45,10 @@ class NewPlan(FormPage):
     title = "Add a floor"
     intro = "Start from a picture of the plan, from GeoJSON, or from a blank sheet."
     submit = "Add and draw"
+    back_to = _SECTION
 
     def form(self, data: Any, files: Any) -> NewPlanForm:
         return NewPlanForm(data, files)
-
-    def back(self) -> str:
-        return reverse(_SECTION)
 
     def save(self, form: NewPlanForm) -> HttpResponse:
         form.instance.facility = self.facility
@@ -96,9 +94,6 @@ class _PlanForm(ObjectPage[Floorplan], FormPage):
     model = Floorplan
     roles = FLEET_STAFF
     section = _SECTION
-
-    def back(self) -> str:
-        return self.object.get_absolute_url()
 
 
 class Details(_PlanForm):

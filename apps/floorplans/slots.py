@@ -2,8 +2,8 @@ from typing import Any
 
 from django.urls import reverse
 
-from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, FLEET_STAFF, READERS, STAFF, Topic
-from apps.core.layout import DEVICE_CARDS, NAVIGATION, PROFILE_CARDS, RESIDENT_TABS, SESSION_CARDS, Card, Link
+from apps.core import layout
+from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, FLEET_STAFF
 from apps.core.pages import Page
 from apps.devices.models import Device
 from apps.floorplans.models import Floorplan, Placement, Track, UsualStart
@@ -12,6 +12,7 @@ from apps.recordings.models import Session, Status
 from apps.subjects.models import Subject
 
 
+@layout.SESSION_CARDS.add("floorplans/session_card.html", CARE_AND_RESIDENT, order=30)
 def _track_of(page: Page, session: Session) -> dict[str, Any] | None:
     track = page.rows(Track).filter(result__session=session).select_related("revision__floorplan").first()
     misplaced = "track" in session.skipped or (session.error and "floorplan" in session.settings)
@@ -25,6 +26,8 @@ def _track_of(page: Page, session: Session) -> dict[str, Any] | None:
     }
 
 
+@layout.DEVICE_CARDS.add("floorplans/usual_start_card.html", FLEET_STAFF, order=40)
+@layout.PROFILE_CARDS.add("floorplans/usual_start_card.html", CARE_STAFF, order=40)
 def _usual_start(page: Page, row: Subject | Device) -> dict[str, Any] | None:
     applies = consent.may_locate(row) if isinstance(row, Subject) else not row.senses_a_room
     if not (applies and page.rows(Floorplan).exists()):
@@ -36,16 +39,3 @@ def _usual_start(page: Page, row: Subject | Device) -> dict[str, Any] | None:
         "is_gone": usual and usual.name not in usual.floorplan.newest().starts(),
         "url": reverse(f"{kind}-usual-start", args=[row.pk]),
     }
-
-
-_START_CARD = "floorplans/usual_start_card.html"
-
-NAVIGATION.add(Link(label="Floorplans", url_name="floorplan-list", icon="plan", roles=STAFF, order=70))
-RESIDENT_TABS.add(
-    Link(label="Location", url_name="subject-location", roles=READERS, topic=Topic.LOCATION, order=40)
-)
-SESSION_CARDS.add(
-    Card(template="floorplans/session_card.html", context=_track_of, roles=CARE_AND_RESIDENT, order=30)
-)
-PROFILE_CARDS.add(Card(template=_START_CARD, context=_usual_start, roles=CARE_STAFF, order=40))
-DEVICE_CARDS.add(Card(template=_START_CARD, context=_usual_start, roles=FLEET_STAFF, order=40))

@@ -190,6 +190,3 @@ class DeviceStart(_UsualStartPage):
     model = Device
     roles = FLEET_STAFF
     section = "device-list"
-
-    def back(self) -> str:
-        return reverse("device", args=[self.object.pk])

@@ -7,7 +7,6 @@ from django.utils import timezone
 
 from apps.core import layout
 from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, READERS, Topic
-from apps.core.layout import Card, Column, Link
 from apps.core.pages import Page
 from apps.gait.calibration import in_use
 from apps.gait.decline import current_declines
@@ -20,6 +19,7 @@ _LATELY = timedelta(days=7)
 _CARD_DAYS = 30
 
 
+@layout.RESIDENT_COLUMNS.add("Walking", CARE_STAFF, order=20)
 def _walking_cells(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
     now, ids = page.facility.today(), [each.pk for each in subjects]
     days = page.rows(GaitDay).filter(subject__in=ids, is_main=True, day__range=(now - _LATELY, now))
@@ -47,6 +47,7 @@ def _walking_cells(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
     }
 
 
+@layout.OVERVIEW_CARDS.add("gait/card.html", READERS, order=20, topic=Topic.WALKING)
 def _walking_card(page: Page, subject: Subject) -> dict[str, Any] | None:
     history = History(subject, _CARD_DAYS)
     falls = page.rows(Fall).filter(STANDING, subject=subject, at__gte=timezone.now() - timedelta(_CARD_DAYS))
@@ -54,6 +55,7 @@ def _walking_card(page: Page, subject: Subject) -> dict[str, Any] | None:
     return found if history.shown or found["falls"] else None
 
 
+@layout.PROFILE_CARDS.add("gait/calibrations.html", CARE_AND_RESIDENT, order=30)
 def _calibrations(page: Page, subject: Subject) -> dict[str, Any] | None:
     rows = in_use(page.rows(Calibration).filter(subject=subject).select_related("device"))
     return {"calibrations": rows} if rows or page.role in CARE_STAFF else None
@@ -66,6 +68,7 @@ def _too_slow_for_falls(session: Session) -> bool:
     return "motion" in analyses and "falls" not in analyses
 
 
+@layout.SESSION_CARDS.add("gait/session_card.html", CARE_AND_RESIDENT, order=20)
 def _walks_of(page: Page, session: Session) -> dict[str, Any] | None:
     bouts = page.rows(Bout).filter(session=session)
     first = bouts.order_by("started_at").first()
@@ -77,16 +80,3 @@ def _walks_of(page: Page, session: Session) -> dict[str, Any] | None:
         "learned": page.rows(Calibration).filter(session=session).first(),
     }
     return found if any(found.values()) else None
-
-
-_WALKING: dict[str, Any] = {"roles": READERS, "topic": Topic.WALKING, "order": 20}
-layout.NAVIGATION.add(Link(label="Falls", url_name="fall-list", icon="fall", roles=CARE_STAFF, order=25))
-layout.RESIDENT_TABS.add(Link(label="Walking", url_name="gait-trends", **_WALKING))
-layout.RESIDENT_COLUMNS.add(Column(label="Walking", cells=_walking_cells, roles=CARE_STAFF, order=20))
-layout.OVERVIEW_CARDS.add(Card(template="gait/card.html", context=_walking_card, **_WALKING))
-layout.PROFILE_CARDS.add(
-    Card(template="gait/calibrations.html", context=_calibrations, roles=CARE_AND_RESIDENT, order=30)
-)
-layout.SESSION_CARDS.add(
-    Card(template="gait/session_card.html", context=_walks_of, roles=CARE_AND_RESIDENT, order=20)
-)

@@ -11,7 +11,7 @@ from apps.core.pages import FormPage
 from apps.pipeline import residents, results
 from apps.recordings.views import SessionPage
 from apps.subjects.forms import ConsentForm
-from apps.subjects.views import ProfileForm
+from apps.subjects.pages import ProfileForm
 
 
 class Discharge(ProfileForm):
@@ -44,9 +44,6 @@ class DeleteRecording(SessionPage, FormPage):
     intro = "Its files and results go for good, and the resident's reports are worked out again without it."
     submit = "Delete"
     danger = True
-
-    def back(self) -> str:
-        return self.object.get_absolute_url()
 
     def save(self, form: forms.Form) -> HttpResponse:
         results.delete(self.object)

@@ -2,11 +2,10 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from django.db import models
-from django.db.models import Q
 from django.utils import timezone
 
 from apps.accounts.models import Facility, User
-from apps.core.access import Access, Role, Walled
+from apps.core.access import ADMINS, Walled
 from apps.subjects.models import Subject
 
 
@@ -37,6 +36,8 @@ class AuditEntry(Walled):
     `what` is a route's name or a fixed phrase, and never text that a user gave.
     """
 
+    seen_by = ADMINS
+
     at = models.DateTimeField(default=timezone.now)
     action = models.CharField(max_length=16, choices=Action.choices)
     actor = models.ForeignKey(User, models.PROTECT, null=True, related_name="+", db_index=False)
@@ -56,10 +57,6 @@ class AuditEntry(Walled):
             models.Index(fields=["facility", "action", "-at"]),
             models.Index(fields=["actor", "-at"]),
         ]
-
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.having(Role.ADMIN)
 
     @cached_property
     def subject_ids(self) -> list[int]:

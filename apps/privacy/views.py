@@ -5,7 +5,6 @@ from django.contrib import messages
 from django.db.models import Sum
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
-from django.urls import reverse
 from django.utils.html import format_html
 from django.utils.safestring import mark_safe
 
@@ -21,7 +20,7 @@ from apps.privacy.forms import EraseForm, LogFilter, RetentionForm
 from apps.privacy.models import Action, AuditEntry, load_subject_ids
 from apps.recordings.models import SessionFile
 from apps.subjects.models import Subject
-from apps.subjects.pages import SubjectPage
+from apps.subjects.pages import ProfileForm, SubjectPage
 
 EXPORTERS = (Role.ADMIN, Role.RESIDENT)
 
@@ -51,7 +50,7 @@ class Export(SubjectPage):
         return export.response(self.object, with_staff_notes=self.role == Role.ADMIN)
 
 
-class Erase(SubjectPage, FormPage):
+class Erase(ProfileForm):
     roles = ADMINS
     template_name = "privacy/erase.html"
     title = "Erase this resident?"
@@ -64,9 +63,6 @@ class Erase(SubjectPage, FormPage):
 
     def form(self, data: Any, files: Any) -> EraseForm:
         return EraseForm(data, self.object)
-
-    def back(self) -> str:
-        return reverse("subject-profile", args=[self.object.pk])
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         # Not through `save`, whose one transaction would hold up every other writer.

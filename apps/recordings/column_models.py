@@ -5,7 +5,7 @@ from typing import Any
 from django.db import models
 from django.db.models import Q
 
-from apps.core.access import STAFF, Access, Walled
+from apps.core.access import STAFF, Walled
 from apps.devices.models import Device
 
 
@@ -14,6 +14,8 @@ class ColumnMapping(Walled):
 
     `signature` is a digest of the headers. `settings` holds `columns`, and `rate_hz` if there are no times.
     """
+
+    seen_by = STAFF
 
     device = models.ForeignKey(Device, models.CASCADE, null=True, related_name="+")
     signature = models.CharField(max_length=64)
@@ -26,7 +28,3 @@ class ColumnMapping(Walled):
                 fields=["facility", "signature"], condition=Q(device=None), name="one_mapping_per_facility"
             ),
         ]
-
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.having(*STAFF)

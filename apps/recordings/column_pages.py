@@ -8,19 +8,11 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 
 from apps.core.access import CARE_STAFF
-from apps.core.pages import Page
 from apps.recordings import column_memory
-from apps.recordings.models import Session
 from apps.recordings.views import SessionPage
 
 if TYPE_CHECKING:
     from apps.recordings.column_tables import StoredTable
-
-
-def card(page: Page, session: Session) -> dict[str, Any] | None:
-    is_needed = "columns" in session.needs
-    is_open = session.fingerprint and session.raw_deleted_at is None
-    return {"is_needed": is_needed} if is_open and (is_needed or "columns" in session.settings) else None
 
 
 class MapColumns(SessionPage):

@@ -131,6 +131,8 @@ class Session(Walled):
 class SessionFile(Walled):
     """A file exactly as it arrived. `key` is its name in the file store."""
 
+    part_of = "session"
+
     session = models.ForeignKey(Session, models.CASCADE, related_name="files")
     name = models.CharField(max_length=255)
     key = models.CharField(max_length=120, unique=True)
@@ -146,13 +148,11 @@ class SessionFile(Walled):
     def visible_when(cls, access: Access) -> Q:
         return _visible_session(access, "session__")
 
-    @property
-    def about_subject_id(self) -> int | None:
-        return self.session.subject_id
-
 
 class Result(Walled):
     """One analysis of one session. Its series and events are in `blocks`; see results.py."""
+
+    part_of = "session"
 
     session = models.ForeignKey(Session, models.CASCADE, related_name="results")
     analysis = models.CharField(max_length=16)
@@ -179,10 +179,6 @@ class Result(Walled):
             analyses = [name for name, row in ANALYSES.items() if row.topic == topic]
             visible |= Q(analysis__in=analyses, session__subject_id__in=access.subjects(topic))
         return visible
-
-    @property
-    def about_subject_id(self) -> int | None:
-        return self.session.subject_id
 
     @property
     def method_label(self) -> str:

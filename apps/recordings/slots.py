@@ -4,24 +4,22 @@ from typing import Any
 from django.db.models import OuterRef, Subquery
 from django.template.loader import render_to_string
 
+from apps.core import layout
 from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF
-from apps.core.layout import (
-    NAVIGATION,
-    OVERVIEW_CARDS,
-    RESIDENT_COLUMNS,
-    RESIDENT_TABS,
-    SESSION_CARDS,
-    Card,
-    Column,
-    Link,
-)
 from apps.core.pages import Page
-from apps.recordings import column_pages
 from apps.recordings.display import Shown
 from apps.recordings.models import Result, Session
 from apps.subjects.models import Subject
 
 
+@layout.SESSION_CARDS.add("recordings/columns_card.html", CARE_STAFF, order=0)
+def _columns(page: Page, session: Session) -> dict[str, Any] | None:
+    is_needed = "columns" in session.needs
+    is_open = session.fingerprint and session.raw_deleted_at is None
+    return {"is_needed": is_needed} if is_open and (is_needed or "columns" in session.settings) else None
+
+
+@layout.RESIDENT_COLUMNS.add("Latest recording", CARE_STAFF, order=90)
 def _latest_recording(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
     newest = Session.objects.filter(subject=OuterRef("pk")).values("pk")[:1]
     ids = Subject.objects.filter(pk__in=[each.pk for each in subjects]).values(newest=Subquery(newest))
@@ -32,6 +30,7 @@ def _latest_recording(page: Page, subjects: Sequence[Subject]) -> dict[int, str]
     }
 
 
+@layout.OVERVIEW_CARDS.add("recordings/latest_card.html", CARE_AND_RESIDENT, order=80)
 def _latest_readings(page: Page, subject: Subject) -> dict[str, Any] | None:
     """The newest breathing and motion; and walking too if it has no date, since the trend then lacks it."""
     recent = list(page.rows(Session).filter(subject=subject).values_list("pk", flat=True)[:200])
@@ -44,14 +43,3 @@ def _latest_readings(page: Page, subject: Subject) -> dict[str, Any] | None:
         Shown(each) for each in latest if each and not (each.analysis == "gait" and each.session.start_known)
     ]
     return {"latest": shown} if shown else None
-
-
-NAVIGATION.add(Link(label="Recordings", url_name="session-list", icon="wave", roles=CARE_STAFF, order=50))
-RESIDENT_TABS.add(Link(label="Recordings", url_name="subject-sessions", roles=CARE_AND_RESIDENT, order=80))
-RESIDENT_COLUMNS.add(Column(label="Latest recording", cells=_latest_recording, roles=CARE_STAFF, order=90))
-OVERVIEW_CARDS.add(
-    Card(template="recordings/latest_card.html", context=_latest_readings, roles=CARE_AND_RESIDENT, order=80)
-)
-SESSION_CARDS.add(
-    Card(template="recordings/columns_card.html", context=column_pages.card, roles=CARE_STAFF, order=0)
-)

@@ -10,7 +10,7 @@ from django_htmx.http import HttpResponseClientRefresh
 
 from apps.core import health
 from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, READERS
-from apps.core.layout import SESSION_CARDS, filled
+from apps.core.layout import SESSION_CARDS
 from apps.core.pages import FormPage, ObjectPage, Page
 from apps.core.storage import download
 from apps.presentation import presenter
@@ -108,7 +108,7 @@ class SessionDetail(SessionPage):
             "shown": in_reading_order(session),
             "skipped": [(presenter(name).TITLE, cause) for name, cause in session.skipped.items()],
             "question": CorrectionForm(None, session, everything=False) if may_ask else None,
-            "cards": filled(SESSION_CARDS.for_role(self.role), self, session),
+            "cards": SESSION_CARDS.filled(self, session),
         }
 
 
@@ -129,9 +129,6 @@ class Reanalyse(SessionPage, FormPage):
 
     def form(self, data: Any, files: Any) -> CorrectionForm:
         return CorrectionForm(data, self.object, everything="answer" not in self.request.GET)
-
-    def back(self) -> str:
-        return self.object.get_absolute_url()
 
     def save(self, form: CorrectionForm) -> HttpResponse:
         stated_start = form.cleaned_data.get("started_at", self.object.stated_start)

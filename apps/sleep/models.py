@@ -5,7 +5,7 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
-from apps.core.access import Access, Topic, Walled
+from apps.core.access import READERS, Topic, Walled
 from apps.core.paths import row_path
 from apps.recordings.models import Session
 from apps.subjects.models import Subject
@@ -25,6 +25,8 @@ class Night(Walled):
     They are those of `sensing.sleep.figures`, and None unless `outcome` is `slept`. A `partial` night lacks
     so much data that its totals are too low: it is shown, but never compared.
     """
+
+    seen_by, topic = READERS, Topic.SLEEP
 
     subject = models.ForeignKey(Subject, models.CASCADE, related_name="nights")
     evening = models.DateField()
@@ -80,10 +82,6 @@ class Night(Walled):
     def get_absolute_url(self) -> str:
         return f"{row_path('sleep-night', self.subject_id)}?night={self.evening}"
 
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.health_data(Topic.SLEEP)
-
     @staticmethod
     def comparable() -> Q:
         """The nights that averages and usual ranges may rest on: slept, recorded whole, and over."""
@@ -126,6 +124,8 @@ class ActivityDay(Walled):
     None where the sensors cannot tell. The hour that a clock change repeats holds up to 120 minutes.
     """
 
+    seen_by, topic = READERS, Topic.SLEEP
+
     subject = models.ForeignKey(Subject, models.CASCADE, related_name="activity_days")
     day = models.DateField()
     hours: "models.JSONField[list[dict[str, Any] | None]]" = models.JSONField()
@@ -139,10 +139,6 @@ class ActivityDay(Walled):
         ordering = ["-day", "pk"]
         constraints = [models.UniqueConstraint(fields=["subject", "day"], name="one_activity_row_per_day")]
         indexes = [models.Index(fields=["facility", "-day", "id"])]
-
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.health_data(Topic.SLEEP)
 
 
 class TrainedModel(Walled):

@@ -3,17 +3,8 @@ from typing import Any
 
 from django.template.loader import get_template
 
+from apps.core import layout
 from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, READERS, Topic
-from apps.core.layout import (
-    NAVIGATION,
-    OVERVIEW_CARDS,
-    RESIDENT_COLUMNS,
-    RESIDENT_TABS,
-    SESSION_CARDS,
-    Card,
-    Column,
-    Link,
-)
 from apps.core.pages import Page
 from apps.recordings.models import Session
 from apps.sleep.comparison import COMPARED, compare, last_evening, standings
@@ -24,6 +15,7 @@ from apps.sleep.series import night_series
 from apps.subjects.models import Subject
 
 
+@layout.RESIDENT_COLUMNS.add("Last night", CARE_STAFF, order=10)
 def _last_night(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
     nights = page.rows(Night).filter(subject__in=subjects, evening=last_evening(page.facility))
     cell = get_template("sleep/cell.html")
@@ -34,6 +26,7 @@ def _last_night(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
     }
 
 
+@layout.OVERVIEW_CARDS.add("sleep/card.html", READERS, order=10, topic=Topic.SLEEP)
 def _latest_night(page: Page, subject: Subject) -> dict[str, Any] | None:
     night = latest_night(page.rows(Night).filter(subject=subject), page.facility)
     if night is None:
@@ -47,17 +40,7 @@ def _latest_night(page: Page, subject: Subject) -> dict[str, Any] | None:
     }
 
 
+@layout.SESSION_CARDS.add("sleep/session_card.html", CARE_AND_RESIDENT, order=10)
 def _nights_of(page: Page, session: Session) -> dict[str, Any] | None:
     nights = list(page.rows(Night).filter(sessions=session).order_by("evening"))
     return {"nights": nights} if nights else None
-
-
-NAVIGATION.add(Link(label="Last night", url_name="last-night", icon="night", roles=CARE_STAFF, order=20))
-RESIDENT_TABS.add(Link(label="Sleep", url_name="sleep-night", roles=READERS, topic=Topic.SLEEP, order=10))
-RESIDENT_COLUMNS.add(Column(label="Last night", cells=_last_night, roles=CARE_STAFF, order=10))
-OVERVIEW_CARDS.add(
-    Card(template="sleep/card.html", context=_latest_night, roles=READERS, topic=Topic.SLEEP, order=10)
-)
-SESSION_CARDS.add(
-    Card(template="sleep/session_card.html", context=_nights_of, roles=CARE_AND_RESIDENT, order=10)
-)

@@ -9,7 +9,14 @@ from django.db.models import Q
 from django.utils import timezone
 
 from apps.accounts.models import User
-from apps.core.access import CARE_STAFF, STAFF, Access, Role, Topic, Walled
+from apps.core.access import (
+    CARE_AND_RESIDENT,
+    CARE_STAFF,
+    STAFF,
+    Access,
+    Topic,
+    Walled,
+)
 from apps.core.paths import row_path
 from sensing.sensors import SENSORS
 
@@ -41,6 +48,8 @@ def covering(moment: datetime) -> Q:
 
 
 class Room(Walled):
+    seen_by = STAFF
+
     name = models.CharField(max_length=80)
 
     class Meta:
@@ -49,10 +58,6 @@ class Room(Walled):
 
     def __str__(self) -> str:
         return self.name
-
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.having(*STAFF)
 
 
 class Subject(Walled):
@@ -145,6 +150,8 @@ class Subject(Walled):
 class Stay(Walled):
     """Who lived in a room when. It decides whether WiFi there can be credited to one person."""
 
+    seen_by = CARE_AND_RESIDENT
+
     subject = models.ForeignKey(Subject, models.CASCADE, related_name="stays")
     room = models.ForeignKey(Room, models.PROTECT, related_name="stays")
     start = models.DateTimeField()
@@ -153,12 +160,10 @@ class Stay(Walled):
     class Meta:
         ordering = ["-start"]
 
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.health_data(None)
-
 
 class Consent(Walled):
+    seen_by = CARE_AND_RESIDENT
+
     subject = models.ForeignKey(Subject, models.CASCADE, related_name="consents")
     kind = models.CharField(max_length=16, choices=consent_choices)
     granted_at = models.DateTimeField(default=timezone.now)
@@ -174,13 +179,11 @@ class Consent(Walled):
             )
         ]
 
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.health_data(None)
-
 
 class Share(Walled):
     """The topics that a resident lets one relative read."""
+
+    seen_by = CARE_AND_RESIDENT
 
     subject = models.ForeignKey(Subject, models.CASCADE, related_name="shares")
     relative = models.ForeignKey(User, models.CASCADE, related_name="shares")
@@ -190,10 +193,6 @@ class Share(Walled):
     class Meta:
         ordering = ["pk"]
         constraints = [models.UniqueConstraint(fields=["subject", "relative"], name="one_share_per_relative")]
-
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        return access.having(Role.ADMIN, Role.CARER) | Q(subject_id__in=access.own_subjects)
 
     @property
     def topic_labels(self) -> list[str]:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from django.core.exceptions import PermissionDenied
+from django.urls import reverse
 
-from apps.core.access import READERS
-from apps.core.layout import RESIDENT_TABS
-from apps.core.pages import ObjectPage
+from apps.core.access import CARE_STAFF, READERS
+from apps.core.navigation import RESIDENT_TABS, for_role
+from apps.core.pages import FormPage, ObjectPage
 from apps.subjects.models import Subject
 
 
@@ -28,8 +29,15 @@ class SubjectPage(ObjectPage[Subject]):
             raise PermissionDenied("This has not been shared with you.")
 
     def frame(self) -> dict[str, Any]:
-        return {
-            **super().frame(),
-            "tabs": RESIDENT_TABS.for_subject(self, self.object),
-            "tab": self.tab,
-        }
+        allowed, may_read = for_role(RESIDENT_TABS, self.role), self.user.access.may_read
+        tabs = [each for each in allowed if each.topic is None or may_read(self.object, each.topic)]
+        return {**super().frame(), "tabs": tabs, "tab": self.tab}
+
+
+class ProfileForm(SubjectPage, FormPage):
+    """A form that is reached from a resident's profile, and leads back to it."""
+
+    roles = CARE_STAFF
+
+    def back(self) -> str:
+        return reverse("subject-profile", args=[self.object.pk])

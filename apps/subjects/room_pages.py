@@ -4,7 +4,6 @@ from django.contrib import messages
 from django.db.models import ProtectedError
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import reverse
 
 from apps.accounts.admin_pages import AdminPage
 from apps.core.pages import FormPage, ObjectPage
@@ -28,16 +27,10 @@ class Rooms(AdminPage, FormPage):
 class RenameRoom(ObjectPage[Room], AdminPage, FormPage):
     model = Room
     title = "Rename this room"
+    back_to = "rooms"
 
     def form(self, data: Any, files: Any) -> RoomForm:
         return RoomForm(data, instance=self.object)
-
-    def back(self) -> str:
-        return reverse("rooms")
-
-    def save(self, form: RoomForm) -> HttpResponse:
-        form.save()
-        return self.done("Saved.", "rooms")
 
 
 class DeleteRoom(ObjectPage[Room], AdminPage):

@@ -4,15 +4,14 @@ from django import forms
 from django.db.models import Q
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
-from django.urls import reverse
 
 from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, Role
 from apps.core.audit_scope import add_to_audit
-from apps.core.layout import OVERVIEW_CARDS, PROFILE_CARDS, RESIDENT_COLUMNS, filled
+from apps.core.layout import OVERVIEW_CARDS, PROFILE_CARDS, RESIDENT_COLUMNS
 from apps.core.pages import FormPage, ObjectPage, Page
 from apps.subjects.forms import AdmitForm, ShareForm, SubjectForm
 from apps.subjects.models import Sensing, Share, Subject
-from apps.subjects.pages import SubjectPage
+from apps.subjects.pages import ProfileForm, SubjectPage
 
 
 class SubjectList(Page):
@@ -24,9 +23,7 @@ class SubjectList(Page):
         search, former = self.request.GET.get("q", "").strip(), "former" in self.request.GET
         subjects = self.rows(Subject).filter(discharged_at__isnull=not former).select_related("room")
         page = self.paged(subjects.filter(Q(name__icontains=search) | Q(room__name__icontains=search)))
-        columns = [
-            (each.label, each.cells(self, list(page))) for each in RESIDENT_COLUMNS.for_role(self.role)
-        ]
+        columns = RESIDENT_COLUMNS.filled(self, list(page))
         return {"page": page, "columns": columns, "search": search, "former": former}
 
 
@@ -51,7 +48,7 @@ class Overview(SubjectPage):
         """Any share opens the overview; each card minds its own topic."""
 
     def context(self) -> dict[str, Any]:
-        return {"cards": filled(OVERVIEW_CARDS.for_subject(self, self.object), self, self.object)}
+        return {"cards": OVERVIEW_CARDS.filled(self, self.object)}
 
 
 class Profile(SubjectPage):
@@ -66,7 +63,7 @@ class Profile(SubjectPage):
             "consents": [(label, standing.get(kind)) for kind, label in Sensing.choices],
             "consent_history": history,
             "shares": self.object.shares.select_related("relative"),
-            "cards": filled(PROFILE_CARDS.for_subject(self, self.object), self, self.object),
+            "cards": PROFILE_CARDS.filled(self, self.object),
         }
 
 
@@ -75,12 +72,10 @@ class Admit(FormPage):
     section = "subject-list"
     title = "Admit a resident"
     submit = "Admit"
+    back_to = "subject-list"
 
     def form(self, data: Any, files: Any) -> AdmitForm:
         return AdmitForm(data, facility=self.facility, role=self.role)
-
-    def back(self) -> str:
-        return reverse("subject-list")
 
     def save(self, form: AdmitForm) -> HttpResponse:
         subject = form.save()
@@ -88,24 +83,11 @@ class Admit(FormPage):
         return self.done(f"{subject} is admitted.", subject)
 
 
-class ProfileForm(SubjectPage, FormPage):
-    """A form that is reached from a resident's profile, and leads back to it."""
-
-    roles = CARE_STAFF
-
-    def back(self) -> str:
-        return reverse("subject-profile", args=[self.object.pk])
-
-
 class Edit(ProfileForm):
     title = "Edit details"
 
     def form(self, data: Any, files: Any) -> SubjectForm:
         return SubjectForm(data, facility=self.facility, role=self.role, instance=self.object)
-
-    def save(self, form: SubjectForm) -> HttpResponse:
-        form.save()
-        return self.done("Saved.", self.back())
 
 
 class Readmit(ProfileForm):
