@@ -24,7 +24,14 @@ def _files(folder: str) -> list[str]:
 
 
 def _phones() -> Iterator[Bundle]:
-    loaders = (worn.oxford, worn.brajdic, worn.physics_toolbox, worn.motionsense, worn.daily_sports, worn.sisfall)
+    loaders = (
+        worn.oxford,
+        worn.brajdic,
+        worn.physics_toolbox,
+        worn.motionsense,
+        worn.daily_sports,
+        worn.sisfall,
+    )
     return _each(imu for loader in loaders for imu, _ in loader())
 
 
@@ -47,7 +54,11 @@ _SETS: tuple[tuple[str, str, Callable[[], Iterable[Bundle]]], ...] = (
     ("A watch worn all day", "none", lambda: _each(imu for imu, _ in daily_gait.wrist_day())),
     ("Slow walkers", "none", lambda: _each(imu for imu, _ in daily_gait.slow_gait())),
     ("Parkinson's disease", "none", lambda: _each(imu for imu, _ in daily_gait.freezing())),
-    ("FallAllD and wrist falls", "none", lambda: _each(t.imu for t in (*falls.fallalld(), *falls.falls_wrist()))),
+    (
+        "FallAllD and wrist falls",
+        "none",
+        lambda: _each(t.imu for t in (*falls.fallalld(), *falls.falls_wrist())),
+    ),
     ("Feet and insoles", "none", _feet),
     ("Radios that keep still", "none", lambda: _each(ankle.standing_still())),
     ("Airflow, four nights", "none", lambda: [sleep.airflow_night().bundle(), *_captures("cpap-nights")]),
@@ -79,7 +90,8 @@ def _sound_table() -> Table:
         "What the check finds in real recordings",
         ["Recordings", "In view", "Files", "Hours", "Time stuck or filler", *map(str.capitalize, _COUNTED)],
         [_sound_row(name, in_view, bundles()) for name, in_view, bundles in _SETS],
-        "The last six columns count files. No fault was put in, and none is labelled, so a finding may be true.",
+        "The last six columns count files. No fault was put in and none is labelled: a finding may be true. "
+        "Two rules, for a single clipped sample and a latched rate, were tightened after a first run on all.",
     )
 
 

@@ -66,4 +66,6 @@ def tables() -> list[Table]:
             ]
         )
     header = ["Simulated", "Check (ms an hour)", "Estimators (ms an hour)", "A 5 s chunk (ms)", "State (kB)"]
-    return [Table("The check of signal quality", header, rows, "Processor time, on samples already in memory.")]
+    return [
+        Table("The check of signal quality", header, rows, "Processor time, on samples already in memory.")
+    ]

@@ -27,7 +27,8 @@ class Clipping:
     def find(self, values: Floats) -> tuple[Bools, float] | None:
         """The clipped rows and the lowest limit, if there are any."""
         least = _LOWEST_SHARE * self.ranges[0]
-        if -least < values.min() and values.max() < least:
+        peak = max(-float(values.min()), float(values.max()))
+        if peak < least:
             return None
         clipped, limits = np.zeros(len(values), dtype=bool), []
         for axis, column in enumerate(values.T):
@@ -39,17 +40,19 @@ class Clipping:
                     visits = samples = 0
                 at_top = sign * column >= top * (1 - _SAME)
                 rows = at_top.nonzero()[0]
-                visits += 1 + np.count_nonzero(rows[1:] - rows[:-1] > 1)
+                visits += 1 + int(np.count_nonzero(rows[1:] - rows[:-1] > 1))
                 samples += len(rows)
-                self.furthest[axis, sign] = (top, int(visits), samples)
-                if self._is_limit(top, int(visits), samples):
+                self.furthest[axis, sign] = (top, visits, samples)
+                if self._is_limit(top, visits, samples, peak):
                     clipped |= at_top
                     limits.append(top)
         return (clipped, min(limits)) if limits else None
 
-    def _is_limit(self, top: float, visits: int, samples: int) -> bool:
+    def _is_limit(self, top: float, visits: int, samples: int, peak: float) -> bool:
         off = min(abs(top / each - 1) for each in self.ranges)
-        if off <= _AT_RANGE or (off <= _NEAR_RANGE and samples >= _SAMPLES_NEAR_RANGE):
+        # One sample at the very end of a range is chance, if another axis went beyond it.
+        is_touched = off <= _AT_RANGE and peak <= (1 + _NEAR_RANGE) * top
+        if is_touched or (off <= _NEAR_RANGE and samples >= _SAMPLES_NEAR_RANGE):
             return True
         # A coarse sensor reaches the same peak again too, but only touches it.
         return visits >= _VISITS_ANYWHERE and samples >= 2 * visits

@@ -30,7 +30,6 @@ _CAUSES = {
     "stuck": "the sensor's values stopped changing",
 }
 _CHANNELS = {
-    "motion": "The motion value",
     "gyr": "The gyroscope",
     "breaths_per_min": "The breathing rate",
     "breathing": "The waveform",
@@ -54,12 +53,14 @@ def qualified(result: Result, bundle: Bundle, sensors: Collection[str]) -> Resul
     summary = (
         result.summary if usable else {name: _unknown(name, each) for name, each in result.summary.items()}
     )
-    coverage = min(result.coverage, usable)
+    grades: dict[str, Any] = {
+        "coverage": min(result.coverage, usable),
+        "confidence": _lowest(result.confidence, *(grade for grade, _ in doubts)),
+    }
     return replace(
         result,
-        summary=summary | {"coverage": coverage} if "coverage" in summary else summary,
-        coverage=coverage,
-        confidence=min([result.confidence, *(grade for grade, _ in doubts)], key=_GRADES.index),
+        summary={name: grades.get(name, value) for name, value in summary.items()},
+        **grades,
         # With nothing to read, a method's own guesses at the reason would mislead.
         warnings=[*(result.warnings if usable else ()), *(words for _, words in doubts)],
     )
@@ -84,12 +85,16 @@ def _without_false_zero(gait: Result, duration_s: float) -> Result:
     )
 
 
+def _lowest(*grades: Confidence) -> Confidence:
+    return min(grades, key=_GRADES.index)
+
+
 def _unknown(name: str, value: Any) -> Any:
     """How long the sensor watched is known even so: not at all."""
     is_figure = isinstance(value, int | float | np.number) and not isinstance(value, bool)
     if name in ("watched_s", "worn_s", "not_worn_s"):
         return 0
-    return None if is_figure else value
+    return None if is_figure and name != "no_data_min" else value
 
 
 def _doubts(analysis: str, faults: list[Fault], usable: float, duration_s: float) -> Iterator[_Doubt]:
@@ -113,7 +118,7 @@ def _doubts(analysis: str, faults: list[Fault], usable: float, duration_s: float
         gaps = len(gaps_s)
         where = f"{_lasting(lost_s)} of {_lasting(duration_s)}, in {gaps} gap{'s' * (gaps != 1)}"
         hides_exit = analysis == "sleep" and max(gaps_s) >= _BED_EXIT_S
-        harm = min(grade(lost_s), "fair" if hides_exit else "good", key=_GRADES.index)
+        harm = _lowest(grade(lost_s), "fair" if hides_exit else "good")
         yield harm, f"There is no usable data for {where}. What happened then is not known."
     for words, span_s in causes:
         if span_s >= min(1.0, _WORTH_SAYING_SHARE * duration_s):
@@ -126,7 +131,7 @@ def _doubts(analysis: str, faults: list[Fault], usable: float, duration_s: float
         yield grade(span_s), f"For {_lasting(span_s)} the WiFi signal was so noisy that it can hide a person."
     if span_s := seconds("noise", "acc"):
         doubt = f"For {_lasting(span_s)} the sensor shook or gave noise, which can hide or mimic movement."
-        yield min(grade(span_s), "fair", key=_GRADES.index), doubt
+        yield _lowest(grade(span_s), "fair"), doubt
     if span_s := seconds("noise", "breaths_per_min"):
         yield grade(span_s), f"For {_lasting(span_s)} the breathing rate jumped about too much to be true."
     for channel, name in _CHANNELS.items():

@@ -14,7 +14,8 @@ from sensing.recording import VitalsRecording
 
 # A rate is stuck after this many times as long as its values used to last, within these limits.
 _LATCHED_TIMES_USUAL = 100
-_LATCHED_S = (600.0, 2400.0)
+# A real sleeper's rate, smoothed over 5 minutes and rounded, held one value for 47 minutes.
+_LATCHED_S, _NEVER_CHANGED_S = (600.0, 3600.0), 2400.0
 _LATCHED_REPORTS = 30
 # A waveform that is flat for less than the second may be a pause in breathing, so it is only doubted.
 _FLAT_S = (5.0, 120.0)
@@ -34,8 +35,8 @@ class VitalsCheck:
         known = {name: _is_possible(name, values) for name, values in columns.items()}
         self.seen |= {name for name, rows in known.items() if rows.any()}
         usable = np.zeros(len(time_s), dtype=bool)
-        for rows in known.values():
-            usable |= rows
+        for each in known.values():
+            usable |= each
         # A device that gives a rate and nothing else leaves it blank when nobody is there.
         if self.seen == {"breaths_per_min"}:
             usable[:] = True
@@ -70,7 +71,8 @@ class VitalsCheck:
             chosen = together.duration_s >= _FLAT_S[1] if is_waveform else _latched(name, together, values)
             stuck = together.rows(chosen, len(time_s))
             faults = as_faults("stuck", together.spans(chosen), "vitals")
-        if alone is not None:
+        # A motion value may rest at its floor all night.
+        if alone is not None and name != "motion":
             # A waveform at exactly zero is how some monitors show a pause, or an empty bed.
             chosen = values[alone.start] != 0 if is_waveform else _latched(name, alone, values)
             doubted = spans_where(time_s, alone.rows(chosen, len(time_s)) & ~stuck)
@@ -98,6 +100,7 @@ def _latched(name: str, same: Runs, values: Floats) -> Bools:
     needed_s = _LATCHED_TIMES_USUAL * usual_s
     if name == "breaths_per_min":
         needed_s = np.fmin(needed_s, _LATCHED_S[1])
+    needed_s[np.isnan(same.finely)] = _NEVER_CHANGED_S
     return (same.duration_s >= needed_s) & (same.samples >= _LATCHED_REPORTS) & (values[same.start] > 0)
 
 

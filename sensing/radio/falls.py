@@ -194,7 +194,7 @@ def _result(body: BodySpeed, falls: list[_Event], warnings: list[str], summary: 
     return Result(
         analysis="falls",
         method="",
-        version=1,
+        version=2,
         summary={"falls": len(falls) if seen.any() else None, **summary},
         series={
             "time_s": np.floor(times_s[::FRAME_RATE_HZ]),

@@ -44,7 +44,7 @@ def wispeed(bundle: Bundle) -> Result:
         )
     steps = surge_steps(travel, speed.surge)
     return travel_result(
-        bundle, travel, steps, version=1, confidence="low" if too_fast else "fair", warnings=warnings
+        bundle, travel, steps, version=2, confidence="low" if too_fast else "fair", warnings=warnings
     )
 
 
@@ -54,14 +54,14 @@ def as_printed(bundle: Bundle) -> Result:
     steps = surge_steps(travel, travel.speed_m_s, _printed_cycles)
     warning = "As printed, WiSpeed reads noise as speed on common cards. It is here for comparison."
     return travel_result(
-        bundle, travel, steps, version=1, confidence="low", warnings=[*speed.warnings, warning]
+        bundle, travel, steps, version=2, confidence="low", warnings=[*speed.warnings, warning]
     )
 
 
 def carried(bundle: Bundle) -> Result:
     """The mode for a moving device. It needs no phase, so it serves cards whose phase is useless."""
     speed = carried_speed(bundle, power_correlation, _first_peak_ruler, _CARRIED)
-    return carried_result(bundle, speed, version=1, confidence="fair")
+    return carried_result(bundle, speed, version=2, confidence="fair")
 
 
 def _first_peak_ruler(curves: Floats) -> Floats:

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks.fault_trials import SCENES
 from benchmarks.loaders.bedside import bundle_of, capture, espectre
 from benchmarks.loaders.radio_gait import held
 from sensing import Bundle, analyze
@@ -153,6 +154,16 @@ def test_a_rate_that_stands_while_motion_goes_on_is_only_doubted():
     result = analyze("breathing", monitor(np.full(HOUR, 15), np.random.default_rng(0).uniform(0, 0.1, HOUR)))
     assert (result.summary["median_bpm"], result.confidence) == (15, "low")
     assert "may be stuck" in result.warnings[-1]
+
+
+def test_a_gap_that_could_hide_a_bed_exit_shows_in_the_summary_too():
+    night = SCENES[[scene.analysis for scene in SCENES].index("sleep")]
+    result = analyze("sleep", Bundle((with_fault(night.bundle.vitals[0], "hole", 9000, 9300),)))
+    assert (night.sound.confidence, result.confidence, result.summary["confidence"]) == (
+        "good",
+        "fair",
+        "fair",
+    )
 
 
 def test_a_waveform_that_stops_is_a_pause_at_first_and_then_a_gap():

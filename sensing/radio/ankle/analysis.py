@@ -20,7 +20,7 @@ from sensing.radio.ankle.widest import find_widest
 from sensing.result import Result, Series
 from sensing.settings import Settings
 
-_VERSION = 1
+_VERSION = 2
 _STEPS_PER_SHAPE = 400
 _POSSIBLE_STEP_M = (0.1, 1.6)
 _MIN_CALIBRATION_STEPS = 10
