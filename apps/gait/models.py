@@ -164,8 +164,17 @@ class Fall(Walled):
         return method_label("falls", self.method)
 
     @property
+    def is_possible(self) -> bool:
+        """Its method is not validated, or the data around it is missing."""
+        return self.evidence == "simulation" or bool(self.event.get("doubt"))
+
+    @property
     def title(self) -> str:
-        return fall_title(self.outcome, possible=self.evidence == "simulation")
+        return fall_title(self.outcome, possible=self.is_possible)
+
+    @property
+    def aftermath_words(self) -> str:
+        return falls.aftermath_words(self.event)
 
     @property
     def words(self) -> str:

@@ -60,6 +60,14 @@ class FallSerializer(serializers.ModelSerializer[Fall]):
 
     title = serializers.CharField()
     words = serializers.CharField()
+    afterwards = serializers.CharField(
+        source="event.afterwards",
+        allow_null=True,
+        help_text="`stayed_down`, `moved`, `upright`, `walked_on` or `unknown`; null for WiFi.",
+    )
+    down_s = serializers.FloatField(
+        source="event.down_s", allow_null=True, help_text="A lower bound with `stayed_down` and `moved`."
+    )
 
     class Meta:
         model = Fall

@@ -45,8 +45,9 @@ def publish(session: Session, start: datetime, end: datetime, *, wait: bool = Fa
 
     Only with `wait` are summaries rebuilt here. Otherwise they are queued, which keeps live workers free.
     """
-    # A running stream's alerts come from its chunks.
-    if session.status != Status.LIVE:
+    if session.status == Status.LIVE:
+        events.follow_stream(session, timezone.now())
+    else:
         events.report_session(session, timezone.now())
     if falls.store_falls(session.pk):
         verdicts.copy_to_session(session)

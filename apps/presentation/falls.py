@@ -23,6 +23,18 @@ _EVIDENCE = {
     "acceleration_change_m_s2": ("Change of acceleration", "m/s²", 1),
     "braking_m_s2": ("Stopped at", "m/s²", 1),
 }
+_AFTERWARDS = {
+    "stayed_down": "They stayed down for at least {}, and were not seen to get up.",
+    "moved": "They moved about after {}, but were not seen to get up.",
+    "upright": "They sat or stood up after {}, but were not seen to walk.",
+    "walked_on": "They got up after {} and walked on.",
+}
+_DOUBTS = {
+    "data_ends": "The data stops there, so it is not certain that they fell, or whether they got up.",
+    "gap_after": "A gap in the data follows, so it is not certain that they fell, or whether they got up.",
+    "gap_at": "A gap in the data hides the moment itself, so it is not certain that they fell.",
+    "gap_before": "It follows a gap in the data, so it is not certain that they fell.",
+}
 _CLOSE_UP_S = 30
 
 
@@ -43,21 +55,35 @@ def facts(summary: dict[str, Any]) -> list[Fact]:
 
 def evidence_words(event: _Event) -> str:
     if "impact_g" in event:
-        after = "lay still" if event["still_after"] else "kept moving"
-        return (
-            f"An impact of {event['impact_g']:.1f} g. The body tipped by {event['posture_change_deg']:.0f}°, "
-            f"and {after} just afterwards."
-        )
+        parts = [f"An impact of {event['impact_g']:.1f} g."]
+        if event["posture_change_deg"] is not None:
+            after = "lay still" if event["still_after"] else "kept moving"
+            parts.append(
+                f"The sensor tipped by {event['posture_change_deg']:.0f}°, and {after} just afterwards."
+            )
+        parts.append(aftermath_words(event))
+        if assumed := event.get("assumed_placement"):
+            parts.append(f"Nobody said where the sensor is worn, so the {assumed} was assumed.")
+        return " ".join(filter(None, parts))
     after = ", a sudden stop, and then stillness" if event.get("still_share") else ""
     return f"A movement at {event['peak_speed_m_s']:.1f} m/s{after}."
+
+
+def aftermath_words(event: _Event) -> str:
+    """Any doubt, and how long they were down. Empty for WiFi, and for results that hold neither."""
+    then = _AFTERWARDS.get(event.get("afterwards", ""), "").format(duration(event.get("down_s")))
+    return f"{_DOUBTS.get(event.get('doubt') or '', '')} {then}".strip()
 
 
 def evidence_facts(event: _Event) -> list[Fact]:
     found = [
         fact(label, event[name], unit, decimals)
         for name, (label, unit, decimals) in _EVIDENCE.items()
-        if name in event
+        if event.get(name) is not None
     ]
+    if event.get("down_s") is not None:
+        at_least = "at least " if event["afterwards"] in ("stayed_down", "moved") else ""
+        found.append(Fact("Time down", at_least + duration(event["down_s"])))
     if "still_share" in event:
         found.append(Fact(f"Still, in the next {event['watched_s']:.0f} s", percent(event["still_share"])))
     return found

@@ -22,7 +22,7 @@ _VERDICTS: dict[str, str] = {
 
 @dataclass(frozen=True)
 class SeenFall:
-    """`outcome` is that of its alert, if it had one. A `possible` fall is one that only WiFi saw."""
+    """`outcome` is that of its alert, if it had one. A `possible` fall is WiFi's, or one in doubt."""
 
     at: datetime
     subject_id: int | None
@@ -41,6 +41,10 @@ class SeenFall:
     @property
     def is_doubtful(self) -> bool:
         return self.possible and self.outcome != Outcome.REAL
+
+    @property
+    def is_unvalidated(self) -> bool:
+        return self.row.evidence == "simulation" if self.row else self.possible
 
     @property
     def title(self) -> str:
@@ -76,7 +80,7 @@ def seen_falls(whose: Q, span: Span) -> list[SeenFall]:
                 at=row.at,
                 subject_id=row.subject_id,
                 room_id=row.room_id,
-                possible=row.evidence == "simulation",
+                possible=row.is_possible,
                 evidence=row.words,
                 simulated=row.simulated,
                 outcome=alert.outcome if alert else "",

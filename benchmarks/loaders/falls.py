@@ -1,17 +1,16 @@
 """Acted falls and hours of ordinary wear, with the people who were set aside marked."""
 
-import lzma
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from benchmarks.common import DATA, truth
-from benchmarks.loaders import worn
+from benchmarks.loaders import daily_gait, worn
 from sensing.arrays import GRAVITY_M_S2, Floats
 from sensing.recording import ImuRecording
 
-# No constant was chosen with these people in view.
+# The rule was designed without these people, and corrected once after they had been scored.
 SET_ASIDE = {
     "fallalld": ("05", "13", "14"),
     "falls-wrist": ("U04", "U08", "U13", "U22", "U27", "U30"),
@@ -70,24 +69,20 @@ def sisfall() -> Iterator[Trial]:
         yield Trial(bare, "sisfall", row["person"], "waist", row["code"], row["fall"] == "1")
 
 
-def _numbers(source: str, file: str) -> Floats:
-    with lzma.open(DATA / source / file, "rt") as text:
-        return np.loadtxt(text, delimiter=",", skiprows=1)
-
-
 def wrist_day() -> Iterator[Trial]:
-    for row in truth("wrist-day"):
-        rows = _numbers("wrist-day", row["file"])
-        imu = _imu(row["file"], np.maximum.accumulate(rows[:, 0]) / 1e3, rows[:, 1:4] / 8192)
+    for imu, row in daily_gait.wrist_day():
         yield Trial(imu, "wrist-day", "", "wrist", row["activity"])
 
 
 def parkinsons() -> Iterator[Trial]:
-    """The sensor on the trunk."""
-    for row in truth("parkinsons-freezing"):
-        rows = _numbers("parkinsons-freezing", row["file"])
-        imu = _imu(row["file"], rows[:, 0] / 1e3, rows[:, 7:10] / 1e3)
-        yield Trial(imu, "parkinsons-freezing", row["person"], "waist", "freezing")
+    """The trunk's sensor during the experiment. Before and after it, the sensor is put on and taken off."""
+    for imu, _ in daily_gait.freezing():
+        yield Trial(imu, "parkinsons-freezing", imu.name[:3], "waist", "freezing")
+
+
+def lower_back() -> Iterator[Trial]:
+    for imu in [imu for imu, _ in worn.mobilised()] + [imu for imu, _ in daily_gait.slow_gait()]:
+        yield Trial(imu, "lower back", "", "waist", "walk")
 
 
 def phone_walks() -> Iterator[Trial]:

@@ -22,9 +22,11 @@ _LEG_SHARE = 0.53
 _ARC_SHARE = 0.85
 _SHIFT_M = 0.009
 _POSTURE_CHANGE_S = 2.0
-_SHORTEST_S = {"walk": 1.5, "march": 1.5, "fall": 2.0, "drop": 2.0, "not_worn": 4.0}
+_SHORTEST_S = {"walk": 1.5, "march": 1.5, "fall": 2.0, "slide": 2.0, "drop": 2.0, "not_worn": 4.0}
 
-Kind = Literal["walk", "stand", "turn", "march", "freeze", "sit", "lie", "fall", "not_worn", "drop"]
+Kind = Literal[
+    "walk", "stand", "turn", "march", "freeze", "sit", "lie", "roll", "fall", "slide", "not_worn", "drop"
+]
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,9 @@ class Act:
     """One line of a script. `turn_deg` is clockwise: on the spot for "turn", along a curve for "walk".
 
     Walks that follow each other run on without a stop. "march" is stepping on the spot, and "freeze" the
-    trembling legs of Parkinson's disease. "fall" and "drop" (of the phone) happen at once and then stay down.
-    Getting up, or picking the phone up, adds two seconds.
+    trembling legs of Parkinson's disease. "roll" is turning in bed, after "lie". "fall", "slide" (down a
+    wall) and "drop" (of the phone) happen at once and then stay down. Getting up, or picking the phone up,
+    adds two seconds.
     """
 
     kind: Kind
@@ -114,14 +117,16 @@ class Body:
         if kind in ("sit", "lie"):
             sitting = {"height": 0.55, "pitch": -0.2, "thigh": 1.25, "arm": 1.1}
             return self._move(duration_s, self._upright | (sitting if kind == "sit" else _LYING))
+        if kind == "roll":
+            return self._move(duration_s, _LYING | {"pitch": 0.0, "roll": np.pi / 2})
         if any(abs(self._rest[name] - value) > 1e-6 for name, value in self._upright.items()):
             self._add(self._move(_POSTURE_CHANGE_S, self._upright))
         if kind in ("walk", "march"):
             return self._stepping(group, duration_s)
         if kind == "freeze":
             return self._freeze(duration_s)
-        if kind == "fall":
-            return self._fall(duration_s)
+        if kind in ("fall", "slide"):
+            return self._fall(duration_s) if kind == "fall" else self._slide(duration_s)
         if kind in ("not_worn", "drop"):
             self.not_worn_s.append((self._now_s, self._now_s + duration_s))
             return self._drop(duration_s) if kind == "drop" else self._move(duration_s, _ON_A_TABLE)
@@ -228,6 +233,20 @@ class Body:
         pose.forward += 0.5 * self._leg_m * np.sin(tilt) * np.cos(towards)
         pose.left += 0.5 * self._leg_m * np.sin(tilt) * np.sin(towards)
         pose.height[:] = self._leg_m * np.cos(tilt)
+        return pose
+
+    def _slide(self, duration_s: float) -> Pose:
+        """The knees give way, the wall slows the body, and it lands seated and slumps."""
+        pose, time_s = self._hold(duration_s)
+        drop_m = self._leg_m - 0.1
+        landing_s = float(np.sqrt(2 * drop_m / (self._random.uniform(0.2, 0.3) * GRAVITY_M_S2)))
+        self.falls_s.append(self._now_s + landing_s)
+        share = _smooth(np.minimum(time_s / landing_s, 1) ** 2, 0.025)
+        pose.height -= drop_m * share
+        # The feet slip forward, so the hips leave the wall.
+        pose.forward += 0.35 * share
+        pose.pitch -= 0.45 * _ease(time_s / landing_s)
+        pose.thigh += 1.4 * share
         return pose
 
     def _drop(self, duration_s: float) -> Pose:

@@ -29,6 +29,7 @@ _GAIT_DAY = (
 )
 _STRIDE = ("kind", "foot", "length_m", "stance_s", "swing_s", "double_support_s", "bout")
 _FALL = ("impact_g", "posture_change_deg", "still_after", "peak_speed_m_s")
+_AFTER_FALL = ("down_s", "afterwards", "doubt")
 _ALERT = (
     *("id", "kind", "state", "outcome", "words", "began_at", "raised_at", "ended_at"),
     *("acknowledged_at", "acknowledged_by", "resolved_at", "resolved_by", "closed_itself", "simulated"),
@@ -84,10 +85,11 @@ def falls(reading: Reading, dates: Dates) -> Iterator[bytes]:
             *(each.row.event.get(name) if each.row else None for name in _FALL),
             *(getattr(each.row, name, None) for name in source),
             each.simulated,
+            *(each.row.event.get(name) if each.row else None for name in _AFTER_FALL),
         ]
         for each in rows.falls(reading, dates)
     )
-    header = ("at", "kind", "outcome", "words", *_FALL, "session", *source[1:], "simulated")
+    header = ("at", "kind", "outcome", "words", *_FALL, "session", *source[1:], "simulated", *_AFTER_FALL)
     return _table(reading, header, lines)
 
 

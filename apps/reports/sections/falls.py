@@ -60,7 +60,7 @@ def falls_section(subject: Subject, period: Period, now: datetime) -> Section:
         changes=_changes(standing, _standing(earlier), watch, earlier_watch, period),
         notes=notes,
         simulated=watch.simulated or any(each.simulated for each in both),
-        simulation_only=watch.simulation_only or any(each.possible for each in falls),
+        simulation_only=watch.simulation_only or any(each.is_unvalidated for each in falls),
     )
 
 
