@@ -3,18 +3,20 @@
 from collections.abc import Callable
 from datetime import date
 from functools import partial
+from typing import Any
 
 from django.utils import timezone
 
 from apps.core.clock import night_bounds
 from apps.recordings import blocks
-from apps.recordings.models import Session
+from apps.recordings.models import Result, Session
 from apps.sleep import activity, trained
 from apps.sleep.epochs import epoch_table
 from apps.sleep.gather import Gathered, gather
 from apps.sleep.models import Night, NightDetail, TrainedModel
 from apps.sleep.summing import Summed, sum_up
 from apps.subjects.models import Subject
+from sensing.quality import lowest
 from sensing.result import jsonable
 from sensing.sleep import relative, smars
 from sensing.sleep.model import RemModel
@@ -44,6 +46,22 @@ def _stager(model: TrainedModel | None) -> Callable[[Signals], Stages]:
     return partial(smars.stage, model=RemModel.load(trained.local_file(model))) if model else relative.stage
 
 
+def _with_signal_doubts(values: dict[str, Any], found: Gathered) -> dict[str, Any]:
+    """A rate that may be stuck, or a link drowned in noise, looks sound in the series."""
+    results = Result.objects.filter(
+        session__in=found.sessions, analysis="breathing", summary__has_key="doubts"
+    )
+    if values["in_bed_at"]:
+        results = results.filter(
+            session__started_at__lt=values["up_at"], session__ended_at__gt=values["in_bed_at"]
+        )
+    doubts = {words: grade for each in results for words, grade in each.summary["doubts"].items()}
+    return {
+        "confidence": lowest(values["confidence"], *doubts.values()),
+        "confidence_reasons": [*doubts, *values["confidence_reasons"]],
+    }
+
+
 def _store_night(
     subject: Subject,
     evening: date,
@@ -64,7 +82,9 @@ def _store_night(
         "built_at": timezone.now(),
     }
     night, _ = Night.objects.update_or_create(
-        subject=subject, evening=evening, defaults={**summed.values, **provenance}
+        subject=subject,
+        evening=evening,
+        defaults={**summed.values, **provenance, **_with_signal_doubts(summed.values, found)},
     )
     detail = {
         "format_version": blocks.FORMAT_VERSION,

@@ -1,7 +1,7 @@
 """What a bundle's faults mean for a result: its coverage, its confidence and its warnings."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -29,6 +29,11 @@ _CAUSES = {
     "filler": "the sensor sent blanks, zeros or impossible values",
     "stuck": "the sensor's values stopped changing",
 }
+_NOISES = {
+    "kept": "the WiFi signal was so noisy that it can hide a person",
+    "acc": "the sensor shook or gave noise, which can hide or mimic movement",
+    "breaths_per_min": "the breathing rate jumped about too much to be true",
+}
 _CHANNELS = {
     "gyr": "The gyroscope",
     "breaths_per_min": "The breathing rate",
@@ -47,15 +52,24 @@ def qualified(result: Result, bundle: Bundle, sensors: Collection[str]) -> Resul
     if not faults:
         return result
     usable = bundle.usable_share_of(sensors)
-    doubts = list(_doubts(result.analysis, faults, usable, bundle.end_s - bundle.start_s))
+    judge = _Judge(result.analysis, faults, bundle.end_s - bundle.start_s)
+    unseen = list(judge.left_in())
+    doubts = (
+        [*judge.left_out((1 - usable) * judge.duration_s), *unseen] if usable else [judge.nothing_usable()]
+    )
     on_foot = "insole" in sensors and (result.analysis == "gait" or bool(bundle.feet))
     doubts += _clipping(faults, on_foot, turning=on_foot or result.analysis == "track")
     summary = (
         result.summary if usable else {name: _unknown(name, each) for name, each in result.summary.items()}
     )
+    if result.analysis == "breathing" and (
+        grave := {words: grade for grade, words in unseen if grade != "good"}
+    ):
+        # A night is joined from series, which show gaps but not these.
+        summary = {**summary, "doubts": grave}
     grades: dict[str, Any] = {
         "coverage": min(result.coverage, usable),
-        "confidence": _lowest(result.confidence, *(grade for grade, _ in doubts)),
+        "confidence": lowest(result.confidence, *(grade for grade, _ in doubts)),
     }
     return replace(
         result,
@@ -85,7 +99,7 @@ def _without_false_zero(gait: Result, duration_s: float) -> Result:
     )
 
 
-def _lowest(*grades: Confidence) -> Confidence:
+def lowest(*grades: Confidence) -> Confidence:
     return min(grades, key=_GRADES.index)
 
 
@@ -97,48 +111,53 @@ def _unknown(name: str, value: Any) -> Any:
     return None if is_figure and name != "no_data_min" else value
 
 
-def _doubts(analysis: str, faults: list[Fault], usable: float, duration_s: float) -> Iterator[_Doubt]:
-    fair, low = _SHARES.get(analysis, _OTHER_SHARES)
+@dataclass(frozen=True)
+class _Judge:
+    analysis: str
+    faults: list[Fault]
+    duration_s: float
 
-    def seconds(kind: str, channel: str | None = None) -> float:
-        return total_s(spans_of([f for f in faults if f.kind == kind and channel in (None, f.channel)]))
+    def seconds(self, kind: str, channel: str | None = None) -> float:
+        return total_s(spans_of([f for f in self.faults if f.kind == kind and channel in (None, f.channel)]))
 
-    def grade(span_s: float) -> Confidence:
-        return "low" if span_s >= low * duration_s else "fair" if span_s >= fair * duration_s else "good"
+    def grade(self, span_s: float) -> Confidence:
+        fair, low = (share * self.duration_s for share in _SHARES.get(self.analysis, _OTHER_SHARES))
+        return "low" if span_s >= low else "fair" if span_s >= fair else "good"
 
-    causes = [
-        (words, seconds(kind)) for kind, words in _CAUSES.items() if any(f.kind == kind for f in faults)
-    ]
-    if not usable:
-        yield "low", f"There is no usable data: {' and '.join(w for w, _ in causes) or 'too little came'}."
-        return
-    lost_s = (1 - usable) * duration_s
-    if lost_s >= _WORTH_SAYING_SHARE * duration_s or (lost_s and analysis == "falls"):
-        gaps_s = [each.duration_s for each in faults if each.kind == "hole"]
-        gaps = len(gaps_s)
-        where = f"{_lasting(lost_s)} of {_lasting(duration_s)}, in {gaps} gap{'s' * (gaps != 1)}"
-        hides_exit = analysis == "sleep" and max(gaps_s) >= _BED_EXIT_S
-        harm = _lowest(grade(lost_s), "fair" if hides_exit else "good")
-        yield harm, f"There is no usable data for {where}. What happened then is not known."
-    for words, span_s in causes:
-        if span_s >= min(1.0, _WORTH_SAYING_SHARE * duration_s):
-            yield grade(span_s), f"For {_lasting(span_s)} {words}. That time was left out."
-    if (span_s := seconds("noise", "")) >= _WORTH_SAYING_SHARE * duration_s:
-        # The packets between are enough for breathing and movement, but speed needs them all.
-        harm = grade(span_s) if analysis in _SHARES else "good"
-        yield harm, f"Interference spoilt packets for {_lasting(span_s)}. They were left out."
-    if (span_s := seconds("noise", "kept")) >= _WORTH_SAYING_SHARE * duration_s:
-        yield grade(span_s), f"For {_lasting(span_s)} the WiFi signal was so noisy that it can hide a person."
-    if span_s := seconds("noise", "acc"):
-        doubt = f"For {_lasting(span_s)} the sensor shook or gave noise, which can hide or mimic movement."
-        yield _lowest(grade(span_s), "fair"), doubt
-    if span_s := seconds("noise", "breaths_per_min"):
-        yield grade(span_s), f"For {_lasting(span_s)} the breathing rate jumped about too much to be true."
-    for channel, name in _CHANNELS.items():
-        if (span_s := seconds("flat", channel)) and (channel != "gyr" or analysis != "falls"):
-            yield grade(span_s), f"{name} did not change at all for {_lasting(span_s)}, and may be stuck."
-    if any(each.kind == "mixed" for each in faults):
-        yield "good", "The transmitter switches between antennas or channels, so each was read by itself."
+    def is_worth_saying(self, span_s: float) -> bool:
+        return span_s > 0 and span_s >= _WORTH_SAYING_SHARE * self.duration_s
+
+    def nothing_usable(self) -> _Doubt:
+        causes = [words for kind, words in _CAUSES.items() if any(f.kind == kind for f in self.faults)]
+        return "low", f"There is no usable data: {' and '.join(causes) or 'too little came'}."
+
+    def left_out(self, lost_s: float) -> Iterator[_Doubt]:
+        if self.is_worth_saying(lost_s) or (lost_s and self.analysis == "falls"):
+            gaps_s = [each.duration_s for each in self.faults if each.kind == "hole"]
+            gaps = "1 gap" if len(gaps_s) == 1 else f"{len(gaps_s)} gaps"
+            where = f"{_lasting(lost_s)} of {_lasting(self.duration_s)}, in {gaps}"
+            hides_exit = self.analysis == "sleep" and max(gaps_s) >= _BED_EXIT_S
+            harm = lowest(self.grade(lost_s), "fair" if hides_exit else "good")
+            yield harm, f"There is no usable data for {where}. What happened then is not known."
+        for kind, words in _CAUSES.items():
+            if (span_s := self.seconds(kind)) >= 1 or self.is_worth_saying(span_s):
+                yield self.grade(span_s), f"For {_lasting(span_s)} {words}. That time was left out."
+        if self.is_worth_saying(span_s := self.seconds("noise", "")):
+            # The packets between are enough for breathing and movement, but speed needs them all.
+            harm = self.grade(span_s) if self.analysis in _SHARES else "good"
+            yield harm, f"Interference spoilt packets for {_lasting(span_s)}. They were left out."
+        if any(each.kind == "mixed" for each in self.faults):
+            yield "good", "The transmitter switches between antennas or channels, so each was read by itself."
+
+    def left_in(self) -> Iterator[_Doubt]:
+        for channel, words in _NOISES.items():
+            span_s = self.seconds("noise", channel)
+            if self.is_worth_saying(span_s) or (span_s and channel == "acc"):
+                harm = lowest(self.grade(span_s), "fair" if channel == "acc" else "good")
+                yield harm, f"For {_lasting(span_s)} {words}."
+        for channel, name in _CHANNELS.items():
+            if (span_s := self.seconds("flat", channel)) and (channel != "gyr" or self.analysis != "falls"):
+                yield self.grade(span_s), f"{name} did not change for {_lasting(span_s)}, and may be stuck."
 
 
 def _clipping(faults: list[Fault], on_foot: bool, turning: bool) -> Iterator[_Doubt]:

@@ -95,12 +95,12 @@ def _noise(time_s: Floats, rate: Floats) -> list[Fault]:
 
 
 def _latched(name: str, same: Runs, values: Floats) -> Bools:
-    """A rate of zero is no reading already, and a motion of zero is stillness."""
+    """A rate of zero is no reading already, and a motion value that never varied may be its floor."""
     usual_s = same.usual_samples * same.duration_s / same.samples
     needed_s = _LATCHED_TIMES_USUAL * usual_s
     if name == "breaths_per_min":
         needed_s = np.fmin(needed_s, _LATCHED_S[1])
-    needed_s[np.isnan(same.finely)] = _NEVER_CHANGED_S
+        needed_s[np.isnan(same.finely)] = _NEVER_CHANGED_S
     return (same.duration_s >= needed_s) & (same.samples >= _LATCHED_REPORTS) & (values[same.start] > 0)
 
 

@@ -9,7 +9,7 @@ import pytest
 from django.urls import reverse
 from django.utils import timezone
 
-from sensing.recording import ImuRecording
+from sensing.recording import ImuRecording, VitalsRecording
 from sensing.simulate.phone import simulate_phone
 from sensing.simulate.phone_body import Act
 from tests.support.floorplans import stored_plan
@@ -50,3 +50,16 @@ def test_a_walk_with_a_start_and_no_gyroscope_says_why_it_has_no_track(home, bro
         home.resident, imu, settings={"floorplan": stored_plan(home.facility).pk, "start": [1, 2]}
     )
     assert "cannot tell turns" in browse("carer").get(session.get_absolute_url()).text
+
+
+@pytest.mark.parametrize("is_whole_row", [True, False])
+def test_a_night_from_a_latched_monitor_is_no_sleep_or_in_doubt(home, is_whole_row):
+    time_s = np.arange(0, 8 * 3600, 5.0)
+    motion = (time_s % 1200 < 15) * 0.6 * (not is_whole_row)
+    night = VitalsRecording(format="test", time_s=time_s, breaths_per_min=15 + 0 * time_s, motion=motion)
+    upload(home.resident, night, started_at=datetime(2024, 6, 12, 22, tzinfo=UTC))
+    stored = home.resident.nights.first()
+    if is_whole_row:
+        assert stored is None or stored.total_sleep_min is None
+    else:
+        assert stored.confidence == "low" and "may be stuck" in stored.confidence_reasons[0]
