@@ -9,10 +9,22 @@ from django.core.exceptions import ValidationError
 from django.db.models import Q
 
 from sensing import InputError, Settings
-from sensing.settings import ACTIVITIES, ENVIRONMENTS, PLACEMENTS, RECEIVERS, SETTING_NAMES
+from sensing.settings import ACTIVITIES, ENVIRONMENTS, RECEIVERS, SETTING_NAMES
 
 # `model` is a path on the server's disk, which no request may name.
 STORED_NAMES = tuple(name for name in SETTING_NAMES if name != "model")
+
+# Those that residents wear come first.
+PLACEMENT_LABELS = {
+    "pendant": "Pendant, round the neck",
+    "wrist": "Wrist",
+    "waist": "Waist or lower back",
+    "foot": "Foot",
+    "pocket": "Pocket",
+    "hand": "Hand",
+    "arm": "Upper arm",
+    "bag": "Bag",
+}
 
 
 def clean(values: Any) -> dict[str, Any]:
@@ -43,6 +55,15 @@ def _choice(label: str, options: tuple[str, ...], blank: str) -> forms.ChoiceFie
     return forms.ChoiceField(label=label, choices=choices, required=False)
 
 
+def placement_field() -> forms.ChoiceField:
+    return forms.ChoiceField(
+        label="Where the sensor is worn",
+        choices=[("", "Not known"), *PLACEMENT_LABELS.items()],
+        required=False,
+        help_text="Falls and steps are judged by it. Without it, soft falls are missed.",
+    )
+
+
 def _number(label: str, help_text: str = "") -> forms.FloatField:
     return forms.FloatField(label=label, required=False, help_text=help_text)
 
@@ -56,7 +77,7 @@ class SettingsForm(forms.Form):
 
     carrier_mhz = _number("WiFi carrier, MHz", "Channel 6 is 2437, channel 36 is 5180.")
     rate_hz = _number("Samples a second", "For a file that has no times in it.")
-    placement = _choice("Where the sensor was worn", PLACEMENTS, "Not known")
+    placement = placement_field()
     receiver = _choice("The WiFi receiver was", RECEIVERS, "Not said (fixed)")
     height_m = _number("Height, m", "Overrides the height in the resident's profile.")
     antenna_spacing_m = _number("Antenna spacing, m", "For a carried receiver with several antennas.")

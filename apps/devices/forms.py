@@ -4,6 +4,7 @@ from django import forms
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from apps.accounts.models import Facility, User
+from apps.core import sensing_settings
 from apps.core.forms import DateTimeInput, offer
 from apps.devices import importing
 from apps.devices.models import Assignment, Device, Sensor
@@ -16,10 +17,16 @@ class DeviceForm(forms.ModelForm[Device]):
         choices=[("", "Choose…"), *Sensor.choices],
         help_text="An ESP32 or Nexmon is a WiFi receiver, even if it sends vitals.",
     )
+    placement = sensing_settings.placement_field()
 
     class Meta:
         model = Device
         fields = ["name", "sensor"]
+
+    def save(self, commit: bool = True) -> Device:
+        if self.instance.has_placement and self.cleaned_data["placement"]:
+            self.instance.settings = {"placement": self.cleaned_data["placement"]}
+        return super().save(commit)
 
 
 class ListForm(forms.Form):

@@ -20,6 +20,7 @@ from sensing.formats.tables import Row, Rows, limits, read_rows
 # Enrolling holds the database's write lock, which live streams wait for.
 MAX_DEVICES = 1000
 _MAX_ERRORS = 30
+_MAX_NAMED = 5
 
 _NUMBERS = ("carrier_mhz", "antenna_spacing_m", "height_m", "shoe_length_m", "rssi_correction_db")
 _WORDS = ("receiver", "placement")
@@ -29,7 +30,11 @@ _HEADERS = {
     "resident": ("subject", "resident name"),
     "room": ("room name", "room number"),
     **dict.fromkeys((*_NUMBERS, *_WORDS), ()),
+    "placement": ("worn", "worn on", "where worn"),
 }
+# A list may call a placement what the form does, or by its everyday name.
+_PLACEMENTS = {name_key(label): name for name, label in sensing_settings.PLACEMENT_LABELS.items()}
+_PLACEMENTS |= {"neck": "pendant", "watch": "wrist", "belt": "waist", "lower back": "waist"}
 _Named = TypeVar("_Named", Subject, Room)
 
 
@@ -87,12 +92,19 @@ def plan(file: UploadedFile, facility: Facility, user: User) -> Plan:
         errors[_MAX_ERRORS:] = [f"And {len(errors) - _MAX_ERRORS:,} more lines are wrong."]
     if errors:
         raise ValidationError(["No device was enrolled. Correct the file and send it again.", *errors])
-    return Plan(entries, _warnings(table))
+    return Plan(entries, _warnings(table) + _unplaced([device for device, _, _ in entries]))
 
 
 def _warnings(table: Rows) -> list[str]:
     unused = ", ".join(header for header in table.headers if header not in _HEADERS)
     return [*table.warnings, *([f"These columns were not used: {unused}."] if unused else [])]
+
+
+def _unplaced(devices: list[Device]) -> list[str]:
+    names = [each.name for each in devices if each.lacks_placement]
+    more = f" and {len(names) - _MAX_NAMED} more" if len(names) > _MAX_NAMED else ""
+    listed = ", ".join(names[:_MAX_NAMED]) + more
+    return [f"No placement was given for {listed}. Until it is set, soft falls are missed."] if names else []
 
 
 class _Index(Generic[_Named]):
@@ -140,7 +152,9 @@ class _Checker:
             raise ValidationError(
                 f"The sensor {row.cells['sensor'][:40]!r} is not one of {', '.join(Sensor.values)}."
             )
-        settings = sensing_settings.clean({**numbers, **{name: row.cells.get(name) for name in _WORDS}})
+        words = {name: row.cells.get(name, "") for name in _WORDS}
+        words["placement"] = _PLACEMENTS.get(name_key(words["placement"]), words["placement"])
+        settings = sensing_settings.clean({**numbers, **words})
         device = Device(facility=self._facility, name=name, sensor=sensor, settings=settings)
         subject = self._residents.one(row.cells.get("resident", ""))
         room = self._rooms.one(row.cells.get("room", ""))

@@ -11,7 +11,9 @@ from django.utils import timezone
 from apps.accounts.models import User
 from apps.core import tokens
 from apps.core.access import FLEET_STAFF, STAFF, Role, Walled
+from apps.core.sensing_settings import PLACEMENT_LABELS
 from apps.subjects.models import Room, Stay, Subject, covering
+from sensing.sensors import SENSORS
 
 CHUNK_RANGE_S = (1, 10)
 # Uptime is counted in minutes, so a heartbeat must fall in every one.
@@ -94,6 +96,21 @@ class Device(Walled):
     def senses_a_room(self) -> bool:
         """It picks up whoever is there, not one wearer."""
         return self.sensor in BEDSIDE_SENSORS and self.settings.get("receiver") != "carried"
+
+    @property
+    def has_placement(self) -> bool:
+        """It may be worn in several places, and its results depend on which."""
+        return "placement" in SENSORS[self.sensor].settings
+
+    @property
+    def lacks_placement(self) -> bool:
+        return self.has_placement and not self.settings.get("placement")
+
+    @property
+    def description(self) -> str:
+        """The sensor, and where it is worn."""
+        worn = PLACEMENT_LABELS.get(self.settings.get("placement"), "placement not set").lower()
+        return f"{self.get_sensor_display()} ({worn})" if self.has_placement else self.get_sensor_display()
 
     @property
     def assignment(self) -> "Assignment | None":

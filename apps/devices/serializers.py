@@ -54,7 +54,9 @@ class DeviceSerializer(serializers.ModelSerializer[Device]):
     room = VisibleRow(Room, source="assignment.room", required=False, allow_null=True)
     assigned_from = serializers.DateTimeField(write_only=True, required=False, help_text="Default: now.")
     assignments = AssignmentSerializer(many=True, read_only=True)
-    settings = serializers.DictField(required=False)
+    settings = serializers.DictField(
+        required=False, help_text="For an `imu`, give `placement`, such as `pendant`, `wrist` or `waist`."
+    )
     status = serializers.SerializerMethodField()
 
     class Meta:

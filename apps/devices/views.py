@@ -62,6 +62,7 @@ class DeviceList(FleetPage):
 
 
 class Enrol(FleetPage, FormPage):
+    template_name = "devices/enrol.html"
     title = "Enrol a device"
     submit = "Enrol"
     back_to = "device-list"

@@ -7,9 +7,11 @@ import re
 
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.urls import reverse
 
 from apps.devices.authentication import device_for
 from apps.devices.models import Device
+from sensing.settings import PLACEMENTS
 from tests.support.workbooks import workbook
 
 
@@ -85,3 +87,30 @@ def test_the_page_shows_the_tokens_once_with_a_download_that_runs_no_formula(bro
     again = technician.post("/devices/enrol-list/", {"file": SimpleUploadedFile("list.csv", data)})
     assert again.status_code == 400
     assert "wwd_" not in again.text + technician.get(f"/devices/{rows[0]['id']}/").text
+
+
+def test_a_list_says_where_sensors_are_worn_and_is_told_where_it_does_not(api):
+    answer = send(api, b"name,sensor,Worn on\nA,imu,Pendant\nB,imu,watch\nC,imu,\nD,csi,\n").json()
+    assert [each.settings.get("placement") for each in Device.objects.all()] == [
+        "pendant",
+        "wrist",
+        None,
+        None,
+    ]
+    assert answer["warnings"] == ["No placement was given for C. Until it is set, soft falls are missed."]
+    assert "is not one of" in send(api, b"name,sensor,placement\nE,imu,ear\n").text
+
+
+def test_enrolling_asks_where_a_sensor_is_worn(browse, api):
+    technician, url = browse("technician"), reverse("device-enrol")
+    assert set(re.findall(r'<option value="(\w+)"', technician.get(url).text)) >= set(PLACEMENTS)
+    for name, sensor in (("A", "imu"), ("B", "csi")):
+        technician.post(url, {"name": name, "sensor": sensor, "placement": "wrist"})
+    assert api("technician").post("/api/v1/devices/", {"name": "C", "sensor": "imu"}).status_code == 201
+    watch, bedside, unplaced = Device.objects.all()
+    assert (watch.settings, bedside.settings) == ({"placement": "wrist"}, {})
+    assert "Phone or worn sensor (wrist)" in technician.get(reverse("device-list")).text
+    asked = [
+        "Say where it is worn" in technician.get(each.get_absolute_url()).text for each in (watch, unplaced)
+    ]
+    assert asked == [False, True]

@@ -48,23 +48,29 @@ def _phone(outing: _Outing, *, falls: bool = False, measured: bool = False, **se
         speed_m_s = outing.speed_m_s + random.normal(0, 0.02)
         walk = Act("walk", 30 if measured else random.uniform(10, 24), speed_m_s, random.uniform(-60, 60))
         script += [walk, Act("stand", random.uniform(5, 9))]
-    script += [Act("walk", 8, outing.speed_m_s), Act("fall", 20)] if falls else []
+    script += [Act("walk", 8, outing.speed_m_s), Act("fall", 240)] if falls else []
     _wear(outing, script, measured=measured, **settings)
 
 
-def _wear(outing: _Outing, script: list[Act], *, measured: bool = False, **settings: str) -> None:
+def _wear(
+    outing: _Outing, script: list[Act], *, measured: bool = False, placement: str = "waist", **settings: str
+) -> None:
     recording, truth = simulate_phone(
-        script, seed=outing.seed, height_m=outing.subject.height_m or 1.68, start_unix_s=outing.start_unix_s
+        script,
+        seed=outing.seed,
+        placement=placement,
+        height_m=outing.subject.height_m or 1.68,
+        start_unix_s=outing.start_unix_s,
     )
     walked = {"walked_distance_m": round(float(truth.travelled_m[-1]), 1)} if measured else {}
-    upload(outing.subject, recording, placement="waist", **walked, **settings)
+    upload(outing.subject, recording, placement=placement, **walked, **settings)
 
 
 def fall_at(subject: Subject, moment: datetime) -> None:
     """A few steps, and then a fall within seconds of `moment`."""
     speed_m_s = _SPEEDS_M_S[_HUMPTY] - _SLOWING_M_S
     script = [Act("stand", 3), Act("walk", 4, speed_m_s), Act("fall", 20)]
-    _wear(_Outing(subject, moment.timestamp() - 11, speed_m_s, moment.day), script)
+    _wear(_Outing(subject, moment.timestamp() - 11, speed_m_s, moment.day), script, placement="pendant")
 
 
 def _corridor(outing: _Outing) -> list[tuple[float, float]]:
@@ -124,12 +130,13 @@ def _carried(outing: _Outing, *, antennas: int = 1, **settings: str) -> None:
 
 _BO, _HUMPTY, _JACK, _GOOSE, _COLE, _RIP = range(6)
 _SPEEDS_M_S = (0.82, 0.68, 0.75, 0.55, 0.62, 0.5)
+_FALL_AND_WALK_ON = [Act("stand", 3), Act("walk", 10, 0.55), Act("fall", 40), Act("walk", 20, 0.5)]
 # Who, on which days before the last, at what hour, and how.
 _PLAN: tuple[tuple[int, range | tuple[int, ...], float, Callable[[_Outing], None]], ...] = (
     (_BO, range(42), 10, _insoles),
-    (_HUMPTY, range(_DAYS), 9.5, _phone),
-    (_HUMPTY, (1,), 16.3, partial(_phone, falls=True)),
-    (_HUMPTY, (9,), 12, partial(_wear, script=[Act("not_worn", 900)])),
+    (_HUMPTY, range(_DAYS), 9.5, partial(_phone, placement="pendant")),
+    (_HUMPTY, (1,), 16.3, partial(_phone, falls=True, placement="pendant")),
+    (_HUMPTY, (9,), 12, partial(_wear, script=[Act("not_worn", 900)], placement="pendant")),
     (_JACK, range(20, 45), 11, _phone),
     (_JACK, range(19), 11, _ankles),
     (_JACK, (19,), 11, partial(_ankles, measured=True)),
@@ -139,6 +146,8 @@ _PLAN: tuple[tuple[int, range | tuple[int, ...], float, Callable[[_Outing], None
     (_JACK, (24,), 15, partial(_insoles, method="dfpc")),
     (_GOOSE, range(12), 13, _room_wifi),
     (_GOOSE, (4,), 20.6, partial(_room_wifi, falls=True)),
+    (_GOOSE, range(7), 10, partial(_phone, placement="wrist")),
+    (_GOOSE, (2,), 17, partial(_wear, script=_FALL_AND_WALK_ON, placement="wrist")),
     (_COLE, range(9), 15, _carried),
     (_COLE, (0, 2, 4), 10.5, partial(_carried, antennas=2)),
     (_COLE, (6,), 11, partial(_carried, method="wispeed-carried")),
