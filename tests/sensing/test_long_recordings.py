@@ -76,6 +76,7 @@ def test_a_fall_counts_once_and_is_followed_beyond_its_piece():
     result, whole = analyze("falls", bundle), analyze("falls", held(bundle))
     (event,) = result.events
     assert event == pytest.approx(whole.events[0], abs=0.1)
+    assert event["down_s"] == pytest.approx(1200, abs=10)
     assert [day["falls"] for day in result.summary["days"]] == [0, 1]
 
 
@@ -99,7 +100,8 @@ def test_idle_sleep_after_a_fall_hides_neither_the_fall_nor_the_time_down():
     log += [make.gt3x_record(3, WALL_S + at, bytes([code])) for at, code in ((40, 8), (1100, 9))]
     make.write_gt3x(file, log)
     result = analyze("falls", bundle_of(file.getvalue()))
-    assert len(result.events) == 1
+    (event,) = result.events
+    assert (event["afterwards"], event["down_s"]) == ("stayed_down", pytest.approx(1071, abs=3))
     assert (result.coverage, result.confidence, result.warnings) == (1, "good", [])
 
 
