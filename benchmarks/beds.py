@@ -65,10 +65,12 @@ def bed() -> Source:
 
 
 def vitals(number: int, start_s: float) -> bytes:
-    time_s, ones = start_s + number * CHUNK_S + np.arange(CHUNK_S), np.ones(CHUNK_S)
+    """A rate that wanders, as one that stood still would count as stuck."""
+    seconds = number * CHUNK_S + np.arange(CHUNK_S)
+    rate, motion = np.round(15 + np.sin(seconds / 7), 2), np.round(0.05 + 0.02 * np.cos(seconds), 4)
     return plain_bytes(
         VitalsRecording(
-            format="", time_s=time_s, breaths_per_min=15 * ones, motion=0.05 * ones, simulated=True
+            format="", time_s=start_s + seconds, breaths_per_min=rate, motion=motion, simulated=True
         )
     )
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
+from typing import Any
 
 from sensing.bundle import Bundle, once_per_bundle
 from sensing.errors import InputError
@@ -105,16 +106,60 @@ class Analysis:
     alerts: bool = False
     # The resident's daily summary that it goes into: night, gait or location.
     summary: str = ""
+    # The estimator that follows it on a stream, as "module:name". Analyses that name the same one share it.
+    # Sleep is staged from the stored series, and a track has a follower of its own.
+    live: str = "live.estimator:Estimator"
+    # The function that sums up its series while a stream runs.
+    sum_up: str = "live.summing:coverage_only"
 
 
 # In the order that they run.
 _ANALYSES = (
-    Analysis("motion", "sleep", shown=5, summary="night"),
-    Analysis("breathing", "sleep", shown=2, summary="night"),
-    Analysis("sleep", "sleep", shown=1, offered=_long_enough),
-    Analysis("gait", "walking", shown=3, offered=_fast_enough, summary="gait"),
-    Analysis("falls", "walking", shown=6, offered=_fast_enough, alerts=True),
-    Analysis("track", "location", shown=4, offered=_has_heading, alerts=True, summary="location"),
+    Analysis(
+        "motion",
+        "sleep",
+        shown=5,
+        summary="night",
+        live="live.bedside:estimator",
+        sum_up="live.summing:motion",
+    ),
+    Analysis(
+        "breathing",
+        "sleep",
+        shown=2,
+        summary="night",
+        live="live.bedside:estimator",
+        sum_up="live.summing:breathing",
+    ),
+    Analysis("sleep", "sleep", shown=1, offered=_long_enough, live=""),
+    Analysis(
+        "gait",
+        "walking",
+        shown=3,
+        offered=_fast_enough,
+        summary="gait",
+        live="live.walking:Walking",
+        sum_up="live.summing:gait",
+    ),
+    Analysis(
+        "falls",
+        "walking",
+        shown=6,
+        offered=_fast_enough,
+        alerts=True,
+        live="live.falls:Falls",
+        sum_up="live.summing:falls",
+    ),
+    Analysis(
+        "track",
+        "location",
+        shown=4,
+        offered=_has_heading,
+        alerts=True,
+        summary="location",
+        live="",
+        sum_up="live.summing:track",
+    ),
 )
 ANALYSES = {row.name: row for row in _ANALYSES}
 
@@ -148,7 +193,7 @@ METHODS = (
     Method("gait", "alignment", _CARRIED_ARRAY, "radio.alignment:alignment", "Antenna alignment with steps"),
     Method("gait", "wiball", _CARRIED_CSI, "radio.wiball:wiball", "WiBall, carried receiver"),
     Method("gait", "wispeed-carried", _CARRIED_CSI, "radio.wispeed:carried", "WiSpeed, carried receiver"),
-    Method("gait", "steps", _IMU, "inertial.phone.analysis:steps", "Phone or waist sensor"),
+    Method("gait", "steps", _IMU, "inertial.phone.analysis:steps", "Worn sensor or phone"),
     Method(
         "gait", "state-machine", _IMU, "inertial.phone.analysis:state_machine", "Step machine, as printed"
     ),
@@ -165,6 +210,12 @@ METHODS = (
     Method("track", "dead-reckoning", _ANY_WORN, "tracking.analysis:dead_reckoning", "Dead reckoning"),
 )
 _BY_ANALYSIS = {name: [row for row in METHODS if row.analysis == name] for name in ANALYSES}
+
+
+def imported(name: str) -> Any:
+    """What a row names as "module:name" under `sensing`."""
+    module, attribute = name.split(":")
+    return getattr(import_module(f"sensing.{module}"), attribute)
 
 
 def methods_for(analysis: str, bundle: Bundle) -> list[Method]:
@@ -219,8 +270,7 @@ def analyze(
     """
     try:
         row = _choose(analysis, glimpsed(bundle), method or bundle.settings.method)
-        module, function = row.function.split(":")
-        run: Callable[[Bundle], Result] = getattr(import_module(f"sensing.{module}"), function)
+        run: Callable[[Bundle], Result] = imported(row.function)
         held = without_long(bundle)
         if bundle.long and not (held and row.need.met_by(held)):
             from sensing.long.analysis import analyze_in_pieces

@@ -19,8 +19,6 @@ class Sensor:
     walks: bool = True
     # For how long its newest live readings may still change.
     lag_s: int = 10
-    # How far a sample bears on results. A worn sensor counts as taken off after ten still minutes.
-    reach_s: int = 620
     # The settings that forms ask for.
     settings: tuple[str, ...] = ()
     # The kind of alert that its falls raise, and how that alert begins.
@@ -40,7 +38,6 @@ _ROWS = (
         bedside=True,
         always_reads=True,
         lag_s=28,
-        reach_s=40,
         settings=("carrier_mhz", "receiver", "antenna_spacing_m"),
         fall_kind="possible_fall",
         fall_words="WiFi saw a possible fall",
@@ -51,7 +48,6 @@ _ROWS = (
         consent="Breathing and movement from a bedside monitor",
         bedside=True,
         walks=False,
-        reach_s=180,
         settings=("channel",),
     ),
     Sensor(

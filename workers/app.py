@@ -19,7 +19,7 @@ from django.db import close_old_connections, connections
 
 import workers
 from apps.core import health
-from apps.core.queue import QUEUES, take_gathered
+from apps.core.queue import QUEUES
 from workers.watchdog import Watchdog
 
 _Function = TypeVar("_Function", bound=Callable[..., None])
@@ -50,18 +50,16 @@ app.set_default()
 
 
 def task(
-    name: str, *, every_s: float | None = None, gathers: bool = False, limit_s: float | None = None
+    name: str, *, every_s: float | None = None, limit_s: float | None = None
 ) -> Callable[[_Function], _Function]:
-    """Register a task, for the scheduler to send `every_s` if given. For `gathers`, see `queue.gather`.
+    """Register a task, for the scheduler to send `every_s` if given.
 
     One that runs for longer than `limit_s`, by default its queue's, is taken to hang and is stopped.
     """
     limit_s = limit_s or settings.TASK_LIMITS_S[name.partition(".")[0]]
 
     def register(function: _Function) -> _Function:
-        app.task(name=name, typing=False, time_limit=limit_s)(
-            _for_each(name, function) if gathers else function
-        )
+        app.task(name=name, typing=False, time_limit=limit_s)(function)
         if every_s is not None:
             # A sweep that could not run in time is dropped: the next one does its work.
             entry = {"task": name, "schedule": every_s, "options": {"expires": max(every_s, 10)}}
@@ -69,15 +67,6 @@ def task(
         return function
 
     return register
-
-
-def _for_each(name: str, function: Callable[[int], None]) -> Callable[..., None]:
-    def run(*ids: int) -> None:
-        # If one fails, the sweeper sends the rest singly.
-        for pk in ids or take_gathered(name):
-            function(pk)
-
-    return run
 
 
 def load_tasks() -> None:
@@ -107,7 +96,8 @@ def run_worker(queue: str) -> None:
     if queue == "analysis":
         signals.worker_process_init.connect(_lower_priority)
     if queue == "live":
-        import_module("apps.streams.glance").load_estimators()
+        import_module("sensing.live.follower").load_estimators()
+        signals.worker_process_init.connect(import_module("workers.streams").start_lane)
     connections.close_all()
     # Collections then skip what is loaded for good, and the pool's processes go on sharing its memory.
     gc.freeze()

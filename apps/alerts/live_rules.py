@@ -1,6 +1,6 @@
 """Applies the rules to live streams, and keeps what the board shows: as a rule, in three queries for all."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from math import floor, isfinite
@@ -67,11 +67,11 @@ class Memory:
         self.newest = [each for each in known[-_KEPT_S:] if each.unix_s > known[-1].unix_s - _KEPT_S]
 
 
-def report_events(observation: Observation, now: datetime) -> None:
-    """Raise the alerts for its falls and entries into zones. Safe to repeat."""
-    if observation.events:
+def report_events(observation: Observation, now: datetime, kinds: Collection[str] = ("fall", "zone")) -> None:
+    """Raise the alerts for its falls, or its entries into zones. Safe to repeat."""
+    if found := [each for each in observation.events if each["kind"] in kinds]:
         source = _source(observation)
-        events.report(observation.events, source, limits_for(source.facility_id, source.subject_id), now)
+        events.report(found, source, limits_for(source.facility_id, source.subject_id), now)
 
 
 def observe(observations: Sequence[Observation], now: datetime) -> None:

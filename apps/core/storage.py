@@ -7,11 +7,16 @@ import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+from django.core.files.base import ContentFile
 from django.core.files.storage import FileSystemStorage, default_storage
 from django.http import FileResponse, Http404
+from django.utils import timezone
+
+BACKUP_MARK = "backup-running"
 
 
 def is_disk_full(error: Exception) -> bool:
@@ -41,6 +46,27 @@ def _sync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+@contextmanager
+def backing_up() -> Iterator[None]:
+    """Meanwhile, no file is replaced by another, so that each row of a backup finds its own."""
+    default_storage.delete(BACKUP_MARK)
+    with suppress(OSError):
+        default_storage.save(BACKUP_MARK, ContentFile(b""))
+    try:
+        yield
+    finally:
+        default_storage.delete(BACKUP_MARK)
+
+
+def is_being_backed_up() -> bool:
+    if not default_storage.exists(BACKUP_MARK):
+        return False
+    with suppress(FileNotFoundError):
+        # An older mark is that of a backup that was killed.
+        return timezone.now() - default_storage.get_modified_time(BACKUP_MARK) < timedelta(hours=12)
+    return False
 
 
 def new_key(kind: str, facility_id: int) -> str:

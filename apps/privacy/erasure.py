@@ -14,6 +14,7 @@ from apps.core.queue import enqueue
 from apps.pipeline import residents
 from apps.privacy import audit
 from apps.privacy.models import Action, Erasure
+from apps.streams.ownership import note_erasure
 from apps.streams.raw import delete_raw
 from apps.subjects.models import Subject
 from apps.subjects.names import name_key
@@ -57,6 +58,7 @@ def _carry_out(subject: Subject, until: float) -> bool:
     with transaction.atomic():
         if locked := Subject.objects.select_for_update().filter(pk=subject.pk).first():
             account = locked.account
+            note_erasure(locked)
             locked.delete()
             if account:
                 _erase_login(account, subject.facility_id)

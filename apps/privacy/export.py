@@ -25,7 +25,7 @@ from apps.recordings import blocks
 from apps.recordings.models import Block, Result, Session
 from apps.recordings.results import EVENTS
 from apps.sleep.models import NightDetail
-from apps.streams.models import Chunk
+from apps.streams.models import Chunk, TrackCheckpoint
 from apps.streams.raw import raw_files
 from apps.subjects.models import Subject
 from sensing.result import Series, jsonable
@@ -34,7 +34,8 @@ FORMAT_VERSION = 1
 _SECRET = re.compile(r"token|secret|password|claim")
 _STAFF_NOTES = ("note", "notes")
 # These bytes are written out as CSV or as files instead.
-_UNPACKED = {(Block, "data"), (NightDetail, "series"), (Chunk, "data")}
+_UNPACKED = {(Block, "data"), (NightDetail, "series"), (Chunk, "data"), (Chunk, "readings")}
+_UNPACKED |= {(TrackCheckpoint, "data")}
 
 
 def response(subject: Subject, *, with_staff_notes: bool) -> HttpResponseBase:

@@ -7,16 +7,14 @@ from django.urls import path, re_path
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, OpenApiResponse, extend_schema
 from rest_framework import serializers
-from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from apps.core import tokens
-from apps.devices.authentication import DeviceRoute
-from apps.streams import intake, limits, logins, sensor_logger
-from sensing import InputError
-
-_DRAINED_BYTES = 4 * limits.MAX_CHUNK_BYTES
+from apps.streams import intake, logins, sensor_logger
+from apps.streams.arrivals import Sent
+from apps.streams.batch_api import ChunkBatch
+from apps.streams.routes import StreamRoute
 
 
 class ChunkReceiptSerializer(serializers.Serializer[Any]):
@@ -30,34 +28,11 @@ _REFUSALS = {
     403: OpenApiResponse(description="Somebody whom the device senses has not consented."),
     413: OpenApiResponse(description="It is too large."),
     429: OpenApiResponse(description="The device sends too fast. Wait for Retry-After."),
+    507: OpenApiResponse(description="The disk is full. It was looked at for alerts, but not kept."),
 }
 
 
-class _AlwaysJson(DefaultContentNegotiation):
-    def select_renderer(self, request: Request, renderers: Any, format_suffix: str | None = None) -> Any:
-        return renderers[0], renderers[0].media_type
-
-
-class _StreamRoute(DeviceRoute):
-    content_negotiation_class = _AlwaysJson
-
-    def body(self) -> bytes:
-        stream, stated = self.request.stream, self.request.META.get("CONTENT_LENGTH") or ""
-        if stream is None:
-            return b""
-        size = int(stated)
-        if limits.MAX_CHUNK_BYTES < size <= _DRAINED_BYTES:
-            # A sender that is still writing would see a broken connection, and never the answer.
-            while stream.read(2**20):
-                pass
-        limits.check_size(size)
-        data: bytes = stream.read()
-        if len(data) < size:
-            raise InputError("the body is shorter than its Content-Length")
-        return data
-
-
-class Chunks(_StreamRoute):
+class Chunks(StreamRoute):
     @extend_schema(
         request={"application/octet-stream": OpenApiTypes.BINARY},
         parameters=[
@@ -72,11 +47,11 @@ class Chunks(_StreamRoute):
     def put(self, request: Request, stream: str, number: str) -> Response:
         """A few seconds of a stream, in a plain format. A repeat changes nothing, and has status 200."""
         sent_at = request.headers.get("X-Sent-At")
-        receipt = intake.accept(self.device, UUID(stream), int(number), self.body(), sent_at)
+        receipt = intake.accept(Sent(self.device, UUID(stream), int(number), self.body(), sent_at))
         return Response(receipt.to_json(), status=receipt.status)
 
 
-class SensorLogger(_StreamRoute):
+class SensorLogger(StreamRoute):
     @extend_schema(request=OpenApiTypes.OBJECT, responses={200: ChunkReceiptSerializer, **_REFUSALS})
     def post(self, request: Request) -> Response:
         """One message of the Sensor Logger app's HTTP push."""
@@ -89,7 +64,7 @@ class BrokerLoginSerializer(serializers.Serializer[Any]):
     subscribe = serializers.CharField()
 
 
-class BrokerLogin(_StreamRoute):
+class BrokerLogin(StreamRoute):
     @extend_schema(request=None, responses=BrokerLoginSerializer)
     def post(self, request: Request) -> Response:
         """Make this token the device's MQTT password, and tell its user name and topics."""
@@ -101,6 +76,7 @@ class BrokerLogin(_StreamRoute):
 
 _UUID = "-?".join(f"[0-9a-fA-F]{{{digits}}}" for digits in (8, 4, 4, 4, 12))
 urlpatterns = [
+    path("streams/chunks/", ChunkBatch.as_view(), name="api-chunk-batch"),
     path("streams/mqtt/", BrokerLogin.as_view(), name="api-mqtt-login"),
     path("streams/sensor-logger/", SensorLogger.as_view(), name="api-sensor-logger"),
     re_path(

@@ -1,29 +1,31 @@
-"""Takes a chunk in, by whatever road it came: check it, place it, store it once, and tell a worker."""
+"""Takes chunks in, from any route: check them, find their sessions, store them once, and tell a worker."""
 
-import hashlib
-import math
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
-from uuid import UUID
 
+from django.db import DatabaseError
 from django.utils import timezone
+from rest_framework.exceptions import APIException
 
-from apps.core import rows, sensing_settings, transactions
-from apps.core.clock import from_unix
-from apps.core.queue import gather
-from apps.devices.models import Device, Sensor
-from apps.recordings.models import Session, Status
-from apps.streams import limits, packs, queries, schedule
-from apps.streams.models import Chunk, Part
-from apps.streams.placing import Placement, place
-from apps.streams.timing import Stamps
+from apps.core import disk, sensing_settings, transactions
+from apps.core.storage import is_disk_full
+from apps.devices.models import Device
+from apps.recordings.consent import NoConsentError
+from apps.streams import chunk_rows, chunk_store, limits, live_queue, queries
+from apps.streams.arrivals import Arrival, Sent, checked
+from apps.streams.chunk_rows import NewChunk
+from apps.streams.clocks import Clock
+from apps.streams.models import Part
+from apps.streams.ownership import History
+from apps.streams.session_routing import clock_for, shares_of
 from sensing import InputError
 from sensing.formats import read_bytes
 from sensing.formats.plain_writer import plain_bytes
-from sensing.recording import CsiRecording, Recording
 
-_RECENT_PARTS, _ALL_PARTS = 2, 5000
+_log = logging.getLogger(__name__)
+_DEVICES_AT_ONCE = 100
 
 
 @dataclass(frozen=True)
@@ -42,190 +44,156 @@ class Receipt:
         return {"session": self.session, "outcome": self.outcome, "warnings": list(self.warnings)}
 
 
-@dataclass(frozen=True)
-class _Arrival:
-    device: Device
-    stream: UUID
-    data: bytes
-    recording: Recording
-    stamps: Stamps
-    at: datetime
-
-    @property
-    def digest(self) -> int:
-        return int.from_bytes(hashlib.sha256(self.data).digest()[:8], signed=True)
+Outcome = Receipt | Exception
 
 
-def accept(device: Device, stream: UUID, number: int, data: bytes, sent_at: str | None = None) -> Receipt:
+def accept(sent: Sent) -> Receipt:
     """Returns once the chunk is durable. Raises `InputError`, `NoConsentError` or an `APIException`."""
-    now = timezone.now()
-    limits.check_size(len(data))
-    limits.spend(device.token_digest, len(data))
-    if not 0 <= number <= limits.MAX_NUMBER:
-        raise InputError(f"a chunk's number must be from 0 to {limits.MAX_NUMBER}")
-    offset_s = _offset_s(sent_at, now)
-    recording = _read(device, data)
-    start_s, end_s = recording.time_s[[0, -1]].tolist()
-    stamps = Stamps(number=number, start_s=start_s, end_s=end_s, now_s=now.timestamp(), offset_s=offset_s)
-    arrival = _Arrival(device, stream, data, recording, stamps, now)
-    # SQLite has one writer, so the reading is done first. It is done again if the device has sent meanwhile.
-    plan = _plan(arrival)
-    with transactions.brief():
-        if not Device.objects.filter(pk=device.pk, last_seen_at=device.last_seen_at).update(last_seen_at=now):
-            note_seen(device)
-            plan = _plan(arrival)
-        return plan if isinstance(plan, Receipt) else _store(arrival, plan)
+    (outcome,) = accept_many([sent])
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
+
+
+def accept_many(chunks: Sequence[Sent]) -> list[Outcome]:
+    """A receipt or a refusal for each. It raises if the database or the file store is away."""
+    outcomes: dict[int, Outcome] = {}
+    waiting: dict[int, Arrival] = {}
+    for index, sent in enumerate(chunks):
+        try:
+            waiting[index] = checked(sent)
+        except Exception as error:
+            outcomes[index] = error
+    while waiting:
+        # A device's chunks are stored in turn, as each one's session depends on those before it.
+        firsts = {arrival.device.pk: index for index, arrival in reversed(waiting.items())}
+        indexes = sorted(firsts.values())[:_DEVICES_AT_ONCE]
+        outcomes.update(zip(indexes, _store([waiting.pop(index) for index in indexes]), strict=True))
+    return [outcomes[index] for index in range(len(chunks))]
+
+
+def answer(outcome: Outcome) -> dict[str, Any]:
+    """What the chunk route would answer, with its `status`."""
+    if isinstance(outcome, Receipt):
+        return {"status": outcome.status, **outcome.to_json()}
+    if isinstance(outcome, InputError | NoConsentError):
+        return {"status": 400 if isinstance(outcome, InputError) else 403, "detail": str(outcome)}
+    if isinstance(outcome, APIException):
+        wait = {"retry_after_s": outcome.wait} if hasattr(outcome, "wait") else {}
+        return {"status": outcome.status_code, "detail": str(outcome), **wait}
+    _log.error("A chunk could not be taken in", exc_info=outcome)
+    return {"status": 500, "detail": "Wardwave met a fault of its own, and logged it."}
 
 
 def note_seen(device: Device) -> None:
-    """In a transaction, this also keeps the device's other chunks and its worker waiting until the end."""
     Device.objects.filter(pk=device.pk).update(last_seen_at=timezone.now())
 
 
-def _offset_s(sent_at: str | None, now: datetime) -> float | None:
+@dataclass
+class _Plan:
+    """Either an outcome that is already known, or the rows to write."""
+
+    outcome: Outcome | None = None
+    chunks: list[NewChunk] = field(default_factory=list)
+
+
+def _store(arrivals: list[Arrival]) -> list[Outcome]:
     try:
-        if sent_at and not abs(float(sent_at)) < 1e11:
-            raise ValueError
-    except ValueError:
-        raise InputError("X-Sent-At must be the device's clock in Unix seconds") from None
-    return now.timestamp() - float(sent_at) if sent_at else None
+        return _commit(arrivals, keep=not disk.is_full())
+    except (OSError, DatabaseError) as error:
+        if not is_disk_full(error):
+            raise
+    disk.note_full()
+    return _commit(arrivals, keep=False)
 
 
-def _read(device: Device, data: bytes) -> Recording:
-    if not data:
-        raise InputError("the chunk is empty")
-    recording, *others = read_bytes(data, sensing_settings.parsed(device.settings))
-    if others:
-        raise InputError("a chunk must be one recording, not an archive of several")
-    # A gateway may work out a receiver's vitals itself, and send those instead.
-    its_vitals = device.sensor == Sensor.CSI and recording.sensor == Sensor.VITALS and device.senses_a_room
-    if recording.sensor != device.sensor and not its_vitals:
-        raise InputError(f"this is {recording.sensor} data, and the device's sensor is {device.sensor}")
-    if isinstance(recording, CsiRecording):
-        values = sum(len(link.time_s) * math.prod(link.shape) for link in recording.links)
-        limits.check_size(8 * values, limits.MAX_UNPACKED_BYTES)
-    if recording.duration_s > limits.MAX_CHUNK_S or abs(recording.time_s[0]) > 1e11:
-        raise InputError(
-            f"time_s must be Unix time in seconds, and span {limits.MAX_CHUNK_S // 3600} hours at most"
-        )
-    return recording
+def _commit(arrivals: list[Arrival], *, keep: bool) -> list[Outcome]:
+    """Without `keep`, the chunks are written down only for live analysis to see."""
+    # SQLite has one writer, so plans and files are made before the transaction.
+    plans = _plans(arrivals, keep)
+    heard = [each for each in arrivals if not isinstance(plans[each].outcome, Exception)]
+    if heard:
+        with transactions.brief(durable=keep):
+            try:
+                overtaken = queries.mark_seen([each.device for each in heard], heard[-1].at)
+                if again := [each for each in heard if each.device in overtaken]:
+                    # The device has sent something else meanwhile. It is locked now.
+                    _discard([plans[each] for each in again])
+                    plans |= _plans(again, keep)
+                chunk_rows.append([chunk for plan in plans.values() for chunk in plan.chunks])
+            except BaseException:
+                # Not if the commit itself fails, as it may have gone through.
+                _discard(list(plans.values()))
+                raise
+    new = [(each.device, chunk.end_unix_s) for each in heard for chunk in plans[each].chunks]
+    live_queue.wake([(device.pk, live_queue.priority(device, end_s)) for device, end_s in new])
+    return [plans[each].outcome or _outcome(each, plans[each].chunks, keep) for each in arrivals]
 
 
-def _plan(arrival: _Arrival) -> Receipt | list[Placement]:
+def _plans(arrivals: list[Arrival], keep: bool) -> dict[Arrival, _Plan]:
+    plans: dict[Arrival, _Plan] = {}
+    clocks: dict[Arrival, Clock] = {}
+    for arrival, parts in zip(arrivals, queries.parts_near(arrivals), strict=True):
+        plans[arrival] = _Plan(_earlier_receipt(arrival, parts))
+        try:
+            if plans[arrival].outcome is None:
+                clocks[arrival] = clock_for(arrival.recording, arrival.stamps, parts)
+        except InputError as error:
+            plans[arrival].outcome = error
+    if not clocks:
+        return plans
+    since_s = min(
+        0 if clock.guessed else each.stamps.start_s + clock.shift_s for each, clock in clocks.items()
+    )
+    history = History([each.device for each in clocks], since_s)
+    try:
+        for arrival, clock in clocks.items():
+            _plan_rows(arrival, clock, history, plans[arrival], keep)
+    except BaseException:
+        _discard(list(plans.values()))
+        raise
+    return plans
+
+
+def _earlier_receipt(arrival: Arrival, parts: Sequence[Part]) -> Receipt | None:
     number = arrival.stamps.number
-    parts = queries.latest_parts(arrival.device, arrival.stream, _RECENT_PARTS)
-    if len(parts) == _RECENT_PARTS and number <= parts[0].last_number:
-        parts = queries.latest_parts(arrival.device, arrival.stream, _ALL_PARTS)
     for part in sorted(parts, key=lambda each: -each.start_s):
-        if part.first_number <= number <= part.last_number and (digest := _digest_of(part, number)):
+        if part.first_number <= number <= part.last_number and (
+            digest := chunk_store.digest_of(part, number)
+        ):
             if digest == arrival.digest:
                 return Receipt(part.session_id, "repeat")
             note = f"Chunk {number} came before with other bytes. Those are kept, and these are not."
             return Receipt(part.session_id, "differs", (note,))
-    return place(arrival.device, arrival.recording, arrival.stamps, parts)
+    return None
 
 
-def _digest_of(part: Part, number: int) -> int | None:
-    # In this order, a chunk that is being packed cannot slip between the two.
-    unpacked = part.chunks.filter(number=number).values_list("digest", flat=True).first()
-    return unpacked or packs.digest_of(part, number)
+def _plan_rows(arrival: Arrival, clock: Clock, history: History, plan: _Plan, keep: bool) -> None:
+    try:
+        shares = shares_of(arrival.device, arrival.recording, clock, history, arrival.stamps.now_s)
+    except NoConsentError as error:
+        plan.outcome = error
+        return
+    for share in shares:
+        data = arrival.data
+        if share.recording is not arrival.recording:
+            # Read back, since writing rounds the times.
+            data = plain_bytes(share.recording)
+            share = replace(
+                share, recording=read_bytes(data, sensing_settings.parsed(arrival.device.settings))[0]
+            )
+        key = chunk_store.save(data, arrival.device.facility_id) if keep else ""
+        plan.chunks.append(NewChunk(arrival, clock, share, data, key, keep))
 
 
-def _store(arrival: _Arrival, placements: list[Placement]) -> Receipt:
-    device = arrival.device
-    # Backfill keeps one task in the queue, so that other devices' chunks do not wait behind an hour of it.
-    if _is_paced(arrival, placements[-1]) or not queries.has_unwatched(device.pk):
-        # A fall counts in seconds, and what a bed can show in minutes.
-        gather(schedule.WATCH_TASK, device.pk, urgent=not device.senses_a_room)
-    for placement in placements:
-        _append(arrival, placement)
+def _discard(plans: Sequence[_Plan]) -> None:
+    chunk_store.delete_files([chunk.key for plan in plans for chunk in plan.chunks])
+
+
+def _outcome(arrival: Arrival, chunks: Sequence[NewChunk], kept: bool) -> Outcome:
+    if not kept:
+        return limits.NoRoomError()
     warnings = list(arrival.recording.warnings)
-    if sum(len(each.recording.time_s) for each in placements) < len(arrival.recording.time_s):
+    if sum(len(each.share.recording.time_s) for each in chunks) < len(arrival.recording.time_s):
         warnings.append("Some of this chunk was captured without consent, and that was not kept.")
-    return Receipt(placements[-1].part.session_id, "stored", tuple(warnings))
-
-
-def _is_paced(arrival: _Arrival, placement: Placement) -> bool:
-    """It came as it was captured, and not in a burst."""
-    part, stamps = placement.part, arrival.stamps
-    if not part.chunk_count or stamps.now_s - stamps.end_s - placement.clock.shift_s > schedule.FRESH_S:
-        return False
-    return (arrival.at - part.received_at).total_seconds() >= (stamps.end_s - part.end_s) / 2 > 0
-
-
-def _append(arrival: _Arrival, placement: Placement) -> None:
-    part, recording, clock = placement.part, placement.recording, placement.clock
-    number, (start_s, end_s) = arrival.stamps.number, recording.time_s[[0, -1]].tolist()
-    quiet_s = 1 + (1.25 * (end_s - part.end_s) if _is_paced(arrival, placement) else 0)
-    if part.pk is None:
-        _open(arrival, placement)
-    data = arrival.data if recording is arrival.recording else plain_bytes(recording)
-    row = {
-        "part_id": part.pk,
-        "device_id": arrival.device.pk,
-        "number": number,
-        "digest": arrival.digest,
-        "start_s": start_s,
-        "end_s": end_s,
-        "samples": recording.samples,
-        "size_bytes": len(data),
-        "received_at": arrival.at,
-        "data": data,
-    }
-    ((chunk_id,),) = rows.insert(Chunk, [row], "id")
-    part.start_s, part.end_s = min(part.start_s, start_s), max(part.end_s, end_s)
-    # Once a stream has gone quiet, nothing is due but its end.
-    resumed = part.due_at is None or arrival.at >= part.quiet_at
-    due = {"due_at": arrival.at + schedule.refresh_after(part)} if resumed else {}
-    grown = dict(
-        shift_s=clock.shift_s,
-        shift_guessed=clock.guessed,
-        clock_offset_s=arrival.stamps.offset_s,
-        first_number=min(part.first_number, number),
-        last_number=max(part.last_number, number),
-        start_s=part.start_s,
-        end_s=part.end_s,
-        chunk_count=part.chunk_count + 1,
-        samples=part.samples + recording.samples,
-        size_bytes=part.size_bytes + len(data),
-        last_chunk_id=chunk_id,
-        received_at=arrival.at,
-        quiet_at=arrival.at + timedelta(seconds=quiet_s),
-        **due,
-    )
-    rows.update(Part, {part.pk: grown})
-    _extend_session(part, recording, clock.shift_s)
-
-
-def _extend_session(part: Part, recording: Recording, shift_s: float) -> None:
-    session = part.session
-    changes: dict[str, Any] = {"status": Status.LIVE}
-    if not session.stated_start:
-        changes["ended_at"] = from_unix(part.end_s + shift_s)
-        # Stored results count from `started_at`, so it moves back only when they are made again.
-        changes["started_at"] = from_unix(
-            shift_s + (part.start_s if part.origin_s is None else part.origin_s)
-        )
-    if session.status != Status.LIVE:
-        changes |= {"claim": None, "attempts": 0, "error": "", "stage": ""}
-    if recording.simulated:
-        changes["simulated"] = True
-    rows.update(Session, {session.pk: changes | {"samples": recording.samples}}, adding="samples")
-
-
-def _open(arrival: _Arrival, placement: Placement) -> None:
-    part, device, recording = placement.part, arrival.device, placement.recording
-    part.session = Session.objects.create(
-        facility_id=device.facility_id,
-        subject=placement.owner.subject,
-        room=placement.owner.room,
-        device=device,
-        status=Status.LIVE,
-        start_known=True,
-        sensors=[recording.sensor],
-    )
-    part.facility_id, part.device, part.stream = device.facility_id, device, arrival.stream
-    part.sensor = recording.sensor
-    part.first_number = part.last_number = arrival.stamps.number
-    part.start_s, part.end_s = recording.time_s[[0, -1]].tolist()
-    part.save()
+    return Receipt(chunks[-1].share.part.session_id, "stored", tuple(warnings))

@@ -11,6 +11,7 @@ MAX_CHUNK_BYTES = 16 * 2**20
 MAX_UNPACKED_BYTES = 64 * 2**20
 MAX_CHUNK_S = 12 * 3600
 MAX_NUMBER = 2**53
+MAX_BATCH_CHUNKS = 1000
 BURST_CHUNKS, CHUNKS_PER_S = 8000, 10
 BURST_BYTES, BYTES_PER_S = 8 * 2**30, 4 * 2**20
 
@@ -19,6 +20,14 @@ class TooLargeError(APIException):
     status_code = 413
     # The framework turns this into Retry-After.
     wait = 1
+
+
+class NoRoomError(APIException):
+    status_code = 507
+    default_detail = (
+        "The server's disk is full. This chunk was looked at for alerts, but not kept. Send it again."
+    )
+    wait = 5
 
 
 def check_size(size_bytes: int, most_bytes: int = MAX_CHUNK_BYTES) -> None:

@@ -1,4 +1,4 @@
-"""Streams as they are stored. Times ending in `_s` are on the device's own clock; see timing.py."""
+"""Streams as they are stored. Times ending in `_s` are on the device's own clock; see clocks.py."""
 
 from django.db import models
 from django.db.models import Q
@@ -7,6 +7,7 @@ from django.utils import timezone
 from apps.core.access import Walled
 from apps.devices.models import Device
 from apps.recordings.models import Session
+from apps.subjects.models import Room
 
 
 class Part(Walled):
@@ -43,14 +44,11 @@ class Part(Walled):
     origin_s = models.FloatField(null=True)
     # When to look at it next, and None once its session is done.
     due_at = models.DateTimeField(null=True, db_index=True)
-    # When a task was last sent to settle it, and to watch chunks that had been left waiting.
+    # When a task to refresh its results was last sent.
     hinted_at = models.DateTimeField(null=True)
-    watch_hinted_at = models.DateTimeField(null=True)
     # The span that reports have not yet been told of, in Unix time.
     unannounced: "models.JSONField[list[float]]" = models.JSONField(default=list)
     announced_at = models.DateTimeField(null=True)
-    # Entries into zones that the session's track shows, and that wait to be observed.
-    zone_events = models.JSONField(default=list)
 
     class Meta:
         indexes = [models.Index(fields=["device", "stream", "-last_number"])]
@@ -61,7 +59,7 @@ class Part(Walled):
 
 
 class Chunk(models.Model):
-    """A chunk as it arrived. It stays for some minutes, and then moves into a `Pack`."""
+    """A chunk as it arrived: in the file `key` or, if it is small, in `data`. Later it joins a `Pack`."""
 
     part = models.ForeignKey(Part, models.CASCADE, related_name="chunks", db_index=False)
     device = models.ForeignKey(Device, models.CASCADE, related_name="+", db_index=False)
@@ -72,17 +70,24 @@ class Chunk(models.Model):
     samples = models.IntegerField()
     size_bytes = models.IntegerField()
     received_at = models.DateTimeField()
+    # `end_s` by the server's clock, which orders the chunks of different streams.
+    end_unix_s = models.FloatField(default=0)
+    # False if the disk was full. Such a row lasts only until live analysis has seen it.
+    kept = models.BooleanField(default=True)
+    # Whether live analysis has seen it, and what that found, until it is in the stored results.
     watched = models.BooleanField(default=False)
+    readings = models.BinaryField(null=True)
     # Counts only the tries after the first, so that a sound chunk costs no extra write.
     retries = models.PositiveSmallIntegerField(default=0)
     spoilt = models.BooleanField(default=False)
-    # Last, so that SQLite can read the other columns without walking through it.
+    key = models.CharField(max_length=120, blank=True)
     data = models.BinaryField()
 
     class Meta:
         indexes = [
             models.Index(fields=["part", "number"]),
-            models.Index(fields=["device"], condition=Q(watched=False), name="unwatched_chunks"),
+            models.Index(fields=["device", "-end_unix_s"], condition=Q(watched=False), name="backlog"),
+            models.Index(fields=["received_at"], condition=Q(kept=False), name="unkept_chunks"),
         ]
 
     @property
@@ -106,6 +111,26 @@ class Pack(models.Model):
     @property
     def about_subject_id(self) -> int | None:
         return self.part.about_subject_id
+
+
+class TrackCheckpoint(models.Model):
+    """Where a stream's live track had got to, so that another process can go on from there."""
+
+    part = models.OneToOneField(Part, models.CASCADE, related_name="track_checkpoint")
+    data = models.BinaryField()
+
+    @property
+    def about_subject_id(self) -> int | None:
+        return self.part.about_subject_id
+
+
+class ErasedSpan(models.Model):
+    """When a device or a room was that of somebody since erased. Late chunks from then are refused."""
+
+    device = models.ForeignKey(Device, models.CASCADE, null=True, related_name="+")
+    room = models.ForeignKey(Room, models.CASCADE, null=True, related_name="+")
+    start = models.DateTimeField()
+    end = models.DateTimeField()
 
 
 class BrokerLogin(models.Model):

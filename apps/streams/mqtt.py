@@ -15,11 +15,10 @@ from uuid import UUID
 from django.db import InterfaceError, OperationalError, close_old_connections
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
-from rest_framework.exceptions import APIException
 
 from apps.devices.models import Device
-from apps.recordings.consent import NoConsentError
 from apps.streams import intake, logins
+from apps.streams.arrivals import Sent
 from sensing import InputError
 
 USERNAME = "wardwave"
@@ -32,22 +31,15 @@ _LOGINS_EVERY_S = 1.0
 
 def answer_to(device_id: int, stream: str, number: str, data: bytes) -> dict[str, Any]:
     """What the HTTP route would answer, with its `status`. Raises only if the database is away."""
-    standing = Device.objects.select_related("facility").filter(pk=device_id, token_digest__isnull=False)
     try:
-        device = standing.first()
+        device = Device.objects.filter(pk=device_id, token_digest__isnull=False).first()
         if device is None:
             return {"status": 401, "detail": "This device's token has been revoked."}
-        receipt = intake.accept(device, *_address(stream, number), data)
-    except (InputError, NoConsentError) as error:
-        return {"status": 400 if isinstance(error, InputError) else 403, "detail": str(error)}
-    except APIException as error:
-        return {"status": error.status_code, "detail": str(error), "retry_after_s": getattr(error, "wait", 1)}
+        return intake.answer(intake.accept(Sent(device, *_address(stream, number), data)))
     except (OperationalError, InterfaceError):
         raise
-    except Exception:
-        _log.exception("A chunk from device %d could not be taken in", device_id)
-        return {"status": 500, "detail": "Wardwave met a fault of its own, and logged it."}
-    return {"status": receipt.status, **receipt.to_json()}
+    except Exception as error:
+        return intake.answer(error)
 
 
 def _address(stream: str, number: str) -> tuple[UUID, int]:

@@ -12,8 +12,9 @@ from django.utils import timezone
 
 from apps.accounts.models import Facility
 from apps.recordings.models import Session, Status
-from apps.streams import packs
-from apps.streams.models import Chunk, Pack, Part
+from apps.streams import chunk_store
+from apps.streams.models import Chunk, Pack, Part, TrackCheckpoint
+from apps.streams.receivers import delete_files
 
 
 @transaction.atomic
@@ -26,12 +27,12 @@ def delete_raw(session: Session) -> None:
     row.filter(status=Status.LIVE).update(status=Status.DONE, claim=None, stage="", progress=1)
     row.filter(raw_deleted_at=None).update(raw_deleted_at=timezone.now())
     Part.objects.filter(pk=part.pk).update(due_at=None)
-    for key in part.packs.exclude(key="").values_list("key", flat=True):
-        transaction.on_commit(partial(default_storage.delete, key), robust=True)
+    delete_files(part)
+    TrackCheckpoint.objects.filter(part=part).delete()
     part.packs.update(key="", size_bytes=0)
-    if chunks := list(part.chunks.defer("data")):
-        Pack.objects.create(part=part, size_bytes=0, **packs.described(chunks))
-        part.chunks.all().delete()
+    if chunks := list(part.chunks.filter(kept=True).defer("data", "readings")):
+        Pack.objects.create(part=part, size_bytes=0, **chunk_store.described(chunks))
+    part.chunks.all().delete()
 
 
 def raw_bytes(facility: Facility) -> int:
@@ -42,10 +43,11 @@ def raw_bytes(facility: Facility) -> int:
 def raw_files(session: Session) -> Iterator[tuple[str, Callable[[], IO[bytes]]]]:
     """A name and an opener for each zip of chunks. `wardwave analyze` reads them as they are."""
     # The newest are read first, so that none is lost if it is packed meanwhile.
-    newest = [packs.Piece.of(chunk) for chunk in Chunk.objects.filter(part__session=session)]
+    pieces = map(chunk_store.piece_of, Chunk.objects.filter(part__session=session, kept=True))
+    newest = [piece for piece in pieces if piece.data]
     stored = Pack.objects.filter(part__session=session).exclude(key="").order_by("start_s")
     keys = list(stored.values_list("key", flat=True))
     for index, key in enumerate(keys, 1):
         yield f"chunks-{index:04d}.zip", partial(default_storage.open, key)
     if newest:
-        yield f"chunks-{len(keys) + 1:04d}.zip", lambda: io.BytesIO(packs.zipped(newest))
+        yield f"chunks-{len(keys) + 1:04d}.zip", lambda: io.BytesIO(chunk_store.zipped(newest))

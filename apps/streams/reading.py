@@ -8,34 +8,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from apps.streams import packs
-from apps.streams.models import Chunk, Part
-from apps.streams.packs import Piece
+from apps.streams import chunk_store
+from apps.streams.chunk_store import ANY_TIME_S, Piece
+from apps.streams.models import Part
 from sensing import Bundle, InputError, Settings
 from sensing.arrays import Complexes
 from sensing.formats import read_bytes
 from sensing.formats.pieces import join
 from sensing.recording import CsiLink, CsiRecording, Recording
 
-_ANY_TIME_S = 1e12
 _TEXT_BYTES = 64 * 2**20
 _MEMORY_BYTES = 16 * 2**20
-_ROWS_AT_ONCE = 32
 
 
-def stored_pieces(part: Part, from_s: float = -_ANY_TIME_S, to_s: float = _ANY_TIME_S) -> Iterator[Piece]:
-    """Those that overlap two times, up to the part's last chunk as it was loaded."""
-    yield from packs.packed_pieces(part, from_s, to_s)
-    rows = part.chunks.filter(pk__lte=part.last_chunk_id, end_s__gte=from_s, start_s__lte=to_s)
-    ids = list(rows.order_by("start_s").values_list("pk", flat=True))
-    for first in range(0, len(ids), _ROWS_AT_ONCE):
-        some = Chunk.objects.filter(pk__in=ids[first : first + _ROWS_AT_ONCE])
-        yield from (Piece.of(chunk) for chunk in sorted(some, key=lambda chunk: chunk.start_s))
-
-
-def recording_of(pieces: Iterable[Piece], settings: Settings) -> Recording:
+def recording_of(pieces: Iterable[Piece], settings: Settings, *, in_memory: bool = False) -> Recording:
     """A chunk that cannot be read is left out, with a warning. CSI values wait in a temporary file."""
-    spool = _Spool()
+    keep = _in_memory if in_memory else _Spool().keep
     found: list[Recording] = []
     tables: list[Piece] = []
     left_out: list[int] = []
@@ -45,7 +33,7 @@ def recording_of(pieces: Iterable[Piece], settings: Settings) -> Recording:
         elif _header(piece.data):
             tables.append(piece)
         else:
-            found += map(spool.keep, _read([piece], settings, left_out))
+            found += map(keep, _read([piece], settings, left_out))
     for run in _runs(tables):
         found += _read(run, settings, left_out)
     if not found:
@@ -59,20 +47,16 @@ def recording_of(pieces: Iterable[Piece], settings: Settings) -> Recording:
     return replace(joined, rows_read=sum(each.samples for each in found) - repeated, warnings=tuple(warnings))
 
 
-def bundle_of(part: Part, recording: Recording, settings: Settings, origin_s: float) -> Bundle:
-    """`origin_s` is the session's time 0, on the device's clock."""
-    return Bundle((recording.shifted(-origin_s),), settings, origin_s + part.shift_s)
-
-
 def whole_bundle(part: Part, settings: Settings) -> tuple[Bundle, float]:
-    """All of a session, and its time 0."""
-    recording = recording_of(stored_pieces(part), settings)
+    """All of a session up to the part's last chunk as it was loaded, and its time 0 on the device's clock."""
+    rows = part.chunks.filter(pk__lte=part.last_chunk_id, kept=True).defer("readings").order_by("start_s")
+    recording = recording_of(chunk_store.pieces(part, rows, -ANY_TIME_S, ANY_TIME_S), settings)
     if part.shift_s:
         how = "its times were impossible" if part.shift_guessed else "it differed from the server's"
         note = f"The device's clock was corrected by {part.shift_s:+,.0f} s, as {how}."
         recording = replace(recording, warnings=(*recording.warnings, note))
     origin_s = float(recording.time_s[0])
-    return bundle_of(part, recording, settings, origin_s), origin_s
+    return Bundle((recording.shifted(-origin_s),), settings, origin_s + part.shift_s), origin_s
 
 
 def _header(data: bytes) -> bytes:
@@ -113,6 +97,18 @@ def _read(run: list[Piece], settings: Settings, left_out: list[int]) -> list[Rec
             return [each for piece in run for each in _read([piece], settings, left_out)]
     left_out.append(run[0].number)
     return []
+
+
+def _in_memory(recording: Recording) -> Recording:
+    """Decoded once, since the quality check and the estimators each read the values."""
+
+    def loaded(link: CsiLink) -> CsiLink:
+        values = link.read(0, len(link.time_s))
+        return replace(link, read=lambda start, stop: values[start:stop])
+
+    if not isinstance(recording, CsiRecording):
+        return recording
+    return replace(recording, links=tuple(map(loaded, recording.links)))
 
 
 class _Spool:

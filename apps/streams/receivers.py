@@ -1,15 +1,18 @@
 from functools import partial
 from typing import Any
 
-from django.core.files.storage import default_storage
 from django.db import transaction
-from django.db.models.signals import post_delete
+from django.db.models.signals import pre_delete
 from django.dispatch import receiver
 
-from apps.streams.models import Pack
+from apps.streams.models import Part
 
 
-@receiver(post_delete, sender=Pack)
-def _delete_stored_bytes(instance: Pack, **_: Any) -> None:
-    if instance.key:
-        transaction.on_commit(partial(default_storage.delete, instance.key), robust=True)
+@receiver(pre_delete, sender=Part)
+def delete_files(instance: Part, **_: Any) -> None:
+    """Those of its chunks and packs, once the transaction commits."""
+    # Imported here, so that loading the site does not load NumPy.
+    from apps.streams import chunk_store
+
+    keys = [key for rows in (instance.chunks, instance.packs) for key in rows.values_list("key", flat=True)]
+    transaction.on_commit(partial(chunk_store.delete_files, keys))

@@ -1,16 +1,14 @@
-"""When a stream's stored results are brought up to date, and finding the work that is due or lost."""
+"""When a stream's stored results are brought up to date."""
 
 from datetime import datetime, timedelta
 
-from django.db import transaction
 from django.db.models import F, Q
 from django.utils import timezone
 
-from apps.core.queue import enqueue, gathered, waiting
-from apps.streams.models import Chunk, Part
+from apps.core.queue import enqueue, waiting
+from apps.streams.models import Part
 
-WATCH_TASK, SETTLE_TASK, SETTLE_SHORT_TASK = "live.stream", "analysis.stream", "live.short_stream"
-ZONES_TASK = "live.stream_zones"
+REFRESH_TASK, SHORT_REFRESH_TASK = "analysis.stream", "live.short_stream"
 CLOSES_AFTER = timedelta(minutes=5)
 FRESH_S = 30
 
@@ -48,35 +46,8 @@ def closes_at(part: Part) -> datetime:
 
 
 def sweep() -> None:
+    """Send a task for each stream whose results are due, a few at a time."""
     now = timezone.now()
-    _hint_unwatched(now)
-    _hint_due(now)
-
-
-def hint_watch(device_id: int) -> None:
-    """Noted, so that the sweeper does not add a second task for a backlog that is being worked through."""
-    Part.objects.filter(device_id=device_id, due_at__isnull=False).update(watch_hinted_at=timezone.now())
-    enqueue(WATCH_TASK, device_id)
-
-
-def _hint_unwatched(now: datetime) -> None:
-    no_task, no_ids = waiting("live") == 0, not gathered(WATCH_TASK)
-    if no_task and not no_ids:
-        # The task that was to take them may have died with its worker.
-        enqueue(WATCH_TASK)
-    # While the broker holds work, the waiting devices are most likely in it.
-    since = now - (timedelta(seconds=2) if no_task and no_ids else _HINT_LASTS)
-    late = Chunk.objects.filter(watched=False, received_at__lt=since).exclude(part__watch_hinted_at__gt=since)
-    with_zones = Part.objects.filter(due_at__isnull=False).exclude(zone_events=[])
-    for part_id in list(with_zones.values_list("pk", flat=True)):
-        enqueue(ZONES_TASK, part_id)
-    if device_ids := set(late.values_list("device_id", flat=True)):
-        with transaction.atomic():
-            for device_id in device_ids:
-                hint_watch(device_id)
-
-
-def _hint_due(now: datetime) -> None:
     gone_quiet = Q(quiet_at__lte=now, last_chunk_id__gt=F("settled_id"))
     due = Part.objects.filter(Q(due_at__lte=now) | gone_quiet, due_at__isnull=False)
     parts = list(due.exclude(hinted_at__gt=now - _HINT_LASTS).order_by("due_at"))
@@ -92,4 +63,4 @@ def _hint_due(now: datetime) -> None:
     chosen = [*rest[: max(0, _MAX_HINTS - queued)], *([] if queued else long[:1])]
     Part.objects.filter(pk__in=[part.pk for part in (*short, *chosen)]).update(hinted_at=now)
     for part in (*short, *chosen):
-        enqueue(SETTLE_SHORT_TASK if part in short else SETTLE_TASK, part.pk)
+        enqueue(SHORT_REFRESH_TASK if part in short else REFRESH_TASK, part.pk)

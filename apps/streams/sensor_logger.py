@@ -6,6 +6,7 @@ from uuid import UUID, uuid5
 
 from apps.devices.models import Device
 from apps.streams import intake, limits
+from apps.streams.arrivals import Sent
 from sensing.formats.plain_writer import plain_bytes
 from sensing.formats.tables import NoMotionError, read_push
 
@@ -22,5 +23,5 @@ def accept(device: Device, message: bytes) -> dict[str, Any]:
         intake.note_seen(device)
         return {"session": None, "outcome": "empty", "warnings": [error.cause]}
     stream = uuid5(_NAMESPACE, ascii((push.device_id, push.session_id)))
-    receipt = intake.accept(device, stream, push.message_id, plain_bytes(recording))
+    receipt = intake.accept(Sent(device, stream, push.message_id, plain_bytes(recording)))
     return replace(receipt, warnings=(*recording.warnings, *receipt.warnings)).to_json()

@@ -1,19 +1,22 @@
-"""Live beds and their ceiling. It takes about 35 minutes, and needs an idle Linux machine.
+"""Live beds: a chunk's cost, two large loads and a long run. Each stack takes an hour on an idle machine.
 
-The run on PostgreSQL needs DATABASE_URL and REDIS_URL.
+The runs on PostgreSQL need DATABASE_URL and REDIS_URL.
 """
 
+import os
+
 from benchmarks.common import Table
-from benchmarks.live_beds import load_table, measure, steady_table
+from benchmarks.live_beds import Load, beside_first_release, course_table, measure, steady_table
 from benchmarks.site import services
 
-_BEDS = 200
+_COST = Load(150, 420, falls=False)
+_LOADS = (Load(400, 300, night=True), Load(1000, 300, "vitals", batch=50), Load(400, 1800))
 
 
 def tables() -> list[Table]:
-    runs = [measure(_BEDS, 600, "csi", {}, climb=True)]
-    with services() as urls:
-        runs += [measure(_BEDS, 600, "csi", urls, climb=True)] if urls else []
-    runs.append(measure(_BEDS, 180, "vitals", {}, climb=True))
-    runs.append(measure(_BEDS, 180, "csi", {}, night=True))
-    return [steady_table(runs), load_table(runs)]
+    runs = [measure(load, {}) for load in _LOADS]
+    for load in _LOADS if os.environ.get("DATABASE_URL") else ():
+        with services() as urls:
+            runs.append(measure(load, urls))
+    long_runs = runs[len(_LOADS) - 1 :: len(_LOADS)]
+    return [beside_first_release(_COST), steady_table(runs), *map(course_table, long_runs)]

@@ -43,7 +43,7 @@ def particles(bundle: Bundle) -> Result:
             result, warnings=[*result.warnings, "Give a start to place this track on the floorplan."]
         )
     clearance = Clearance(plan)
-    start = _clear_start(complex(*settings.start), clearance)
+    start = clear_start(complex(*settings.start), clearance)
     measured = odometry(bundle)
     if (moves := measured.moves) is None:
         return _no_track(measured)
@@ -53,8 +53,7 @@ def particles(bundle: Bundle) -> Result:
     places = found.place.copy()
     places[0] = start
     path = keep_off_walls(places, plan)
-    radius_m = _radius_m(found, moves) + np.abs(path - found.place)
-    result = _result(measured, moves, start, path, radius_m, found)
+    result = _result(measured, moves, start, path, radius_m(found, moves) + np.abs(path - found.place), found)
     return _with_plan(result, plan, moves, found)
 
 
@@ -91,7 +90,7 @@ def dead_reckoning(bundle: Bundle) -> Result:
     start = complex(*(bundle.settings.start or (0, 0)))
     found = follow(moves, start, None)
     path = _reckoned(moves, start)
-    result = _result(measured, moves, start, path, _radius_m(found, moves) + np.abs(path - found.place), None)
+    result = _result(measured, moves, start, path, radius_m(found, moves) + np.abs(path - found.place), None)
     if moves.course.north == "unknown" and len(moves.tick):
         result.warnings.append(
             "North is not known, so the track is drawn setting off upwards; give heading_deg."
@@ -103,7 +102,7 @@ def _reckoned(moves: Moves, start: complex) -> Complexes:
     return np.asarray(start + np.concatenate(([0], np.cumsum(moves.shifts_m))))
 
 
-def _clear_start(start: complex, clearance: Clearance) -> complex:
+def clear_start(start: complex, clearance: Clearance) -> complex:
     """The nearest place where a person could stand, since a click may land on a bed or a wall."""
     steps = np.arange(-_MAX_START_SHIFT_M, _MAX_START_SHIFT_M + 0.01, 0.1).round(1)
     shifts = (steps[:, None] + 1j * steps).ravel()
@@ -117,7 +116,7 @@ def _clear_start(start: complex, clearance: Clearance) -> complex:
     return complex(tried[free.argmax()])
 
 
-def _radius_m(found: Estimates, moves: Moves) -> Floats:
+def radius_m(found: Estimates, moves: Moves) -> Floats:
     errors = ERRORS[moves.source]
     spread_m = np.hypot(errors.radius_factor * found.radius_m, found.doubt_m)
     return np.asarray(np.hypot(spread_m, errors.least_radius_m))
@@ -128,13 +127,13 @@ def _result(
     moves: Moves,
     start: complex,
     path: Complexes,
-    radius_m: Floats,
+    spread_m: Floats,
     found: Estimates | None,
 ) -> Result:
     done = moves.done
     known: Bools = moves.known & np.isfinite(path[done])
     roamed_m = FILTER.unseen_speed_m_s * np.minimum(moves.unseen_since_moving_s, FILTER.max_unseen_s)
-    uncertainty_m = np.where(known, np.hypot(radius_m[done], roamed_m), np.nan)
+    uncertainty_m = np.where(known, np.hypot(spread_m[done], roamed_m), np.nan)
     raw = _reckoned(moves, start)[done]
     scale = np.ones(len(moves.tick)) if found is None else found.scale[1:]
     walked_m = float(moves.length_m.sum())

@@ -90,6 +90,11 @@ def attitudes(imu: ImuRecording, start_s: Floats, end_s: Floats) -> Attitudes:
     )
 
 
+def gyro_bias_rad_s(imu: ImuRecording) -> Floats:
+    """At the recording's end. Zero unless the sensor lay still for a while."""
+    return np.asarray(_Rests.of(imu).bias_at(imu.time_s[-1:])[0])
+
+
 @dataclass(frozen=True, eq=False)
 class _Rests:
     """The middles of the half seconds in which the sensor lay still, and the gyroscope's bias there."""

@@ -85,11 +85,11 @@ class Cloud:
 class Walker:
     """Carries a cloud through the moves. With no plan, nothing is in the way."""
 
-    def __init__(self, moves: Moves, clearance: Clearance | None, count: int) -> None:
+    def __init__(self, moves: Moves, clearance: Clearance | None, count: int, seed: int = 0) -> None:
         self.moves = moves
         self.clearance = clearance
         self.errors = ERRORS[moves.source]
-        self.random = np.random.default_rng(0)
+        self.random = np.random.default_rng(seed)
         self._count = count
         # Slices of one long draw cost a tenth of fresh ones.
         self._noise = self.random.standard_normal(64 * count, dtype=np.float32)

@@ -44,6 +44,12 @@ _UNKNOWN = (Guess(0, ANY_HEADING_RAD, 1),)
 def course_of(imu: ImuRecording, start_s: Floats, length_m: Floats, settings: Settings) -> Course:
     """The course of the moves that begin at `start_s`, which all lie within the sensor's data."""
     seen = attitudes(imu, start_s, start_s + TICK_S)
+    return course_from(seen, start_s, length_m, settings, has_gyroscope=uses_gyroscope(imu))
+
+
+def course_from(
+    seen: Attitudes, start_s: Floats, length_m: Floats, settings: Settings, *, has_gyroscope: bool
+) -> Course:
     angle, slip, pointed = _forward(seen, length_m, settings.placement)
     bias_sd = math.radians(HEADING.learned_bias_sd_deg_s if seen.bias_learned else HEADING.bias_sd_deg_s)
     drifting_s = np.maximum(np.diff(seen.restless_s, prepend=seen.restless_s[:1]), 0)
@@ -58,7 +64,7 @@ def course_of(imu: ImuRecording, start_s: Floats, length_m: Floats, settings: Se
                 angle[span] += angle[first - 1] - angle[first]
             slip[first] = math.radians(30) * (start_s[first] - start_s[first - 1])
         anchors.append(north is not None)
-    if not uses_gyroscope(imu):
+    if not has_gyroscope:
         slip = np.hypot(
             slip, np.radians(HEADING.compass_sd_deg) * np.sqrt(length_m) / HEADING.compass_patch_m
         )

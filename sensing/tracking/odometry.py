@@ -34,7 +34,7 @@ class Odometry:
 
 def odometry(bundle: Bundle) -> Odometry:
     time_s = np.arange(math.floor(bundle.start_s / TICK_S), math.ceil(bundle.end_s / TICK_S) + 1) * TICK_S
-    gait, warnings = _best_gait(bundle)
+    gait, warnings = best_gait(bundle)
     if gait.summary["distance_m"] is None:
         return Odometry(
             time_s, gait, None, [*warnings, "No distance could be measured, so there is no track."]
@@ -51,7 +51,7 @@ def odometry(bundle: Bundle) -> Odometry:
     return Odometry(time_s, gait, _carried(bundle, gait, imu, time_s), warnings)
 
 
-def _best_gait(bundle: Bundle) -> tuple[Result, list[str]]:
+def best_gait(bundle: Bundle) -> tuple[Result, list[str]]:
     """The first source that measures a distance. A measured standstill counts, and overrides steps."""
     rows = [row for row in methods_for("gait", bundle) if row.name in get_args(Source)]
     if bundle.settings.placement == "foot":
@@ -80,9 +80,12 @@ def _wearing(gait: Result, time_s: Floats) -> Floats:
     return np.asarray(worn[np.searchsorted(seconds, time_s[:-1], side="right") - 1])
 
 
-def _carried(bundle: Bundle, gait: Result, imu: ImuRecording, time_s: Floats) -> Moves:
+def lengths_and_wear(gait: Result, imu: ImuRecording, time_s: Floats) -> tuple[Floats, Floats]:
+    """Between each two times: the distance walked while `imu` could tell the way, and `_wearing`."""
     length_m: Floats
-    if travel := gait.details.get("travel"):
+    if gait.method == "zupt":
+        length_m = np.abs(_foot_shifts(gait, time_s))
+    elif travel := gait.details.get("travel"):
         length_m = np.diff(np.interp(time_s, travel["time_s"], travel["distance_m"]))
     elif gait.events:
         usual_m = gait.summary["step_length_m"] or 0.0
@@ -98,8 +101,14 @@ def _carried(bundle: Bundle, gait: Result, imu: ImuRecording, time_s: Floats) ->
         span_s = imu.time_s[[first, last - 1]]
         steered[slice(*np.searchsorted(middle_s, span_s))] = True
         sensed[slice(*np.searchsorted(middle_s, span_s + np.array([-TICK_S, TICK_S]) / 2))] = True
-    tick = np.flatnonzero((length_m > _MIN_MOVE_M) & steered)
-    known, missing_s = _gaps(np.where(sensed, _wearing(gait, time_s), np.nan), tick)
+    moved = (length_m > _MIN_MOVE_M) & steered
+    return np.where(moved, length_m, 0), np.where(moved, 1, np.where(sensed, _wearing(gait, time_s), np.nan))
+
+
+def _carried(bundle: Bundle, gait: Result, imu: ImuRecording, time_s: Floats) -> Moves:
+    length_m, wearing = lengths_and_wear(gait, imu, time_s)
+    tick = np.flatnonzero(length_m)
+    known, missing_s = _gaps(wearing, tick)
     if len(tick):
         course = course_of(imu, time_s[tick], length_m[tick], bundle.settings)
     else:
@@ -107,9 +116,13 @@ def _carried(bundle: Bundle, gait: Result, imu: ImuRecording, time_s: Floats) ->
     return Moves(cast(Source, gait.method), time_s, known, tick, length_m[tick], missing_s, course)
 
 
-def _on_foot(bundle: Bundle, gait: Result, time_s: Floats) -> Moves:
+def _foot_shifts(gait: Result, time_s: Floats) -> Complexes:
     strides = [each for each in gait.events if each.get("dx_m") is not None]
-    shifts = body_shifts(strides, time_s) if strides else np.zeros(len(time_s) - 1, dtype=np.complex128)
+    return body_shifts(strides, time_s) if strides else np.zeros(len(time_s) - 1, dtype=np.complex128)
+
+
+def _on_foot(bundle: Bundle, gait: Result, time_s: Floats) -> Moves:
+    shifts = _foot_shifts(gait, time_s)
     tick = np.flatnonzero(np.abs(shifts) > _MIN_MOVE_M)
     known, missing_s = _gaps(_wearing(gait, time_s), tick)
     course = _foot_course(shifts[tick], np.diff(missing_s[tick], prepend=0), bundle)

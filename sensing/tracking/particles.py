@@ -41,7 +41,7 @@ class Filter:
 
 FILTER = Filter()
 _DRAWN = 400
-_SAMPLES = 20
+SAMPLES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Estimates:
     @classmethod
     def empty(cls, rows: int) -> "Estimates":
         radius, doubt, turn, scale, misfit = np.zeros((5, rows))
-        samples = np.zeros((rows, _SAMPLES), dtype=np.complex64)
+        samples = np.zeros((rows, SAMPLES), dtype=np.complex64)
         return cls(np.zeros(rows, complex), radius, doubt, turn, scale, np.zeros(rows, bool), samples, misfit)
 
 
@@ -74,12 +74,26 @@ def follow(moves: Moves, start: complex, clearance: Clearance | None) -> Estimat
     first = walker.first_cloud(start, turned=clearance is not None or moves.course.north != "unknown")
     found = _Run(walker, [first], Estimates.empty(len(moves.tick) + 1)).finish()
     if clearance is not None and moves.course.north == "unknown":
-        # A short walk fits a plan in several directions, and the looser the sensor the more of them.
-        walked_m = np.append(0, np.cumsum(moves.length_m))
-        at_first_m = FILTER.unknown_north_radii * walker.errors.least_radius_m
-        doubt_m = np.minimum(walked_m, at_first_m * np.exp(-walked_m / FILTER.doubt_memory_m))
+        doubt_m = unknown_north_doubt_m(np.append(0, np.cumsum(moves.length_m)), walker)
         np.maximum(found.doubt_m, doubt_m, out=found.doubt_m)
     return found
+
+
+def follow_on(walker: Walker, cloud: Cloud, misfit: float, doubt_m: float) -> tuple[Estimates, Cloud, float]:
+    """Track the walker's moves from where earlier ones ended. Also gives the last cloud and misfit."""
+    run = _Run(
+        walker, [replace(cloud, parent=None)], Estimates.empty(len(walker.moves.tick) + 1), misfit=misfit
+    )
+    run.found.doubt_m[0] = doubt_m
+    run.take_moves()
+    last = run.clouds[-1]
+    return run.finish(), last, run.misfit
+
+
+def unknown_north_doubt_m(walked_m: Floats, walker: Walker) -> Floats:
+    """A short walk fits a plan in several directions, and the looser the sensor the more of them."""
+    at_first_m = FILTER.unknown_north_radii * walker.errors.least_radius_m
+    return np.asarray(np.minimum(walked_m, at_first_m * np.exp(-walked_m / FILTER.doubt_memory_m)))
 
 
 @dataclass(eq=False)
@@ -93,11 +107,14 @@ class _Run:
     misfit: float = 0.0
     bold_until: int = -1
 
-    def finish(self) -> Estimates:
+    def take_moves(self) -> None:
         while (index := self.reported + len(self.clouds) - 1) < len(self.walker.moves.tick):
             self._move(index)
             if len(self.clouds) >= FILTER.lag_moves + FILTER.batch_moves:
                 self._report(FILTER.batch_moves)
+
+    def finish(self) -> Estimates:
+        self.take_moves()
         self._report(len(self.clouds))
         return self.found
 
@@ -182,7 +199,7 @@ class _Run:
         offsets = places - middle[:, None]
         self.found.place[rows] = middle
         self.found.radius_m[rows] = np.quantile(np.abs(offsets), FILTER.radius_share, axis=1)
-        self.found.samples[rows] = offsets[:, :: _DRAWN // _SAMPLES]
+        self.found.samples[rows] = offsets[:, :: _DRAWN // SAMPLES]
         self.reported += count
         del self.clouds[:count]
 

@@ -24,8 +24,9 @@ from celery.signals import worker_init
 def sabotage(**_):
     import sensing
     from apps.recordings import lease
-    from apps.pipeline import live_results, uploads
-    from apps.streams import schedule, watching
+    from apps.pipeline import live_attempts, live_results, uploads
+    from apps.streams import schedule
+    from sensing.live.follower import Follower
     sound = sensing.analyze
 
     def analyze(name, bundle, method=None):
@@ -33,9 +34,15 @@ def sabotage(**_):
             os.kill(os.getpid(), signal.SIGKILL)
         return sound(name, bundle, method)
 
+    def add(follower, recording, add=Follower.add):
+        if recording.links[0].shape == {FATAL_SHAPE}:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return add(follower, recording)
+
+    Follower.add = add
     sensing.analyze, lease._RENEW_EVERY_S = analyze, 0.5
     uploads.LAPSES_AFTER = live_results.LAPSES_AFTER = schedule._HINT_LASTS = timedelta(seconds=3)
-    uploads._RESEND_AFTER = watching._OVERDUE = timedelta(0)
+    uploads._RESEND_AFTER = live_attempts._OVERDUE = timedelta(0)
 """
 
 

@@ -10,8 +10,10 @@ from django.utils import timezone
 
 from apps.alerts import live_rules
 from apps.devices.models import Device
+from apps.pipeline import live_attempts, live_readings, live_tracks
 from apps.recordings.models import Session
-from apps.streams import schedule
+from apps.streams import backlog, schedule
+from apps.subjects.models import Consent
 from tests.support.people import LONG_AGO
 
 EVENING = datetime(2026, 1, 14, 21, 0, tzinfo=UTC)
@@ -32,6 +34,7 @@ class Rig:
         """Let time pass, and then the workers do what is due."""
         self.tasks.run()
         self.at += timedelta(seconds=seconds)
+        backlog.sweep()
         schedule.sweep()
         self.tasks.run()
 
@@ -54,7 +57,11 @@ class Rig:
 class Sender:
     def __init__(self, device):
         self.device, self.stream = device, uuid.uuid4()
-        self.client = Client(HTTP_AUTHORIZATION=f"Bearer {device.issue_token()}")
+        self.token = device.issue_token()
+        self.client = Client(HTTP_AUTHORIZATION=f"Bearer {self.token}")
+
+    def start_again(self):
+        self.stream = uuid.uuid4()
 
     def put(self, number, data, content_type="application/octet-stream", clock_error_s=None, **headers):
         if clock_error_s is not None:
@@ -83,6 +90,12 @@ def rig(home, tasks, monkeypatch):
     made = Rig(home, tasks)
     monkeypatch.setattr(timezone, "now", made.now)
     monkeypatch.setattr(Session._meta.get_field("created_at"), "_get_default", made.now)
+    # Ids come round again in the next test.
+    for held in (live_readings._carried, live_tracks._tracks, live_tracks._untracked, live_attempts._faults):
+        held.clear()
+    live_attempts._harmless.clear()
+    Consent.objects.update(granted_at=LONG_AGO)
+    monkeypatch.setattr(Consent._meta.get_field("granted_at"), "_get_default", made.now)
     monkeypatch.setattr(schedule, "waiting", lambda queue: 0)
     observe = live_rules.observe
     monkeypatch.setattr(live_rules, "observe", lambda seen, now: (observe(seen, now), made.seen.extend(seen)))

@@ -4,6 +4,7 @@ from django.test import Client
 from rest_framework.test import APIClient
 
 from apps.core import health, queue
+from apps.streams import live_queue
 from tests.support.alerts import Feed
 from tests.support.clock import Clock
 from tests.support.people import make_home
@@ -16,6 +17,11 @@ class Tasks:
     def __init__(self):
         self.sent = []
 
+    def wake(self, devices):
+        """As a lane does, it holds each device once."""
+        wanted = [("live.stream", (pk,)) for pk, _ in devices]
+        self.sent += [each for each in dict.fromkeys(wanted) if each not in self.sent]
+
     def run(self):
         while self.sent:
             name, ids = self.sent.pop(0)
@@ -27,7 +33,7 @@ def tasks(db, monkeypatch, settings, tmp_path):
     load_tasks()
     found = Tasks()
     monkeypatch.setattr(queue, "_send", lambda name, ids: found.sent.append((name, ids)))
-    monkeypatch.setattr(queue, "_gather", lambda name, pk, urgent: found.sent.append((name, (pk,))))
+    monkeypatch.setattr(live_queue, "_push", found.wake)
     monkeypatch.setattr(queue, "_held", lambda task: {repr(ids) for name, ids in found.sent if name == task})
     monkeypatch.setattr(queue, "_length", lambda name: None)
     # A test's transaction never commits, so what waits for a commit runs at once.

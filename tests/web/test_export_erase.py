@@ -22,7 +22,7 @@ from apps.privacy.graph import personal_models, rows_about
 from apps.privacy.models import AuditEntry
 from apps.privacy.numbers import skip_used_numbers
 from apps.recordings import intake, results
-from apps.streams import packs
+from apps.streams import chunk_store
 from apps.streams.models import Pack, Part
 from apps.subjects.models import Subject
 from tests.support.people import LONG_AGO
@@ -141,7 +141,7 @@ def stream(home, api, subject):
         part = Part.objects.get(session=api(token).put(url, data, content_type="a/b").json()["session"])
         if number == 0:
             lease = SimpleNamespace(update=lambda **_: None)
-            packs._write(part, list(part.chunks.values_list("pk", flat=True)), lease)
+            chunk_store._write_pack(part, list(part.chunks.values_list("pk", flat=True)), lease)
     assert Pack.objects.filter(part=part).exclude(key="").exists()
 
 

@@ -3,14 +3,12 @@
 import json
 import zipfile
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 import pytest
 from django.core.files.storage import default_storage
-from django.db import OperationalError
 from django.urls import reverse
 
 from apps.alerts.models import Alert
@@ -18,7 +16,7 @@ from apps.core import health
 from apps.core.storage import stored_keys
 from apps.pipeline import results
 from apps.recordings.models import Session
-from apps.streams import glance, limits, packs, raw, schedule, watching
+from apps.streams import chunk_store, limits, raw, schedule
 from apps.streams.models import Chunk
 from apps.subjects.models import Sensing
 from sensing.formats.pieces import cut, join
@@ -183,46 +181,8 @@ def test_backfill_takes_turns_with_other_devices_and_shows_the_present_first(rig
     assert sum(each.new_samples for each in rig.seen) == 905
 
 
-def test_lost_tasks_and_a_crash_leave_each_chunk_observed_once(rig, monkeypatch):
-    sender = rig.device("vitals")
-    sender.send(CHUNKS)
-    rig.tasks.sent.clear()
-
-    def database_goes(observation):
-        raise OperationalError
-
-    with monkeypatch.context() as patch, pytest.raises(OperationalError):
-        patch.setattr(watching, "_send", database_goes)
-        watching.watch(sender.device.pk)
-    rig.wait(3)
-    watching.watch(sender.device.pk)
-    assert [each.new_samples for each in rig.seen] == [30]
-
-
-def test_a_chunk_that_kills_its_worker_is_left_out_alone(rig, monkeypatch):
-    sound = glance.glance
-
-    def deadly(bundle, start_s, end_s):
-        if (bundle.vitals[0].breaths_per_min == 66).any():
-            raise SystemExit
-        return sound(bundle, start_s, end_s)
-
-    monkeypatch.setattr(glance, "glance", deadly)
-    poison = plain_bytes(replace(vitals(NOW_S - 90, 5), breaths_per_min=np.full(5, 66.0)))
-    sender = rig.device("vitals")
-    session = sender.send([*CHUNKS[:2], (2, poison), *CHUNKS[3:]])
-    rig.at += timedelta(seconds=11)
-    for _ in range(20):
-        with suppress(SystemExit):
-            watching.watch(sender.device.pk)
-    assert sum(each.new_samples for each in rig.seen) == 25
-    rig.wait(2)
-    assert summaries(session)[0] == 25
-    assert "could not be analysed: 1 (2)" in session.warnings[0]
-
-
 def test_raw_chunks_leave_the_database_and_go_with_their_session(rig, home, monkeypatch):
-    monkeypatch.setattr(packs, "_PACK_CHUNKS", 3)
+    monkeypatch.setattr(chunk_store, "_PACK_CHUNKS", 3)
     chunks = chunks_of(vitals(NOW_S - 400, 300), 30)
     session = rig.device("vitals").send(chunks)
     rig.wait(2)

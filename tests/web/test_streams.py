@@ -6,11 +6,12 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from apps.pipeline import live_results, results
+from apps.pipeline import results
 from apps.recordings.models import Session
 from apps.recordings.results import read_events, read_table
-from apps.streams import placing, reading, schedule
+from apps.streams import reading, schedule, session_routing
 from apps.streams.models import Chunk, Pack, Part
+from sensing.sensors import SENSORS
 from sensing.simulate.ankle import simulate_ankles
 from sensing.simulate.bedroom import simulate_bedroom
 from sensing.simulate.feet import simulate_feet
@@ -112,7 +113,6 @@ def test_overlapping_chunks_count_each_sample_once(rig):
 def test_results_follow_a_stream_that_never_pauses_without_reading_it_all(
     rig, home, monkeypatch, sensor, chunk_s, make
 ):
-    monkeypatch.setattr(live_results, "_WORN_REACH_S", 20)
     recording, sender = make(), rig.device(sensor)
     chunks = chunks_of(recording, chunk_s)
     young = len(chunks) * 2 // 3
@@ -135,7 +135,11 @@ def test_results_follow_a_stream_that_never_pauses_without_reading_it_all(
         assert {name: found.summary[name] for name in numbers} == pytest.approx(numbers, rel=0.02, abs=2e-3)
         assert len(read_events(found)) == pytest.approx(len(read_events(expected)), rel=0.02)
         for name, values in read_table(expected).items():
-            np.testing.assert_allclose(read_table(found)[name], values, atol=0.1 if sensor == "imu" else 1e-3)
+            # WiFi's newest seconds wait for those to come.
+            final = slice(-SENSORS["csi"].lag_s if sensor == "csi" else None)
+            np.testing.assert_allclose(
+                read_table(found)[name][final], values[final], atol=0.1 if sensor == "imu" else 1e-3
+            )
 
 
 def test_reports_hear_of_a_live_stream_every_few_minutes_and_at_its_end(rig, monkeypatch):
@@ -205,7 +209,7 @@ def test_a_stream_rolls_at_local_noon_and_late_chunks_find_their_day(rig):
 
 
 def test_a_fast_sensors_session_ends_at_a_number_of_samples(rig, monkeypatch):
-    monkeypatch.setattr(placing, "MAX_SAMPLES", 10)
+    monkeypatch.setattr(session_routing, "MAX_SAMPLES", 10)
     sender = rig.device("vitals")
     for chunk in chunks_of(vitals(NOW_S - 100, 25)):
         sender.session_of(*chunk)

@@ -16,7 +16,7 @@ from django.conf import settings
 from django.core.files import File
 from django.core.files.storage import default_storage
 
-from apps.core.storage import stored_keys
+from apps.core.storage import BACKUP_MARK, backing_up, stored_keys
 from wardwave.backup import rows
 from wardwave.environment import SetupError
 
@@ -47,7 +47,7 @@ class _Writer:
     def add_new_files(self, *, again: frozenset[str] = frozenset()) -> None:
         for key in stored_keys():
             try:
-                if _FILES + key not in self.digests or key in again:
+                if key != BACKUP_MARK and (_FILES + key not in self.digests or key in again):
                     with default_storage.open(key) as file:
                         self.add(_FILES + key, file)
             except FileNotFoundError:
@@ -69,7 +69,7 @@ def _size(key: str) -> int | None:
 def write(path: Path) -> None:
     """The file appears whole or not at all, and only its owner can read it."""
     with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".unfinished-") as draft:
-        with tarfile.open(fileobj=draft, mode="w") as tar:
+        with backing_up(), tarfile.open(fileobj=draft, mode="w") as tar:
             _write_members(_Writer(tar))
         draft.flush()
         os.fsync(draft.fileno())

@@ -1,7 +1,7 @@
 """Which clock a chunk was stamped by, and how far that clock is from the server's.
 
 A session keeps the device's own times and one shift for all of them. So a correction moves the session as a
-whole, and never tears it. A clock that is set in mid-stream starts a new session.
+whole, and never splits it. A clock that is set in mid-stream starts a new session.
 """
 
 from collections.abc import Sequence

@@ -1,0 +1,141 @@
+"""Writes the rows for new chunks, and extends their sessions. The caller holds the devices' locks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from apps.core import rows
+from apps.core.clock import from_unix
+from apps.recordings.models import Session, Status
+from apps.streams import schedule
+from apps.streams.arrivals import Arrival
+from apps.streams.clocks import Clock
+from apps.streams.models import Chunk, Part
+from apps.streams.session_routing import Share
+
+
+@dataclass(frozen=True)
+class NewChunk:
+    """`key` names its file, and is empty if the bytes go into its row."""
+
+    arrival: Arrival
+    clock: Clock
+    share: Share
+    data: bytes
+    key: str
+    kept: bool
+
+    @property
+    def start_s(self) -> float:
+        return float(self.share.recording.time_s[0])
+
+    @property
+    def end_s(self) -> float:
+        return float(self.share.recording.time_s[-1])
+
+    @property
+    def end_unix_s(self) -> float:
+        return self.end_s + self.clock.shift_s
+
+
+def append(chunks: Sequence[NewChunk]) -> None:
+    for chunk in chunks:
+        if chunk.share.part.pk is None:
+            _open_session(chunk)
+    # One that could not be kept is sent again and again, and need be looked at only once.
+    new = [each for each in chunks if each.kept or not _is_noted(each)]
+    ids = dict(rows.insert(Chunk, [_row(each) for each in new], "part_id, id")) if new else {}
+    kept = [(each, each.share.part) for each in new if each.kept]
+    rows.update(Part, {part.pk: _grown_part(each, ids[part.pk]) for each, part in kept})
+    rows.update(Session, {part.session_id: _grown_session(each) for each, part in kept}, adding="samples")
+
+
+def _is_noted(chunk: NewChunk) -> bool:
+    return chunk.share.part.chunks.filter(number=chunk.arrival.stamps.number).exists()
+
+
+def _row(chunk: NewChunk) -> dict[str, Any]:
+    return {
+        "part_id": chunk.share.part.pk,
+        "device_id": chunk.arrival.device.pk,
+        "number": chunk.arrival.stamps.number,
+        "digest": chunk.arrival.digest,
+        "start_s": chunk.start_s,
+        "end_s": chunk.end_s,
+        "end_unix_s": chunk.end_unix_s,
+        "samples": chunk.share.recording.samples,
+        "size_bytes": len(chunk.data),
+        "received_at": chunk.arrival.at,
+        "kept": chunk.kept,
+        "key": chunk.key,
+        "data": b"" if chunk.key else chunk.data,
+    }
+
+
+def _grown_part(chunk: NewChunk, chunk_id: int) -> dict[str, Any]:
+    part, arrival = chunk.share.part, chunk.arrival
+    quiet_s = 1 + (1.25 * (chunk.end_s - part.end_s) if _is_paced(chunk) else 0)
+    part.start_s, part.end_s = min(part.start_s, chunk.start_s), max(part.end_s, chunk.end_s)
+    # A stream that had gone quiet was due only at its end, and needs refreshing again.
+    resumed = part.due_at is None or arrival.at >= part.quiet_at
+    return dict(
+        shift_s=chunk.clock.shift_s,
+        shift_guessed=chunk.clock.guessed,
+        clock_offset_s=arrival.stamps.offset_s,
+        first_number=min(part.first_number, arrival.stamps.number),
+        last_number=max(part.last_number, arrival.stamps.number),
+        start_s=part.start_s,
+        end_s=part.end_s,
+        chunk_count=part.chunk_count + 1,
+        samples=part.samples + chunk.share.recording.samples,
+        size_bytes=part.size_bytes + len(chunk.data),
+        last_chunk_id=chunk_id,
+        received_at=arrival.at,
+        quiet_at=arrival.at + timedelta(seconds=quiet_s),
+        **({"due_at": arrival.at + schedule.refresh_after(part)} if resumed else {}),
+    )
+
+
+def _is_paced(chunk: NewChunk) -> bool:
+    """It came as it was captured, and not in a burst."""
+    part, arrival = chunk.share.part, chunk.arrival
+    if not part.chunk_count or arrival.stamps.now_s - chunk.end_unix_s > schedule.FRESH_S:
+        return False
+    return (arrival.at - part.received_at).total_seconds() >= (chunk.end_s - part.end_s) / 2 > 0
+
+
+def _grown_session(chunk: NewChunk) -> dict[str, Any]:
+    part, shift_s, session = chunk.share.part, chunk.clock.shift_s, chunk.share.part.session
+    changes: dict[str, Any] = {"status": Status.LIVE, "samples": chunk.share.recording.samples}
+    if not session.stated_start:
+        # Stored results count from `started_at`, so it moves back only when they are made again.
+        origin_s = part.start_s if part.origin_s is None else part.origin_s
+        changes |= {"started_at": from_unix(origin_s + shift_s), "ended_at": from_unix(part.end_s + shift_s)}
+    if session.status != Status.LIVE:
+        changes |= {"claim": None, "attempts": 0, "error": "", "stage": ""}
+    if chunk.share.recording.simulated:
+        changes["simulated"] = True
+    return changes
+
+
+def _open_session(chunk: NewChunk) -> None:
+    part, arrival, recording = chunk.share.part, chunk.arrival, chunk.share.recording
+    part.session = Session.objects.create(
+        facility_id=arrival.device.facility_id,
+        device=arrival.device,
+        status=Status.LIVE,
+        start_known=True,
+        started_at=from_unix(chunk.start_s + chunk.clock.shift_s),
+        ended_at=from_unix(chunk.end_unix_s),
+        sensors=[recording.sensor],
+        simulated=recording.simulated,
+        **chunk.share.owner._asdict(),
+    )
+    part.facility_id, part.device, part.stream = arrival.device.facility_id, arrival.device, arrival.stream
+    part.sensor, part.shift_s, part.shift_guessed = recording.sensor, chunk.clock.shift_s, chunk.clock.guessed
+    part.first_number = part.last_number = arrival.stamps.number
+    part.start_s, part.end_s = chunk.start_s, chunk.end_s
+    part.received_at = part.quiet_at = arrival.at
+    part.due_at = arrival.at + schedule.refresh_after(part)
+    part.save()

@@ -1,0 +1,161 @@
+"""Where chunks' bytes are kept: first in a file each, or in their row if small, and later in zips."""
+
+import io
+import json
+import logging
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+from django.db import transaction
+
+from apps.core.storage import is_being_backed_up, new_key
+from apps.recordings.lease import Lease
+from apps.streams.models import Chunk, Pack, Part
+
+FORMAT = b"wardwave-chunks 1"
+ANY_TIME_S = 1e12
+
+_log = logging.getLogger(__name__)
+# A file takes a block of this size anyway.
+_ROW_BYTES = 4096
+# The newest rows stay, as they hold what live analysis remembers.
+_KEEP_S = 60
+_PACK_BYTES, _PACK_CHUNKS = 4 * 2**20, 360
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A chunk's bytes, wherever they were kept. One that is `spoilt` is left out of analyses."""
+
+    number: int
+    start_s: float
+    end_s: float
+    data: bytes
+    spoilt: bool = False
+
+
+def save(data: bytes, facility_id: int) -> str:
+    """The key of a durable file, or nothing if the chunk is small enough for its row."""
+    if len(data) <= _ROW_BYTES:
+        return ""
+    return default_storage.save(new_key("streams", facility_id), ContentFile(data))
+
+
+def delete_files(keys: Iterable[str]) -> None:
+    for key in filter(None, keys):
+        try:
+            default_storage.delete(key)
+        except Exception:
+            _log.exception("A stream's file could not be deleted, and is left for the sweep of strays")
+
+
+def piece_of(chunk: Chunk) -> Piece:
+    """If its file is gone, it has no bytes and is spoilt."""
+    try:
+        if chunk.key:
+            with default_storage.open(chunk.key) as file:
+                return Piece(chunk.number, chunk.start_s, chunk.end_s, file.read(), chunk.spoilt)
+    except FileNotFoundError:
+        return Piece(chunk.number, chunk.start_s, chunk.end_s, b"", spoilt=True)
+    return Piece(chunk.number, chunk.start_s, chunk.end_s, bytes(chunk.data), chunk.spoilt)
+
+
+def pieces(part: Part, chunks: Iterable[Chunk], from_s: float, to_s: float) -> Iterator[Piece]:
+    """These chunks, then the packed ones that overlap two times. None is lost by being packed meanwhile."""
+    given, gone = set[int](), dict[int, Piece]()
+    for piece in map(piece_of, chunks):
+        if not piece.data:
+            gone[piece.number] = piece
+        elif piece.number not in given:
+            given.add(piece.number)
+            yield piece
+    for piece in _packed(part, from_s, to_s):
+        gone.pop(piece.number, None)
+        if piece.number not in given:
+            yield piece
+    yield from gone.values()
+
+
+def _packed(part: Part, from_s: float, to_s: float) -> Iterator[Piece]:
+    overlapping = part.packs.filter(end_s__gte=from_s, start_s__lte=to_s).exclude(key="").order_by("start_s")
+    for key in list(overlapping.values_list("key", flat=True)):
+        with default_storage.open(key) as file, zipfile.ZipFile(file) as archive:
+            if archive.comment != FORMAT:
+                raise ValueError("these chunks are packed in a format that only a newer Wardwave can open")
+            for member in archive.infolist():
+                number, start_s, end_s, spoilt = json.loads(member.comment)
+                if end_s >= from_s and start_s <= to_s:
+                    yield Piece(number, start_s, end_s, archive.read(member), spoilt)
+
+
+def digest_of(part: Part, number: int) -> int | None:
+    """That of the stored chunk with this number. Rows are read first, as a chunk may be packed meanwhile."""
+    if digest := part.chunks.filter(number=number, kept=True).values_list("digest", flat=True).first():
+        return digest
+    holding = part.packs.filter(first_number__lte=number, last_number__gte=number)
+    for receipts in holding.values_list("receipts", flat=True):
+        pairs = np.frombuffer(receipts, "<i8").reshape(-1, 2)
+        if len(found := pairs[pairs[:, 0] == number, 1]):
+            return int(found[0])
+    return None
+
+
+def zipped(members: Iterable[Piece]) -> bytes:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.comment = FORMAT
+        for piece in members:
+            member = zipfile.ZipInfo(f"{piece.number:08d}.{'npz' if piece.data[:2] == b'PK' else 'csv'}")
+            member.comment = json.dumps([piece.number, piece.start_s, piece.end_s, piece.spoilt]).encode()
+            archive.writestr(member, piece.data, zipfile.ZIP_DEFLATED, 1)
+    return file.getvalue()
+
+
+def pack(part: Part, lease: Lease, *, everything: bool) -> None:
+    """Pack the chunks that are in the stored results: all, or as many older ones as make full packs."""
+    ready = part.chunks.filter(watched=True, kept=True, pk__lte=part.settled_id).order_by("start_s")
+    if not everything:
+        ready = ready.filter(end_s__lt=part.end_s - _KEEP_S)
+    ids: list[int] = []
+    held_bytes = 0
+    for pk, size_bytes in list(ready.values_list("pk", "size_bytes")):
+        ids.append(pk)
+        held_bytes += size_bytes
+        if held_bytes >= _PACK_BYTES or len(ids) >= _PACK_CHUNKS:
+            _write_pack(part, ids, lease)
+            ids, held_bytes = [], 0
+    if ids and everything:
+        _write_pack(part, ids, lease)
+
+
+def _write_pack(part: Part, ids: list[int], lease: Lease) -> None:
+    rows = Chunk.objects.filter(pk__in=ids)
+    chunks = list(rows.defer("readings").order_by("start_s"))
+    if not chunks or is_being_backed_up():
+        return
+    content = zipped(map(piece_of, chunks))
+    key = default_storage.save(new_key("streams", part.facility_id), ContentFile(content))
+    with transaction.atomic():
+        try:
+            lease.update()
+            Pack.objects.create(part=part, key=key, size_bytes=len(content), **described(chunks))
+            rows.delete()
+        except BaseException:
+            delete_files([key])
+            raise
+    delete_files(chunk.key for chunk in chunks)
+
+
+def described(chunks: Sequence[Chunk]) -> dict[str, object]:
+    """What a `Pack` says of its chunks."""
+    return {
+        "first_number": min(chunk.number for chunk in chunks),
+        "last_number": max(chunk.number for chunk in chunks),
+        "start_s": min(chunk.start_s for chunk in chunks),
+        "end_s": max(chunk.end_s for chunk in chunks),
+        "receipts": np.array([(chunk.number, chunk.digest) for chunk in chunks], "<i8").tobytes(),
+    }

@@ -1,0 +1,97 @@
+"""Movement and breathing as they come: from WiFi, or from a bedside monitor."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sensing.bundle import Bundle
+from sensing.live.estimator import Estimator
+from sensing.live.splicing import merged_table
+from sensing.live.stretch import SERIES, Stretch, since
+from sensing.live.tail import Tail
+from sensing.radio.bedside.follower import REPLAY_S, SETTLED_AFTER_S, BedsideFollower, Evidence
+from sensing.result import Result, Series
+from sensing.sleep.presence import presence
+
+# The longest that the check of quality waits before it calls a rate stuck.
+_STUCK_AFTER_S = 2500.0
+# Whether somebody has left is judged on the breathing of this long before.
+_LEAVING_S = 720.0
+
+
+def estimator(sensor: str, memory: dict[str, Any]) -> Estimator:
+    return _Wifi(sensor, memory) if sensor == "csi" else _Monitor(sensor, memory)
+
+
+class _Wifi(Estimator):
+    """Each packet is reduced once, so it needs no tail."""
+
+    back_s, ahead_s = REPLAY_S - SETTLED_AFTER_S, SETTLED_AFTER_S
+
+    def __init__(self, sensor: str, memory: dict[str, Any]) -> None:
+        super().__init__(sensor, memory)
+        self._follower = BedsideFollower(Evidence(**memory.get("evidence", {})))
+
+    def needs_from_s(self, end_s: float) -> float:
+        return end_s
+
+    def add(self, new: Bundle, tail: Tail, analyses: Sequence[str]) -> list[Stretch]:
+        seen = self._follower.add(new.links if new.usable_share else [], until_s=new.end_s)
+        self.memory["evidence"] = vars(self._follower.evidence)
+        # Seconds with no usable packets get rows too, as in an upload.
+        seen = seen.over(
+            min(seen.first_s, new.seconds.start) if len(seen) else new.seconds.start, new.seconds.stop
+        )
+        time_s = seen.time_s
+        motion = {
+            "time_s": time_s,
+            "statistic": seen.statistic,
+            "moving": seen.moving,
+            "present": seen.present,
+        }
+        breathing = {"time_s": time_s, "breaths_per_min": seen.breaths_per_min, "strength": seen.strength}
+        shown = since(motion | breathing, new.start_s - self.ahead_s)
+        del shown["statistic"]
+        return [
+            Stretch("motion", "adaptive", {SERIES: motion}, shown=shown),
+            Stretch("breathing", "combined", {SERIES: breathing, "waveform": seen.waveform()}),
+        ]
+
+
+class _Monitor(Estimator):
+    # A pause in breathing is known only once it has ended.
+    back_s, ahead_s = 150.0, 150.0
+
+    def __init__(self, sensor: str, memory: dict[str, Any]) -> None:
+        super().__init__(sensor, memory)
+        self._seconds: Series = {"time_s": np.empty(0)}
+
+    def replay_s(self, sample: Bundle) -> float:
+        """A rate that does not change may be stuck, and only a long past tells."""
+        vitals = sample.vitals[0]
+        rate = vitals.breaths_per_min
+        if rate is not None and rate[0] > 0 and np.all(rate == rate[0]):
+            return _STUCK_AFTER_S
+        return _LEAVING_S if vitals.judged_present is None else super().replay_s(sample)
+
+    def _stretch(self, result: Result, new: Bundle) -> Stretch:
+        if (result.analysis, result.method) == ("motion", "reported"):
+            result = replace(
+                result, series=self._with_absence(since(result.series, new.start_s - self.ahead_s - 1))
+            )
+        return super()._stretch(result, new)
+
+    def _with_absence(self, fresh: Series) -> Series:
+        """Somebody who was seen to leave stays away until a sign of life, however long ago that was."""
+        held = self._seconds = merged_table([since(self._seconds, fresh["time_s"][0] - _LEAVING_S), fresh])
+        time_s, alive, watched = held["time_s"], held["present"] == 1, np.isfinite(held["moving"])
+        present = presence(held["moving"] == 1, alive, watched).astype(np.float64)
+        left_s = self.memory.get("left_s", np.inf)
+        returned_s = time_s[alive & (time_s >= left_s)].min(initial=np.inf)
+        present[(time_s >= left_s) & (time_s < returned_s) & watched] = 0
+        if left_s == np.inf or returned_s < np.inf:
+            away = (present == 0) & (time_s > time_s[alive].max(initial=-np.inf))
+            self.memory["left_s"] = float(time_s[away].min(initial=np.inf))
+        return {**fresh, "present": present[-len(fresh["time_s"]) :]}
