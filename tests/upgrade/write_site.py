@@ -23,7 +23,7 @@ from visitor import api_answers, browser_of, page_statuses
 from apps.alerts.models import Alert
 from apps.core import queue
 from apps.devices.models import Device
-from apps.sleep.comparison import last_evening
+from apps.sleep.usual import last_evening
 from apps.streams import packs, settling
 from apps.streams.models import Part
 from sensing.simulate.bedroom import simulate_bedroom
