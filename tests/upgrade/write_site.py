@@ -17,13 +17,13 @@ startup.load_site(None)
 startup.migrate()
 sys.path[:0] = [str(Path(__file__).parent), SOURCE]
 
+from apps.sleep.usual import last_evening
 from django.utils import timezone
 from visitor import api_answers, browser_of, page_statuses
 
 from apps.alerts.models import Alert
 from apps.core import queue
 from apps.devices.models import Device
-from apps.sleep.usual import last_evening
 from apps.streams import packs, settling
 from apps.streams.models import Part
 from sensing.simulate.bedroom import simulate_bedroom
