@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sensing.arrays import GRAVITY_M_S2, Bools, Floats, Ints, padded, runs
+from sensing.arrays import GRAVITY_M_S2, Bools, Floats, padded, runs
 from sensing.faults import Fault
 from sensing.quality.clipping import ACC_RANGES_M_S2, GYR_RANGES_RAD_S, Clipping
-from sensing.quality.repeats import Repeats
+from sensing.quality.repeats import Repeats, Runs
 from sensing.quality.spans import as_faults, spans_where
 
 _IMPOSSIBLE_M_S2 = 400 * GRAVITY_M_S2
@@ -21,7 +21,7 @@ _FINELY = 0.8
 _LONGEST_DROP_S, _LANDING_G = 0.7, 2.0
 _NOISE_M_S2, _NOISE_WINDOW_S, _NOISE_WINDOW_SAMPLES = 1.0, 0.5, 16
 _NOISE_CORRELATION = -0.3
-_DEAD_GYROSCOPE_S, _MOVING_M_S2 = 2.0, 0.5
+_DEAD_CHANNEL_S, _MOVING_M_S2, _LIVELY_SAMPLES = 2.0, 0.5, 2.0
 _JOIN_S = 0.25
 
 
@@ -29,6 +29,7 @@ _JOIN_S = 0.25
 class InertialCheck:
     sensor: str
     acc_repeats: Repeats = field(default_factory=Repeats)
+    axis_repeats: tuple[Repeats, ...] = field(default_factory=lambda: (Repeats(), Repeats(), Repeats()))
     gyr_repeats: Repeats = field(default_factory=Repeats)
     acc_clipping: Clipping = field(default_factory=lambda: Clipping(ACC_RANGES_M_S2))
     gyr_clipping: Clipping = field(default_factory=lambda: Clipping(GYR_RANGES_RAD_S))
@@ -83,17 +84,24 @@ class InertialCheck:
             if values is not None and (found := clipping.find(values)):
                 spans = spans_where(time_s, found[0], _JOIN_S)
                 faults += as_faults("clipped", spans, self.sensor, channel, found[1])
-        if gyr is not None and (same := self.gyr_repeats.find(time_s, gyr, _DEAD_GYROSCOPE_S)):
+        for axis, repeats in enumerate(self.axis_repeats):
+            if same := repeats.find(time_s, acc[:, axis, None], _DEAD_CHANNEL_S):
+                was_lively = same.usual_samples <= _LIVELY_SAMPLES
+                dead = _in_movement(acc, same, was_lively)
+                faults += as_faults("flat", same.spans(dead), self.sensor, "acc")
+        if gyr is not None and (same := self.gyr_repeats.find(time_s, gyr, _DEAD_CHANNEL_S)):
             # Phones report no turn at all while they lie still, but no body moves without turning.
-            moved = _rows_moved(acc, same.start, same.stop)
+            moved = _in_movement(acc, same, same.samples >= _STUCK_SAMPLES)
             faults += as_faults("flat", same.spans(moved), self.sensor, "gyr")
         return faults
 
 
-def _rows_moved(acc: Floats, starts: Ints, stops: Ints) -> Bools:
-    return np.array(
-        [acc[start:stop].std(axis=0).max() > _MOVING_M_S2 for start, stop in zip(starts, stops, strict=True)]
-    )
+def _in_movement(acc: Floats, same: Runs, among: Bools) -> Bools:
+    """Which of these runs the body moved through. A single knock in a long rest is not that."""
+    moved = among.copy()
+    for run in among.nonzero()[0].tolist():
+        moved[run] = acc[same.start[run] : same.stop[run]].std(axis=0).max() > _MOVING_M_S2
+    return moved
 
 
 def _beyond(values: Floats, limit: float) -> Bools:

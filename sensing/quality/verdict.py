@@ -35,6 +35,7 @@ _NOISES = {
     "breaths_per_min": "the breathing rate jumped about too much to be true",
 }
 _CHANNELS = {
+    "acc": "One axis of the accelerometer",
     "gyr": "The gyroscope",
     "breaths_per_min": "The breathing rate",
     "breathing": "The waveform",
@@ -155,6 +156,10 @@ class _Judge:
             if self.is_worth_saying(span_s) or (span_s and channel == "acc"):
                 harm = lowest(self.grade(span_s), "fair" if channel == "acc" else "good")
                 yield harm, f"For {_lasting(span_s)} {words}."
+        if self.is_worth_saying(span_s := self.seconds("clipped", "breathing")):
+            hidden = "which hides how deep the breaths are"
+            harm: Confidence = "good" if self.grade(span_s) == "good" else "fair"
+            yield harm, f"For {_lasting(span_s)} the waveform was clipped, {hidden}."
         for channel, name in _CHANNELS.items():
             if (span_s := self.seconds("flat", channel)) and (channel != "gyr" or self.analysis != "falls"):
                 yield self.grade(span_s), f"{name} did not change for {_lasting(span_s)}, and may be stuck."

@@ -19,6 +19,7 @@ _LATCHED_S, _NEVER_CHANGED_S = (600.0, 3600.0), 2400.0
 _LATCHED_REPORTS = 30
 # A waveform that is flat for less than the second may be a pause in breathing, so it is only doubted.
 _FLAT_S = (5.0, 120.0)
+_CLIPPED_BREATHS, _FINE_LEVELS, _LONGEST_BREATH_S = 5, 32, 15.0
 _NOISE_BPM, _NOISE_REPORTS = 3.0, 60
 # Beyond these a value is a marker, and no reading.
 _COLUMNS = {"breaths_per_min": (-0.5, 1000.0), "breathing": (-np.inf, np.inf), "motion": (-2.0, 101.0)}
@@ -50,6 +51,8 @@ class VitalsCheck:
                 faults += found
                 if name == "breaths_per_min":
                     faults += _noise(time_s[rows], columns[name][rows])
+                elif name == "breathing":
+                    faults += _clipping(time_s[rows], columns[name][rows])
         clean = keeping(vitals, usable) if usable.any() else _blank(vitals)
         return Findings(clean, clean.time_s if usable.any() else time_s[:0], faults)
 
@@ -92,6 +95,20 @@ def _noise(time_s: Floats, rate: Floats) -> list[Fault]:
     wild = steps[: len(steps) - len(steps) % _NOISE_REPORTS].reshape(-1, _NOISE_REPORTS) > _NOISE_BPM
     noisy = np.repeat(wild.mean(axis=1) > 0.5, _NOISE_REPORTS)
     return as_faults("noise", spans_where(time_s, noisy), "vitals", "breaths_per_min")
+
+
+def _clipping(time_s: Floats, chest: Floats) -> list[Fault]:
+    """Breath after breath rests on the same highest or lowest value, in a waveform that has many values."""
+    faults = []
+    for limit in (float(chest.min()), float(chest.max())):
+        at = chest == limit
+        rests = np.append(at[2:] & at[1:-1] & at[:-2], [False, False])[: len(at)]
+        if limit and len(spans_where(time_s, rests)) >= _CLIPPED_BREATHS:
+            around = chest[rests.argmax() :][:1000]
+            if len(np.unique(around)) >= _FINE_LEVELS:
+                spans = spans_where(time_s, rests, _LONGEST_BREATH_S)
+                faults += as_faults("clipped", spans, "vitals", "breathing", limit)
+    return faults
 
 
 def _latched(name: str, same: Runs, values: Floats) -> Bools:

@@ -13,7 +13,7 @@ from sensing import Bundle, analyze
 from sensing.formats import read_bytes
 from sensing.quality import Watch, checked
 from sensing.recording import VitalsRecording
-from sensing.simulate.bedroom import simulate_bedroom
+from sensing.simulate.bedroom import breathing_chest, simulate_bedroom
 from sensing.simulate.sensor_faults import with_fault
 
 HOUR = 3600
@@ -185,3 +185,14 @@ def test_a_file_of_empty_cells_is_no_data_and_not_an_empty_bed(header):
     result = analyze("sleep", Bundle.of(read_bytes(f"time_s,{header}\n{rows}".encode())))
     assert (result.summary["total_sleep_min"], result.coverage) == (None, 0)
     assert "absent" not in result.series["stage"]
+
+
+def test_a_clipped_waveform_is_doubted_and_a_coarse_one_is_not():
+    time_s, chest = breathing_chest(600, 15, seed=1)
+    chest = (chest - chest.mean()) / chest.std()
+    clipped, coarse = (
+        analyze("breathing", Bundle((VitalsRecording(format="test", time_s=time_s, breathing=each),)))
+        for each in (chest.clip(-1, 1), np.round(3 * chest))
+    )
+    assert (clipped.confidence, coarse.confidence) == ("fair", "good")
+    assert "clipped" in clipped.warnings[-1]

@@ -176,3 +176,10 @@ def test_real_sensors_are_not_called_stuck_or_noisy():
     ]
     assert len(recordings) > 15
     assert {fault.kind for imu in recordings for fault in faults(imu)} <= {"clipped"}
+
+
+def test_one_axis_that_sticks_is_doubted():
+    acc = phone().acc_m_s2.copy()
+    acc[1000:2000, 0] = acc[1000, 0]
+    result = run("gait", replace(phone(), acc_m_s2=acc), placement="waist")
+    assert result.confidence == "low" and "One axis" in result.warnings[-1]
