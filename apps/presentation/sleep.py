@@ -93,8 +93,7 @@ def roughly(rem_min: float | None) -> str:
     """To the quarter hour, since single minutes would claim too much."""
     if rem_min is None:
         return UNKNOWN
-    rounded = _REM_STEP_MIN * round(rem_min / _REM_STEP_MIN)
-    return f"about {minutes(rounded)}" if rounded else "little seen"
+    return minutes(_REM_STEP_MIN * round(rem_min / _REM_STEP_MIN))
 
 
 def figure(view: ResultView) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from sensing.sleep.analysis import VERSION
 from sensing.sleep.chest import ChestFindings, search_chest
 from sensing.sleep.pauses import Pause
 from sensing.sleep.presence import stored_presence
-from sensing.sleep.signals import WAVEFORM_COLUMNS, Signals
+from sensing.sleep.signals import BREATHING_COLUMNS, Signals
 
 _HOUR_S = 3600
 # A pause is judged against the breaths around it.
@@ -69,7 +69,7 @@ class _Joined:
 
     def __post_init__(self) -> None:
         self.rate, self.moving, self.present = np.full((3, self.size), np.nan)
-        self.waveform = {name: np.full(self.size, np.nan, np.float32) for name in WAVEFORM_COLUMNS}
+        self.further = {name: np.full(self.size, np.nan, np.float32) for name in BREATHING_COLUMNS}
         self.has_breathing: Bools = np.zeros(self.size, dtype=bool)
 
     def signals(self) -> Signals:
@@ -80,7 +80,7 @@ class _Joined:
             moving=self.moving,
             present=self.present,
             pauses=None if self.pauses is None else sorted(self.pauses),
-            **self.waveform,
+            **self.further,
         )
 
     def add(self, motion: Result | None, breathing: Result | None) -> None:
@@ -98,7 +98,7 @@ class _Joined:
             new_breathing = at_work & ~self.has_breathing
             self.has_breathing |= at_work
             self.rate[new_breathing] = rate[new_breathing]
-            for name, column in self.waveform.items():
+            for name, column in self.further.items():
                 column[new_breathing] = breathed.get(name, nothing)[new_breathing]
             self._add_pauses(breathing, new_breathing, np.flatnonzero(moving > 0).astype(np.float64))
         result = motion or breathing
@@ -128,7 +128,7 @@ class _Joined:
         events = [each for each in read_events(breathing, *span) if each["kind"] == "pause"]
         if len(chest["time_s"]):
             findings = self._search({**chest, "time_s": chest["time_s"] + offset_s}, moving_s)
-            self.waveform["shallow"][own] = findings.shallow_column(range(self.size))[own]
+            self.further["shallow"][own] = findings.shallow_column(range(self.size))[own]
             found = findings.pauses
         elif events or breathing.summary.get("pauses") is not None:
             found = [(each["start_s"] + offset_s, each["end_s"] + offset_s) for each in events]

@@ -121,14 +121,12 @@ def _stages_table(night: AirflowNight, stages: Stages) -> Table:
             _row("`smars`", night.stages, by_paper, trained_on_it=True),
         ],
         "Sleep-EDF SC4001, a healthy woman of 33, cropped to 30 minutes either side of sleep; no motion "
-        "channel. One night cannot state a stager's accuracy, least of all for older people. The airflow "
-        f"sensor was off for {np.sum(stages == ABSENT) / 2:.0f} minutes of the crop, which come out "
+        "channel. This night was in view, and says little about older or ill people: "
+        "[the method](methods/sleep.md#how-far-the-stages-can-be-believed) has what is known of them. The "
+        f"airflow sensor was off for {np.sum(stages == ABSENT) / 2:.0f} minutes of the crop, which come out "
         "`absent`: they count as wake, except in the last kappa. The shipped SVM was trained on this night, "
-        "so only the untrained first step of `smars` is scored. Nothing in the default is fitted to these "
-        "labels, but the night was in view, so expect less on others: "
-        "[the method](methods/sleep.md#what-was-chosen-with-the-scored-night-in-view) lists each choice. "
-        "Before any change made after seeing its errors, it scored 0.62 (0.52 with absent as wrong). Taking "
-        f"any one of its four breathing weights to 2/3 or 3/2 gives {min(varied):.2f} to {max(varied):.2f}. "
+        "so only the untrained first step of `smars` is scored. Taking any one of the default's four "
+        f"breathing weights to 2/3 or 3/2 gives {min(varied):.2f} to {max(varied):.2f}. "
         f"Two experts on the Dreem nights agree at {np.mean(experts):.2f} on average.",
     )
 
@@ -164,8 +162,8 @@ def _chain_table(night: AirflowNight, from_airflow: Stages) -> Table:
             for chest, against, reference, exits, result in rows
         ],
         "The radio is simulated: one antenna pair, 32 subcarriers, 30 packets/s, default methods. No real "
-        "night of WiFi has been scored. The airflow rows have no body movement, and the rules that faint "
-        "breathing is no bed exit were added after seeing them. The last row shows only that the parts work "
+        "night of WiFi has been scored. The airflow rows have no body movement and were in view; time "
+        "that the radio cannot tell counts as wrong. The last row shows only that the parts work "
         "together, since the simulator and the stager share their assumptions.",
     )
 

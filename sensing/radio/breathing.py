@@ -23,19 +23,21 @@ _GOOD_COVERAGE = 0.7
 
 @once_per_bundle
 def combined(bundle: Bundle) -> Result:
-    """`strength` runs from 0 to 1, and readings begin at 0.5."""
+    """`strength` runs from 0 to 1, and readings begin at 0.5. `averaged` marks those over minutes."""
     return combined_result(scan.watch(bundle))
 
 
 def combined_result(seen: Bedside) -> Result:
     """For a follower's seconds."""
     rate, strength = seen.breaths_per_min.astype(np.float64), seen.strength.astype(np.float64)
+    averaged = np.where(np.isfinite(rate), seen.rhythmic != 1, np.nan)
+    result = _result("combined", 2, seen.time_s, rate, strength)
     result = replace(
-        _result("combined", 2, seen.time_s, rate, strength), details={"waveform": seen.waveform()}
+        result, series={**result.series, "averaged": averaged}, details={"waveform": seen.waveform()}
     )
     if not result.coverage:
         return replace(result, warnings=[_why_no_reading(seen)])
-    faint = np.mean(np.isfinite(rate) & (seen.rhythmic != 1))
+    faint = np.mean(averaged == 1)
     if faint > result.coverage / 4:
         warning = (
             f"the signal is weak: {faint / result.coverage:.0%} of the readings are averages over up to "

@@ -17,7 +17,7 @@ from sensing.sleep.model import SHIPPED_MODEL, RemModel
 from sensing.sleep.night import read_night
 from sensing.sleep.pauses import Pause
 from sensing.sleep.relative import stage as stage_relative
-from sensing.sleep.signals import EPOCH_S, NO_DATA, WAVEFORM_COLUMNS, Signals, Stages
+from sensing.sleep.signals import BREATHING_COLUMNS, EPOCH_S, NO_DATA, Signals, Stages
 from sensing.sleep.smars import stage as stage_smars
 from sensing.sleep.vitals import reported_signals, seconds_reported, waveform_breathing
 
@@ -47,7 +47,7 @@ def signals_of(bundle: Bundle) -> Signals:
     motion = _by_default("motion", bundle).series if methods_for("motion", bundle) else {}
     first = bundle.seconds.start
     pauses, shallow = _disturbances(bundle, breathing, motion)
-    columns = {name: breathing.series.get(name) for name in WAVEFORM_COLUMNS} | {"shallow": shallow}
+    columns = {name: breathing.series.get(name) for name in BREATHING_COLUMNS} | {"shallow": shallow}
     return Signals(
         breaths_per_min=breathing.series["breaths_per_min"],
         moving=motion.get("moving"),

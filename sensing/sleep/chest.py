@@ -12,7 +12,7 @@ from sensing.sleep.waveform import Piece, breathing_rate, pieces, smooth
 _CONTEXT_S = 401
 _RIPPLE_SAMPLES = 9
 _LEAST_RIPPLE_RATIO = 4.0
-_LEAST_READ_SHARE = 0.8
+_LEAST_READ_SHARE, _LEAST_READ_SHARE_IF_STRONG = 0.8, 0.5
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,11 @@ def search_chest(time_s: Floats, waveform: Floats, moving_s: Floats) -> ChestFin
 
 
 def _clear_seconds(piece: Piece, swing: Floats, breaths_per_min: Floats) -> Bools:
-    """Noise swells and fades too, so the breaths must be steady, or stand well above the faster ripple."""
+    """Noise and drift swell and fade too, so the breaths must be steady: less so if they are strong."""
     ripple = each_second(swing_of(piece.values - smooth(piece.values, _RIPPLE_SAMPLES)))
     strong = smooth(deep_breaths(swing), _CONTEXT_S) >= _LEAST_RIPPLE_RATIO * smooth(ripple, _CONTEXT_S)
-    steady = smooth(np.isfinite(breaths_per_min) * 1.0, _CONTEXT_S) >= _LEAST_READ_SHARE
-    clear: Bools = strong | steady
+    read = smooth(np.isfinite(breaths_per_min) * 1.0, _CONTEXT_S)
+    clear: Bools = read >= np.where(strong, _LEAST_READ_SHARE_IF_STRONG, _LEAST_READ_SHARE)
     return clear
 
 

@@ -40,6 +40,8 @@ class ConfidenceLimits:
     disturbances_per_hour: tuple[float, float] = (10.0, 15.0)
     dropouts_per_hour: tuple[float, float] = (18.0, 28.0)
     spread: tuple[float, float] = (0.1, 0.14)
+    averaged_share: tuple[float, float] = (0.25, 0.6)
+    gap_min: float = 3.0
     watched_share: float = 0.8
 
 
@@ -76,6 +78,9 @@ def judge(
             counted = f"{disturbances_per_hour:.0f} pauses and shallow stretches an hour"
             disturbed = f"Breathing was disturbed, with {counted}, so sleep and wake are hard to tell apart."
             doubts += _graded(disturbances_per_hour, _LIMITS.disturbances_per_hour, disturbed)
+            if disturbances_per_hour >= _LIMITS.disturbances_per_hour[1]:
+                # They are in that count, and could add nothing graver.
+                pauses_per_hour = None
         doubts += _breathing_doubts(signals, asleep, in_bed, pauses_per_hour)
         doubts += _movement_doubts(signals, in_bed)
     if unseen_absences:
@@ -108,6 +113,10 @@ def _record_doubts(stages: Stages, period: Period, in_bed: Bools, blind: Bools) 
     if blind[period.start : period.stop].mean() > missing / 2:
         gaps = f"The signal is weak: for {missing:.0%} of the time it cannot be told if anybody was in bed."
     yield from _graded(missing, _LIMITS.missing_share, gaps)
+    unread = runs(stages[period.start : period.stop] == NO_DATA)
+    longest_min = max((stop - start for start, stop in unread), default=0) * EPOCH_S / 60
+    if longest_min >= _LIMITS.gap_min and missing <= _LIMITS.missing_share[0]:
+        yield "fair", f"There is no reading for {longest_min:.0f} min on end, which could hide a bed exit."
     blank, asleep = padded(stages == NO_DATA), is_asleep(stages)
     if (blank[period.start] and asleep[period.start]) or (blank[period.stop + 1] and asleep[period.stop - 1]):
         yield "fair", "The reading begins or ends during sleep, so some of the sleep may be missing."
@@ -136,6 +145,10 @@ def _breathing_doubts(
     read = float(np.mean(~unread[lying])) if lying.any() else 0.0
     poor = f"Coverage is poor: breathing was read for only {read:.0%} of the time spent lying still."
     yield from _graded(read, _LIMITS.read_share, poor)
+
+    averaged = float(np.mean(signals.seconds_averaged()[lying])) if lying.any() else 0.0
+    weak = f"The signal is weak: for {averaged:.0%} of the time it gave only an average rate"
+    yield from _graded(averaged, _LIMITS.averaged_share, f"{weak}, in which pauses and REM do not show.")
 
     low, middle, high, _ = rate_quantiles(signals, asleep)
     known = asleep & np.isfinite(middle)

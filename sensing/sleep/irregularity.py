@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter, minimum_filter1d, uniform_filter1d
 
 from sensing.arrays import Bools, Floats, runs
-from sensing.sleep.signals import EPOCH_S, Signals, by_epoch, row_quantiles
+from sensing.sleep.signals import EPOCH_S, Signals, by_epoch, row_quantiles, share_of
 
 WINDOW_EPOCHS = 11
 _EPOCHS_AT_ONCE = 240
@@ -54,7 +54,8 @@ def rate_quantiles(signals: Signals, among: Bools) -> Floats:
 
 
 def _of_rate(signals: Signals, occupied: Bools, calm: Bools) -> Floats:
-    low, middle, high, top = rate_quantiles(signals, occupied)
+    averaged = share_of(signals.seconds_averaged(), signals.has_data) > 0.5
+    low, middle, high, top = rate_quantiles(signals, occupied & ~averaged)
     usual = calm & np.isfinite(middle)
     if not usual.any():
         return np.full(len(calm), np.nan)

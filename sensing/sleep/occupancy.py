@@ -96,7 +96,8 @@ def _walked_out(signals: Signals, silences: list[_Span], beside: Bools) -> list[
     lying = beside[1:-1] & (moving == 0)
     for start, stop in found:
         lying[start:stop] = False
-    read = share_of(np.isfinite(signals.breaths_per_min), signals.has_data)[lying]
+    clear = np.isfinite(signals.breaths_per_min) & ~signals.seconds_averaged()
+    read = share_of(clear, signals.has_data)[lying]
     return found if len(read) >= _RULES.clear_epochs and read.mean() >= _RULES.clear_share else []
 
 

@@ -40,8 +40,6 @@ class RelativeParameters:
     weight_of_moving: float = 6.0
     weight_of_restless: float = 8.0
     weight_of_lost: float = 3.0
-    # A motion sensor that sees a still body outweighs a lost rate, which may be only a weak signal.
-    most_lost_if_watched: float = 0.5
     burst_epochs: int = 41
     weight_of_bursts: float = 12.0
     most_bursts_asleep: float = 0.1
@@ -75,7 +73,7 @@ def stage(signals: Signals, rules: RelativeParameters | None = None) -> Stages:
     restless = _restlessness(signals, occupied, rules)
     burst_density = _burst_density(signals, occupied, rules)
     calm = occupied & (restless + burst_density < 0.2) & (read > 0.3)
-    lost = _lost_breathing(signals, occupied, calm).clip(max=np.where(watched, rules.most_lost_if_watched, 1))
+    lost = _lost_breathing(signals, occupied, calm, watched)
     above = np.nan_to_num(irregularity(signals, occupied, calm) - rules.rem_above_z)
     irregular = rules.weight_per_z * above.clip(-2, 3)
     awake = (
@@ -136,13 +134,18 @@ def _beginning(signals: Signals, watched: Bools, rules: RelativeParameters) -> F
     return beginning
 
 
-def _lost_breathing(signals: Signals, occupied: Bools, calm: Bools) -> Floats:
-    """The share of seconds with no rate, beyond this night's usual, that no pause or movement explains."""
-    explained = widened(signals.seconds_moving() | signals.seconds_paused(), EPOCH_S // 2)
-    unread = share_of(np.isnan(signals.breaths_per_min) & ~explained, signals.has_data)
-    lost = _nearby(unread, occupied, 5)
-    usual = float(np.median(lost[calm])) if calm.any() else 0.0
-    return (lost - usual).clip(min=0) / max(1 - usual, 0.3)
+def _lost_breathing(signals: Signals, occupied: Bools, calm: Bools, watched: Bools) -> Floats:
+    """The share of seconds with no steady rate, beyond the usual, that no pause or movement explains."""
+    moving = signals.seconds_moving()
+    explained = widened(moving | signals.seconds_paused(), EPOCH_S // 2)
+    unsteady = np.isnan(signals.breaths_per_min) | signals.seconds_averaged()
+    lost = _nearby(share_of(unsteady & ~explained, signals.has_data), occupied, 5)
+    usual = np.full(len(lost), np.median(lost[calm]) if calm.any() else 0.0)
+    # A posture that the sensor reads badly loses breaths from one movement to the next, asleep or not.
+    for start, stop in runs(occupied & watched & (count_of(moving) < 2)):
+        usual[start:stop] = max(usual[start], np.percentile(lost[start:stop], 25))
+    beyond: Floats = (lost - usual).clip(min=0) / np.maximum(1 - usual, 0.3)
+    return beyond
 
 
 def _nearby(values: Floats | Bools, among: Bools, epochs: int, side: int = 0) -> Floats:

@@ -23,6 +23,8 @@ Stages = NDArray[np.str_]
 _FAINT_SHARE = 0.15
 # The fields of `Signals` that are columns of a waveform's breathing series.
 WAVEFORM_COLUMNS = ("amplitude", "shallow", "burst", "unevenness")
+# And those of any breathing series, where it has them.
+BREATHING_COLUMNS = (*WAVEFORM_COLUMNS, "averaged")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,7 +33,8 @@ class Signals:
 
     `breaths_per_min` and `amplitude` are the breathing analysis's series, `moving` and `present` (1, 0 or
     NaN) the motion analysis's. `pauses` is None when the sensor cannot show them. `shallow` and `burst` (1, 0
-    or NaN) and `unevenness` come from a waveform: see `depth`.
+    or NaN) and `unevenness` come from a waveform: see `depth`. `averaged` marks the rates that a weak link
+    read over minutes, which say nothing of how steady the breaths were.
     """
 
     breaths_per_min: Floats
@@ -43,13 +46,14 @@ class Signals:
     shallow: Floats | None = None
     burst: Floats | None = None
     unevenness: Floats | None = None
+    averaged: Floats | None = None
 
     def __post_init__(self) -> None:
         columns = (
             self.breaths_per_min,
             self.moving,
             self.present,
-            *(getattr(self, name) for name in WAVEFORM_COLUMNS),
+            *(getattr(self, name) for name in BREATHING_COLUMNS),
         )
         if any(column is not None and len(column) != len(self.has_data) for column in columns):
             raise InputError("the per-second series of a night must be equally long")
@@ -69,6 +73,9 @@ class Signals:
 
     def seconds_empty(self) -> Bools:
         return self._is_set(None if self.present is None else self.present == 0)
+
+    def seconds_averaged(self) -> Bools:
+        return self._is_set(self.averaged)
 
     def seconds_shallow(self) -> Bools:
         return self._is_set(self.shallow)

@@ -108,6 +108,7 @@ def test_breathing_that_vanishes_with_no_movement_is_unknown():
     rate[7200:8400] = np.nan
     result = sleep_of(rate, motion)
     assert (result.events, result.summary["absent_min"], result.summary["no_data_min"]) == ([], 0, 20)
+    assert "20 min on end, which could hide a bed exit" in result.warnings[0]
     # With a rate alone, one that never fails otherwise is all the evidence that there can be.
     assert [event["seen"] for event in sleep_of(rate).events] == [False]
     assert "may be a lost signal" in " ".join(sleep_of(rate).warnings)

@@ -3,7 +3,7 @@ from collections.abc import Sequence
 from datetime import date, datetime, tzinfo
 from statistics import median
 
-from apps.presentation.sleep import minutes
+from apps.presentation.sleep import roughly
 from apps.presentation.trends import AGAINST_USUAL, Measure
 from apps.presentation.words import count
 from apps.reports.comparison import Daily, history_of
@@ -14,7 +14,7 @@ from apps.sleep.decline import Decline, current_decline
 from apps.sleep.models import Night, Outcome
 from apps.subjects.models import Subject
 
-_REM = Figure("rem_min", Measure("REM sleep (rough estimate)", "minutes", 0, 30), minutes)
+_REM = Figure("rem_min", Measure("REM sleep (rough estimate)", "minutes", 0, 30), roughly)
 _FIGURES = (*(each for each in FIGURES if each.name != "score"), _REM)
 _CHARTED = (BED_EXITS.name, "restless_share", "breathing_median_bpm", "disturbances_per_hour", SLEEP.name)
 _UNITS = {
