@@ -16,7 +16,7 @@ from sensing.live.stretch import Stretch
 from sensing.result import Series, jsonable
 from sensing.sleep.analysis import result_of
 from sensing.sleep.presence import stored_presence
-from sensing.sleep.signals import SHORTEST_RECORD_S, WAVEFORM_COLUMNS, Signals
+from sensing.sleep.signals import BREATHING_COLUMNS, SHORTEST_RECORD_S, Signals
 
 _PROVISIONAL = "While the stream runs, this is worked out from the stored breathing and motion."
 # Only the whole analysis weighs the signal's quality, so only that can say "good".
@@ -101,7 +101,7 @@ def provisional_sleep(session: Session) -> sensing.Result | None:
         return None
     if rows["breathing"].summary.get("pauses") is not None:
         pauses = [(each["start_s"], each["end_s"]) for each in stored.read_events(rows["breathing"])]
-    columns = {name: breathing.get(name) for name in WAVEFORM_COLUMNS}
+    columns = {name: breathing.get(name) for name in BREATHING_COLUMNS}
     staged = result_of(
         Signals(
             breaths_per_min=rate, has_data=heard, moving=moving, present=present, pauses=pauses, **columns

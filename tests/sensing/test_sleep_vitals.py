@@ -4,6 +4,7 @@ import pytest
 from sensing import Bundle, InputError, analyze
 from sensing.recording import VitalsRecording
 from sensing.sleep.chest import search_chest
+from sensing.sleep.presence import stored_presence
 
 pytestmark = pytest.mark.filterwarnings("error")
 NOON = 1_780_000_000.0
@@ -95,6 +96,22 @@ def test_presence_is_movement_or_breathing():
     series = analyze("motion", Bundle.of([recording])).to_json()["series"]
     assert series["moving"] == [False, True, False, None]
     assert series["present"] == [True, True, None, None]
+
+
+@pytest.mark.parametrize(("moving_s", "read_every", "gone"), [(20, 1, True), (6, 1, False), (20, 3, False)])
+def test_nobody_is_gone_until_clear_breathing_ends_in_getting_up(moving_s, read_every, gone):
+    second, random = np.arange(900), np.random.default_rng(0)
+    rate = np.where((second < 300) & (second % read_every == 0), random.normal(14, 0.3, 900), np.nan)
+    motion = random.uniform(0, 0.1, 900) + 0.6 * ((second >= 300) & (second < 300 + moving_s))
+    series = analyze("motion", Bundle.of([vitals(second, breaths_per_min=rate, motion=motion)])).series
+    expected = np.full(570, 0 if gone else np.nan)
+    np.testing.assert_array_equal(series["present"][330:], expected)
+    # A stream's slices forget the leaving, and version 1 wrote zero for any silence.
+    for method, version, silence in (("reported", 2, np.nan), ("adaptive", 1, 0)):
+        stored = np.where(series["present"] == 1, 1, silence)
+        np.testing.assert_array_equal(
+            stored_presence(method, version, series["moving"], stored)[330:], expected
+        )
 
 
 def test_sparse_reports_hold_until_the_next_but_not_across_an_outage():
