@@ -8,11 +8,11 @@ from sensing import quality
 from sensing.bundle import Bundle
 from sensing.errors import InputError
 from sensing.formats.pieces import join
-from sensing.radio.bedside.follower import SETTLED_AFTER_S, Bedside, BedsideFollower
+from sensing.radio.bedside.follower import PROMPTLY_SETTLED_AFTER_S, Bedside, BedsideFollower
 from sensing.radio.bedside.movement import PARAMETERS
 from sensing.recording import CsiLink, CsiRecording, Recording, VitalsRecording
 
-DELAY_S = SETTLED_AFTER_S
+DELAY_S = PROMPTLY_SETTLED_AFTER_S
 
 
 class VitalsReducer:
@@ -23,7 +23,7 @@ class VitalsReducer:
     """
 
     def __init__(self) -> None:
-        self._quality, self._follower = quality.Watch(), BedsideFollower()
+        self._quality, self._follower = quality.Watch(), BedsideFollower(prompt=True)
         self._unsent = Bedside.unknown(0, 0)
         self._origin_s: int | None = None
         self._simulated = False

@@ -6,14 +6,13 @@ from sensing.arrays import Bools, Floats, Ints, runs, windows
 from sensing.radio.bedside import faint
 from sensing.radio.bedside.chest import signed_like, write_chest
 from sensing.radio.bedside.lines import WINDOW
+from sensing.radio.bedside.presence import HOLE_S
 from sensing.radio.bedside.rhythm import AFTER_S, BEFORE_S, OWN, SLOWEST_BPM, Rhythm, find_rhythm
 from sensing.radio.bedside.subbands import BLOCK_S, SAMPLE_RATE_HZ
 from sensing.radio.bedside.variation import Table
 
 # A movement this long may have changed the posture, or emptied the bed. A twitch has not.
 _BREAK_S = 3
-# A hole this long may hide such a movement. Bursts of interference leave shorter ones.
-_HOLE_S = 10
 _HOP = BLOCK_S * SAMPLE_RATE_HZ
 _CHANNEL_WINDOWS_AT_ONCE = 1024
 # Exercise has a rhythm too: a fast one, that keeps the motion statistic above that of a resting body.
@@ -34,7 +33,7 @@ class BreathSearch:
         for start, stop in runs(~self._still):
             # Counted at its end, when all of it is known.
             length_s, moved = (stop - start) / SAMPLE_RATE_HZ, moving[start:stop].any()
-            breaks[stop - 1] = length_s >= (_BREAK_S if moved else _HOLE_S)
+            breaks[stop - 1] = length_s >= (_BREAK_S if moved else HOLE_S)
         self._stretch = np.where(self._still, breaks.cumsum(), -1)
         self._settled = self._still.reshape(-1, SAMPLE_RATE_HZ).sum(axis=1) >= SAMPLE_RATE_HZ / 2
 

@@ -6,6 +6,7 @@ so the values do not depend on how the packets were cut into chunks. A file goes
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,20 +14,23 @@ from sensing.radio.bedside import faint, movement, variation
 from sensing.radio.bedside.breath_search import BreathSearch
 from sensing.radio.bedside.channels import Channels
 from sensing.radio.bedside.link_history import LinkHistory, key_of
-from sensing.radio.bedside.presence import VOUCHED_S, Evidence, judge
+from sensing.radio.bedside.presence import HOLE_S, VOUCHED_S, Evidence, judge
 from sensing.radio.bedside.rhythm import AFTER_S
 from sensing.radio.bedside.subbands import BLOCK_S, SAMPLE_RATE_HZ
 from sensing.radio.bedside.timeline import Bedside, blank, carried_forward, extended
 from sensing.recording import CsiLink
 
-__all__ = ["CORRECTED_S", "REPLAY_S", "SETTLED_AFTER_S", "Bedside", "BedsideFollower", "Evidence"]
+__all__ = ["Bedside", "BedsideFollower", "Evidence"]
 
 # Movement is final this long after a second's end. Only then is the second searched for breathing.
 _MOVEMENT_LAG_S = variation.REACH_S + movement.AHEAD_S
+# A search costs much the same for two blocks as for one.
+_SEARCH_EVERY_S = 2 * BLOCK_S
 # An older second changes only when a faint line is found, or when the bed is judged empty.
-SETTLED_AFTER_S = _MOVEMENT_LAG_S + BLOCK_S + AFTER_S
+SETTLED_AFTER_S = _MOVEMENT_LAG_S + _SEARCH_EVERY_S + AFTER_S
+PROMPTLY_SETTLED_AFTER_S = _MOVEMENT_LAG_S + BLOCK_S + AFTER_S
 # An older second never changes.
-CORRECTED_S = _MOVEMENT_LAG_S + faint.WINDOW_S + VOUCHED_S
+CORRECTED_S = _MOVEMENT_LAG_S + _SEARCH_EVERY_S + faint.WINDOW_S + VOUCHED_S
 # A new follower that is given these seconds of packets, and the old one's `evidence`, goes on as it would.
 REPLAY_S = faint.WINDOW_S + faint.HOP_S + 2 * _MOVEMENT_LAG_S
 
@@ -39,7 +43,9 @@ _SPAN_S, _SPAN_PACKETS = 600, 120_000
 class BedsideFollower:
     """Holds only arrays and numbers, so it can be pickled."""
 
-    def __init__(self, evidence: Evidence | None = None) -> None:
+    def __init__(self, evidence: Evidence | None = None, *, prompt: bool = False) -> None:
+        """`prompt` settles each second a little sooner, at more cost. The values are the same."""
+        self._search_every_s = BLOCK_S if prompt else _SEARCH_EVERY_S
         self.evidence = evidence or Evidence()
         self._now_s = -math.inf
         self._start(0)
@@ -87,6 +93,8 @@ class BedsideFollower:
         self._channels = Channels(faint.WINDOW_S * SAMPLE_RATE_HZ)  # up to `_searched_s`
 
     def _restart(self, from_s: float) -> None:
+        if self._now_s > -math.inf:
+            self.evidence = replace(self.evidence, unheard_s=HOLE_S)
         self._start(from_s)
         self._now_s = from_s
 
@@ -141,7 +149,7 @@ class BedsideFollower:
         self._table = extended(self._table, second + 1 - self._first_s)
         self._watch_movement(second + 1)
         self._measured_s = max(self._measured_s, second - variation.REACH_S)
-        self._search_breathing((second - _MOVEMENT_LAG_S) // BLOCK_S * BLOCK_S)
+        self._search_breathing((second - _MOVEMENT_LAG_S) // self._search_every_s * self._search_every_s)
         seen = self._changes()
         self._forget()
         return seen

@@ -45,7 +45,7 @@ class MovementParameters:
     sure_errors: float = 3.5
     echo_amplitude: float = 0.015
     # Echoes need no memory under the first rate, and all of it from the second.
-    memory_rates_hz: tuple[float, float] = (14, 22)
+    memory_rates_hz: tuple[float, float] = (18, 25)
     quick_memory_errors: float = 0.6
     slow_memory_errors: float = 3.0
     lasting_gain: float = 1.5

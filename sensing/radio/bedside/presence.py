@@ -18,12 +18,17 @@ from sensing.radio.bedside.variation import Table
 VOUCHED_S = 60
 # With no movement, it is a pause in breathing until it has lasted this long.
 LONGEST_PAUSE_S = 150
+# A hole this long may hide a movement. Bursts of interference leave shorter ones.
+HOLE_S = 10
 
 # How long after a movement a sleeper of this SNR is sure to have been found again. Under the first, never.
 _SNRS, _SEARCHES_S = (15.0, 40.0, 150.0), (150, 72, 32)
 # A link shows nothing if what is left is this many times weaker than the sleeper. A body sways too much.
 _NOTHING_RATIO = 10.0
 _FAINT_SNR = 1.0
+# The windows go on showing a line, ever more faintly, for a while after it has stopped.
+_LINGERING_S = 40
+_SURE_STRENGTH = 0.6
 _LEAST_PRECISION_SNR = 8.0
 _MIN_SHOWN_S = 20
 _MEMORY_S = 1800
@@ -41,7 +46,8 @@ class Evidence:
     links: float = 0.0
     # The last sign of anybody, and sums over the seconds since in which they would have shown.
     after_movement: bool = False
-    after_clear_breathing: bool = False
+    faint_s: int = 0  # of breathing, since it was last clear
+    unheard_s: int = 0  # straight after that sign
     quiet_s: int = 0
     quiet_log_snr: float = 0.0
     empty: bool = False
@@ -51,6 +57,14 @@ class Evidence:
         """How clearly the link usually shows this sleeper; 0 until it has done so for a while."""
         return math.exp(self.log_snr / self.shown_s) if self.shown_s >= _MIN_SHOWN_S else 0.0
 
+    @property
+    def may_have_left(self) -> bool:
+        return self.after_movement or self.unheard_s >= HOLE_S
+
+    @property
+    def was_clear(self) -> bool:
+        return self.faint_s <= _LINGERING_S
+
 
 def judge(table: Table, evidence: Evidence) -> tuple[Floats, Bools, Evidence]:
     """For each second, presence and whether clear breathing has stopped. Then the evidence after them."""
@@ -59,14 +73,21 @@ def judge(table: Table, evidence: Evidence) -> tuple[Floats, Bools, Evidence]:
     present = np.where(signs, 1.0, np.nan)
     stopped = np.zeros(len(table), dtype=bool)
     edges = [0, *((signs[1:] != signs[:-1]).nonzero()[0] + 1).tolist(), len(table)]
-    for own in (slice(start, stop) for start, stop in pairwise(edges) if stop > start):
-        if signs[own.start]:
-            evidence = _after_signs(table[own], breathing[own], evidence)
-        elif evidence.snr >= _SNRS[0]:
-            watched = _would_show(table[own], evidence)
-            stopped[own] = watched & evidence.after_clear_breathing
-            empty, evidence = _after_quiet(table[own], watched, evidence)
-            present[own][empty] = 0
+    for start, stop in pairwise(edges if len(table) else ()):
+        quiet = slice(start, start if signs[start] else stop)
+        if signs[start] and evidence.empty:
+            # Chance gives a faint line every few hours, and nobody comes to bed without moving.
+            own = table[start:stop]
+            sure = own["moving"] | own["found"] | (own["faint_strength"] >= _SURE_STRENGTH)
+            quiet = slice(start, start + int(sure.argmax()) if sure.any() else stop)
+            present[quiet], breathing[quiet] = np.nan, False
+        if quiet.stop > start and evidence.snr >= _SNRS[0]:
+            watched = _would_show(table[quiet], evidence)
+            empty, evidence = _after_quiet(table[quiet], watched, evidence)
+            stopped[quiet] = watched & (not evidence.may_have_left and evidence.was_clear)
+            present[quiet][empty] = 0
+        if quiet.stop < stop:
+            evidence = _after_signs(table[quiet.stop : stop], breathing[quiet.stop : stop], evidence)
 
     if len(edges) > 2 and breathing.any():
         unknown = np.isnan(present) & (table["links"] > 0)
@@ -82,15 +103,16 @@ def _after_signs(table: Table, breathing: Bools, evidence: Evidence) -> Evidence
     terms[:, 0] = evidence.shown_s, evidence.log_snr, evidence.log_precision, evidence.links
     terms[1:, 1:] = np.log(snr), np.log(table["precision"][breathing] + 1e-9), table["links"][breathing]
     shown_s, log_snr, log_precision, links = (terms @ fading).tolist()
-    moved = bool(table["moving"][-1])
-    return Evidence(shown_s, log_snr, log_precision, links, moved, not moved and snr[-1].item() >= _SNRS[0])
+    clear = (snr >= _SNRS[0]).nonzero()[0]
+    faint_s = len(snr) - 1 - int(clear[-1]) if len(clear) else evidence.faint_s + len(snr)
+    return Evidence(shown_s, log_snr, log_precision, links, bool(table["moving"][-1]), faint_s)
 
 
 def _would_show(table: Table, evidence: Evidence) -> Bools:
     """The seconds in which the links were all heard, and noise had not risen enough to hide the sleeper."""
     usual_precision = math.exp(evidence.log_precision / evidence.shown_s)
     precise = table["precision"] >= usual_precision * _LEAST_PRECISION_SNR / evidence.snr
-    watched: Bools = precise & (table["links"] >= evidence.links / evidence.shown_s - 0.6) & ~table["hinted"]
+    watched: Bools = precise & (table["links"] >= evidence.links / evidence.shown_s - 0.6)
     return watched
 
 
@@ -98,11 +120,15 @@ def _after_quiet(table: Table, watched: Bools, evidence: Evidence) -> tuple[Bool
     """Which of these seconds, all with no sign of anybody, are empty."""
     if evidence.empty:
         return watched, evidence
-    counted = watched & table["searched"] & (table["snr"] > 0)
+    if not evidence.quiet_s:
+        unheard_s = np.logical_and.accumulate(table["links"] == 0).sum()
+        evidence = replace(evidence, unheard_s=evidence.unheard_s + int(unheard_s))
+    counted = watched & ~table["hinted"] & table["searched"] & (table["snr"] > 0)
     quiet_s = evidence.quiet_s + counted.cumsum()
     log_snr = evidence.quiet_log_snr + np.log(np.where(counted, table["snr"], 1)).cumsum(dtype=np.float64)
     search_s = np.interp(math.log(evidence.snr), np.log(_SNRS), _SEARCHES_S)
-    sure = quiet_s >= (search_s if evidence.after_movement else LONGEST_PAUSE_S)
+    sure = quiet_s >= (search_s if evidence.may_have_left else LONGEST_PAUSE_S)
+    sure &= evidence.may_have_left or evidence.was_clear
     sure &= log_snr <= quiet_s * math.log(evidence.snr / _NOTHING_RATIO)
     evidence = replace(
         evidence, quiet_s=int(quiet_s[-1]), quiet_log_snr=float(log_snr[-1]), empty=bool(sure.any())
@@ -110,7 +136,7 @@ def _after_quiet(table: Table, watched: Bools, evidence: Evidence) -> tuple[Bool
     if not evidence.empty:
         return sure, evidence
     # Somebody who left did so at the movement. Without one, the time before stays in doubt.
-    first = sure.argmax() - _LONGEST_BACKDATING_S * evidence.after_movement
+    first = sure.argmax() - _LONGEST_BACKDATING_S * evidence.may_have_left
     return watched & (np.arange(len(table)) >= first), evidence
 
 

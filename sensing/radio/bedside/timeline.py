@@ -67,6 +67,7 @@ class Bedside:
     def of(cls, first_s: int, table: Table, present: Floats, stopped: Bools) -> "Bedside":
         heard = table["links"] > 0
         faint = np.isnan(table["breaths_per_min"]) & ~table["barred"] & np.isfinite(table["faint_bpm"])
+        faint &= present == 1
         seen = cls.unknown(first_s, len(table))
         seen.statistic[:], seen.present[:] = table["statistic"], present
         np.copyto(seen.moving, table["moving"], where=heard)
