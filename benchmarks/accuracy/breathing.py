@@ -6,7 +6,15 @@ from functools import cache
 import numpy as np
 
 from benchmarks.common import Table, truth
-from benchmarks.loaders.bedside import bundle_of, capture, phantom, shuffled
+from benchmarks.loaders.bedside import (
+    bedrooms,
+    bundle_of,
+    capture,
+    esp32_clip,
+    people_rows,
+    phantom,
+    shuffled,
+)
 from sensing import Bundle, analyze
 from sensing.simulate.bedroom import simulate_bedroom
 
@@ -53,6 +61,18 @@ def people() -> list[Case]:
     ]
 
 
+@cache
+def weak_links(*, set_aside: bool) -> list[Case]:
+    rows = people_rows("breathing-esp32", set_aside=set_aside)
+    return [_case(esp32_clip("breathing-esp32", row["file"]), row) for row in rows]
+
+
+def presence(cases: list[Case]) -> tuple[float, float]:
+    """The shares of the time in which the person is called present, and absent."""
+    present = np.concatenate([analyze("motion", case.bundle).series["present"] for case in cases])
+    return float(np.mean(present == 1)), float(np.mean(present == 0))
+
+
 def score(cases: list[Case], method: str) -> Score:
     errors, truths, file_errors = [], [], []
     for case in cases:
@@ -77,6 +97,8 @@ def real_without_breathing() -> dict[str, list[Bundle]]:
     return {
         "The machine at 3 and 4 a minute": [case.bundle for case in machine() if case.rates[0] < 6],
         "A person moving": [capture(gyro, row["file"]) for row in truth(gyro) if row["state"] == "moving"],
+        "Real empty bedrooms": [*bedrooms("empty", set_aside=False), *bedrooms("empty", set_aside=True)],
+        "A repeated exercise": bedrooms("exercising", set_aside=False),
         "The still people's packets, shuffled": [shuffled(case.bundle, seed=1) for case in people()],
     }
 
@@ -111,6 +133,24 @@ def share_read(bundles: list[Bundle], method: str) -> float:
     return float(np.isfinite(np.concatenate(rates)).mean())
 
 
+def _weak_link_table() -> Table:
+    rows = []
+    for name, set_aside in (("Set aside", True), ("In view", False)):
+        cases = weak_links(set_aside=set_aside)
+        each = score(cases, "combined")
+        shares = (each.coverage, each.far_off, *presence(cases))
+        files = f"{each.files_read} of {len(cases)}"
+        rows.append([name, *(f"{share:.1%}" for share in shares), f"{each.second_error:.2f}", files])
+    return Table(
+        "Breathing from WiFi: ESP32",
+        ["People", "Time read", "Readings over 25% off", "Present", "Absent", "Median error", "Files read"],
+        [*rows, ["Target", "80%", "2%", "90%", "0%", "", ""]],
+        "breathing-esp32: 14 awake people at 10, 15 and 20 a minute, for 3 minutes each, on one weak link. "
+        "The constants were chosen on seven; s2, s5, s8, s11, s14, s17 and s23 were set aside. Paced "
+        "breathing makes a sharper line than a sleeper's.",
+    )
+
+
 def tables() -> list[Table]:
     rows = []
     for name, cases, target in (
@@ -128,8 +168,9 @@ def tables() -> list[Table]:
             rows.append([name, label, *errors, *shares, target if method == "combined" else ""])
     silent = real_without_breathing() | _simulated_without_breathing()
     return [
+        _weak_link_table(),
         Table(
-            "Breathing from WiFi",
+            "Breathing from WiFi: Intel and Atheros cards",
             [
                 *("Set", "Method", "Median error, each second", "Median error, each file", "Files read"),
                 *("Time read", "Readings over 25% off", "Target"),
@@ -148,6 +189,6 @@ def tables() -> list[Table]:
                 [name, *(f"{share_read(bundles, method):.1%}" for _, method in _METHODS), "0%"]
                 for name, bundles in silent.items()
             ],
-            "No real recording of a room known to be empty is long enough to score.",
+            "The real empty bedrooms are four minutes in all. Two were in view, as was the exercise.",
         ),
     ]

@@ -6,8 +6,19 @@ from functools import cache
 import numpy as np
 
 from benchmarks.common import Table, truth
-from benchmarks.loaders.bedside import capture, espectre, thinned
+from benchmarks.loaders.bedside import (
+    MOVING,
+    SLOW_FILES,
+    bedrooms,
+    capture,
+    esp32_clip,
+    espectre,
+    people_rows,
+    slow_link,
+    thinned,
+)
 from sensing import Bundle, analyze
+from sensing.arrays import Bools
 
 # The quiet S3 file opens with a disturbance as strong as real movement.
 _DISTURBED, _DISTURBED_S = "baseline_s3", 4
@@ -65,6 +76,47 @@ def _walks() -> list[Bundle]:
     return [capture("walking-intel5300", row["file"]) for row in truth("walking-intel5300")[::3]]
 
 
+def slow_link_found(*, set_aside: bool) -> float:
+    said = [_moving(bundle)[labels == MOVING] for bundle, labels in map(slow_link, SLOW_FILES[set_aside])]
+    return float(np.concatenate(said).mean())
+
+
+def bedroom_walks_found(*, set_aside: bool) -> float:
+    return float(np.concatenate([_moving(each) for each in bedrooms("walking", set_aside=set_aside)]).mean())
+
+
+def falls_found(*, set_aside: bool) -> float:
+    rows = [row for row in people_rows("falls-esp32", set_aside=set_aside) if row["activity"] == "fall"]
+    return float(np.mean([_moving(esp32_clip("falls-esp32", row["file"])).any() for row in rows]))
+
+
+def _moving(bundle: Bundle) -> Bools:
+    moving: Bools = analyze("motion", bundle).series["moving"] == 1
+    return moving
+
+
+def _bedside_table() -> Table:
+    rows = [
+        [name, f"{found(set_aside=True):.1%}", f"{found(set_aside=False):.1%}", target]
+        for name, found, target in (
+            ("Moving time found at 10 packets/s", slow_link_found, "85%"),
+            ("Walking time found in a bedroom", bedroom_walks_found, ""),
+            ("Acted falls with a second or more of movement", falls_found, "97%"),
+        )
+    ]
+    for name, file in (("Lying still on an ESP32-C6", "c6-breathing"), ("A repeated exercise", "exercise")):
+        share = _moving(capture("bedroom-esp32", f"{file}.csv.xz")).mean()
+        rows.append([f"{name}: time called moving", "", f"{share:.1%}", ""])
+    return Table(
+        "Motion from WiFi: ESP32 boards in rooms",
+        ["Measure", "Set aside", "In view", "Target"],
+        rows,
+        "motion-esp32s3-slow (set aside: part_2, part_4 and the second room), bedroom-esp32 (mov_02 and "
+        "mov_03) and falls-esp32 (s2, s5, s8, s11, s14, s17 and s23). A fall that shows as "
+        "movement is not thereby known to be a fall. False movement in empty rooms is under presence.",
+    )
+
+
 def tables() -> list[Table]:
     rows = []
     for label, method, rate_hz, target in (
@@ -80,8 +132,9 @@ def tables() -> list[Table]:
     whole = score("adaptive")
     rates = (400, 30, 10, 5)
     return [
+        _bedside_table(),
         Table(
-            "Motion from WiFi: ESP32",
+            "Motion from WiFi: short ESP32 clips",
             ["Method", "Moving time found", "False", "False, whole files", "Target"],
             rows,
             f"Each second of motion-esp32-espectre and motion-esp32c5 is scored: {whole.moving_s} moving "

@@ -35,10 +35,10 @@ BACK_S, AHEAD_S = _MEMORY_BACK_S + _LASTING_REACH_S + 1, _MEMORY_AHEAD_S + _LAST
 class MovementParameters:
     """Amplitudes are shares of the channel's own. A pair holds the values at two stated points."""
 
-    # A small change counts in one second only if it is very sure, and over several only on a full link.
+    # A small change counts only on a link with many packets, and in one second only if it is very sure.
     body_amplitude: tuple[float, float] = (0.025, 0.008)
     body_errors: tuple[float, float] = (4, 5.5)
-    body_covered_s: tuple[float, float] = (1.0, 1.8)
+    body_covered_s: tuple[float, float] = (1.0, 1.45)
     # The most that a chest puts into the quick variation, of what it puts into the slow.
     breathing_leak: tuple[float, float] = (0.2, 0.08)
     leak_rates_hz: tuple[float, float] = (5, 9)
@@ -67,10 +67,9 @@ def motion_statistic(variation: Table, parameters: MovementParameters = PARAMETE
     sureness = _ramp(variation["quick_errors"] / (p.sure_errors * (1 + 4 / packets))) ** 2
     breathing = np.interp(rate_hz, p.leak_rates_hz, p.breathing_leak) * np.fmax(variation["slow"] - noise, 0)
     excess = sureness * (quick - breathing - noise)
-    body = np.interp(variation["quick_errors"], p.body_errors, p.body_amplitude)
-    brief = excess / (quick + body**2)
-    body = np.interp(variation["covered_s"], p.body_covered_s, p.body_amplitude)
-    lasting = p.lasting_gain * excess / (quick + body**2)
+    least = np.interp(variation["covered_s"], p.body_covered_s, p.body_amplitude)
+    body = np.maximum(least, np.interp(variation["quick_errors"], p.body_errors, p.body_amplitude))
+    brief, lasting = excess / (quick + body**2), p.lasting_gain * excess / (quick + least**2)
 
     if (variation["shared"] > 0).any():
         trust = 1 - np.interp(rate_hz, p.memory_rates_hz, (0, 1)) * (1 - _memory(variation, p))
