@@ -3,7 +3,7 @@
 A cheap receiver's noise is shared between sub-bands, so the channels are first whitened by the covariance
 of their steps, which is nearly all noise. They are then turned to the patterns in which they drift, since
 each of those has its own slope of background. A line must stand above the backgrounds by more than chance
-allows, in the leading patterns or in all, as a sharp line or as one that wanders.
+allows, in the few leading patterns, as a sharp line or as one that wanders.
 
 A long window would go on showing a line that has stopped. So the line's power is then followed through the
 window, and only the seconds that are likelier with it than without are read.
@@ -16,6 +16,7 @@ from scipy import fft
 from scipy.special import i0e
 
 from sensing.arrays import Bools, Complexes, Floats, windows
+from sensing.radio.bedside.rhythm import WILD_STEP
 from sensing.radio.bedside.subbands import BLOCK_S, SAMPLE_RATE_HZ
 
 WINDOW_S = 192
@@ -31,8 +32,9 @@ _STEP_GAIN = (2 * np.sin(np.pi * np.maximum(_HZ, _HZ[1]) / SAMPLE_RATE_HZ)).asty
 _PATTERN_BAND = slice(*_HZ.searchsorted((0.12, 0.7)))
 # Rates outside the range that is reported are searched too, lest a harmonic stand in for them.
 _SEARCHED = slice(*_HZ.searchsorted((0.065, 0.8)))
-_MAX_CHANNELS = 32
-_LEADING = np.array([1, 2, 4, 8, _MAX_CHANNELS])
+_MAX_CHANNELS = 24
+# Trailing patterns are chosen for their low background, so chance would find lines in them.
+_LEADING = np.array([1, 2, 4, 8])
 _WIDTHS_HZ = (0.0, 0.015, 0.04)
 # The log likelihood ratio at which chance ends, set on simulated noise and drift.
 _CHANCE_SCORE = 10.0
@@ -73,7 +75,7 @@ def find_faint_line(steps: Floats, still: Bools) -> FaintLine | None:
     white *= weights
     spectra = fft.rfft(white * _taper(len(still)), _PADDED)[:, : len(_HZ)] / _STEP_GAIN
     band = np.ascontiguousarray(spectra[:, _PATTERN_BAND]).view(np.float32)
-    patterns = np.linalg.eigh(band @ band.T)[1].T[::-1]
+    patterns = np.linalg.eigh(band @ band.T)[1].T[::-1][: _LEADING[-1]]
     spectra = (patterns @ spectra.view(np.float32)).view(np.complex64)
     power = np.abs(spectra) ** 2
     medians = np.sort(power[:, _NODE_BINS], axis=2)[..., _NODE_BINS.shape[1] // 2]
@@ -107,6 +109,7 @@ def _taper(length: int) -> Floats:
 def _whitened(steps: Floats, still: Bools) -> Floats | None:
     """Channels whose noise is equal and independent, with jolts and bursts of noise cut down."""
     steps = steps * still
+    steps[np.abs(steps).max(axis=1) >= WILD_STEP] = 0
     power = np.vecdot(steps, steps)
     if len(steps) > _MAX_CHANNELS:
         # White noise gives neighbouring steps a correlation of -1/2, and anything slower raises it.

@@ -38,6 +38,7 @@ class MovementParameters:
     # A small change counts only on a link with many packets, and in one second only if it is very sure.
     body_amplitude: tuple[float, float] = (0.025, 0.008)
     body_errors: tuple[float, float] = (4, 5.5)
+    unsteady_noise: tuple[float, float] = (0.018, 0.028)
     body_covered_s: tuple[float, float] = (1.0, 1.45)
     # The most that a chest puts into the quick variation, of what it puts into the slow.
     breathing_leak: tuple[float, float] = (0.2, 0.08)
@@ -69,6 +70,8 @@ def motion_statistic(variation: Table, parameters: MovementParameters = PARAMETE
     excess = sureness * (quick - breathing - noise)
     least = np.interp(variation["covered_s"], p.body_covered_s, p.body_amplitude)
     body = np.maximum(least, np.interp(variation["quick_errors"], p.body_errors, p.body_amplitude))
+    # Interference is not steady within a window, which the standard errors assume.
+    body = np.maximum(body, np.interp(np.sqrt(noise), p.unsteady_noise, p.body_amplitude[::-1]))
     brief, lasting = excess / (quick + body**2), p.lasting_gain * excess / (quick + least**2)
 
     if (variation["shared"] > 0).any():

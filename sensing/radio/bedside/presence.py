@@ -16,8 +16,8 @@ from sensing.radio.bedside.variation import Table
 
 # Nobody comes or goes without moving, so breathing vouches for the stillness this far from it.
 VOUCHED_S = 60
-# It must have lasted, for a window or two can be chance.
-_VOUCHING_S = 10
+# There must be this much of it in half a minute, for a window or two can be chance.
+_VOUCHING_S, _VOUCHING_WINDOW = 10, np.ones(31)
 # With no movement, it is a pause in breathing until it has lasted this long.
 LONGEST_PAUSE_S = 150
 # A hole this long may hide a movement. Bursts of interference leave shorter ones.
@@ -93,8 +93,10 @@ def judge(table: Table, evidence: Evidence) -> tuple[Floats, Bools, Evidence]:
 
     if len(edges) > 2 and breathing.any():
         unknown = np.isnan(present) & (table["links"] > 0)
-        resumed = _vouched(breathing[::-1], moving[::-1])[::-1]
-        present[unknown & (resumed | (_vouched(breathing, moving) & ~stopped))] = 1
+        about = np.convolve(breathing, _VOUCHING_WINDOW)[len(_VOUCHING_WINDOW) // 2 :][: len(table)]
+        sure = breathing & (about >= _VOUCHING_S)
+        resumed = _soon_after(sure[::-1], moving[::-1])[::-1]
+        present[unknown & (resumed | (_soon_after(sure, moving) & ~stopped))] = 1
     return present, stopped, evidence
 
 
@@ -142,10 +144,9 @@ def _after_quiet(table: Table, watched: Bools, evidence: Evidence) -> tuple[Bool
     return watched & (np.arange(len(table)) >= first), evidence
 
 
-def _vouched(breathing: Bools, moving: Bools) -> Bools:
-    """Within `VOUCHED_S` after some seconds of breathing, with no movement in between."""
-    each = np.arange(len(breathing))
-    lasted = each - np.maximum.accumulate(np.where(breathing, -1, each)) >= _VOUCHING_S
-    last, moved = np.maximum.accumulate(np.where((lasted, moving), each, -1), axis=1)
+def _soon_after(marked: Bools, moving: Bools) -> Bools:
+    """Within `VOUCHED_S` after a marked second, with no movement in between."""
+    each = np.arange(len(marked))
+    last, moved = np.maximum.accumulate(np.where((marked, moving), each, -1), axis=1)
     soon: Bools = (last > moved) & (each - last <= VOUCHED_S)
     return soon

@@ -38,6 +38,8 @@ class RhythmParameters:
     limits: PeakLimits = _LIMITS
     range_slack_bpm: float = 0.4
     min_still_s: float = 8.0
+    short_still_s: tuple[float, float] = (18, 22)
+    short_significance: float = 1.3
     min_breaths: float = 2.2
     min_harmonic_amplitude: float = 0.55
     min_coherence: float = 0.6
@@ -49,7 +51,7 @@ PARAMETERS = RhythmParameters()
 
 _TAPER = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW).astype(np.float32) ** 0.25
 _AS_CHEST = drift_damping(0.12) / (1 + (HZ / 0.95) ** 6)
-_WILD_STEP = 0.6  # the phase channels wrap at π/4
+WILD_STEP = 0.6  # the phase channels wrap at π/4
 _CLEAN_SNR = 60
 _STEPS_TO_VALUES = 1 / (STEP_GAIN + 1e-3)
 _NOISE_BAND = (HZ > 1.1) / np.count_nonzero(HZ > 1.1)
@@ -96,7 +98,9 @@ def find_rhythm(
     turns = peak.location_s * line.hz
     harmonic = np.rint(turns).clip(1, 3)
     rate_hz = line.hz / harmonic
-    found = (line.significance >= 1) & peak.within(p.limits) & (np.abs(turns / harmonic - 1) < 0.25)
+    # The background of a short stretch is poorly known.
+    least = np.interp(still_s, p.short_still_s, (p.short_significance, 1))
+    found = (line.significance >= least) & peak.within(p.limits) & (np.abs(turns / harmonic - 1) < 0.25)
     found &= (harmonic == 1) | (peak.amplitude >= p.min_harmonic_amplitude)
     found &= still_s >= np.maximum(p.min_still_s, p.min_breaths / rate_hz)
 
@@ -127,7 +131,7 @@ def _without_jolts(steps: Floats, still: Bools) -> Floats:
     squares = np.square(steps)
     usual = squares @ share
     # A phase that steps this far may have wrapped: it is in a deep fade, or its antennas share no clock.
-    steady = (squares * still[:, None]).max(axis=2, keepdims=True) < _WILD_STEP**2
+    steady = (squares * still[:, None]).max(axis=2, keepdims=True) < WILD_STEP**2
     scale = steady / (usual + 1e-14)
     sizes = np.sqrt(scale.swapaxes(1, 2) @ squares)[:, 0] * still
     cut: Floats = steps * (np.minimum(1, _quantile(sizes, still, 0.5) / (sizes + 1e-20)))[:, None]
