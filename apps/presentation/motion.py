@@ -69,6 +69,6 @@ def figure(view: ResultView) -> dict[str, Any]:
     timeline, series = Timeline(view.started_at), view.table("series")
     panels = [panel(timeline, series)]
     if "present" in series:
-        # Version 1 wrote zero for any silence.
-        panels.append(_presence_panel(timeline, series, has_evidence=view.version > 1))
+        # Results without this figure wrote zero for any silence.
+        panels.append(_presence_panel(timeline, series, has_evidence="absent_fraction" in view.summary))
     return timeline.figure(panels, span_of(series))

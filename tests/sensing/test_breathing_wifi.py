@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.accuracy import breathing as benchmark
-from benchmarks.loaders.bedside import bundle_of
+from benchmarks.loaders.bedside import bundle_of, capture
 from sensing import Bundle, analyze
 from sensing.radio.breathing import LOOK_AHEAD_S, LOOK_BACK_S
 from sensing.recording import CsiLink, CsiRecording
@@ -106,19 +106,14 @@ def test_the_printed_method_works_on_a_steady_receiver():
     assert result.coverage > 0.8
 
 
-@pytest.mark.parametrize("first", [101, 222, 583])
-def test_a_piece_of_a_stream_gives_the_same_values_as_the_whole(first):
-    origin, last = 1.8e9, first + 25
+def test_a_piece_with_enough_context_gives_the_same_values_as_the_whole():
+    origin, first, last = 1.8e9, 322, 347
     room = simulate_bedroom(
-        640,
-        seed=9,
-        rate_hz=12,
-        shape=(2, 1, 30),
-        movements=[(90, 95), (230, 236), (590, 592)],
-        start_unix_s=origin,
+        640, seed=9, rate_hz=12, shape=(2, 1, 30), movements=[(90, 95), (330, 336)], start_unix_s=origin
     )
     time_s, csi = packets(room)
     kept = (time_s >= origin + first - LOOK_BACK_S) & (time_s <= origin + last + LOOK_AHEAD_S)
+    assert not kept[[0, -1]].any()
     piece = CsiRecording.from_links([CsiLink.from_array(time_s[kept], csi[kept])], format="npz")
     whole, tail = Bundle.of([room]), Bundle.of([piece], origin_unix_s=origin)
     for analysis in ("motion", "breathing"):
@@ -127,6 +122,58 @@ def test_a_piece_of_a_stream_gives_the_same_values_as_the_whole(first):
             assert np.isfinite(expected).any()
             found = values[first - tail.seconds.start :][: len(expected)]
             np.testing.assert_allclose(found, expected, atol=1e-3, err_msg=name)
+
+
+@pytest.mark.parametrize("bpm", [10, 20])
+def test_a_faint_sleeper_is_read_over_a_long_window_and_not_called_good(bpm):
+    result = breathing(simulate_bedroom(200, seed=0, snr=10, breaths_per_min=bpm))
+    assert result.coverage > 0.8
+    assert np.nanmax(np.abs(result.series["breaths_per_min"] - bpm)) < 0.15 * bpm
+    assert result.confidence == "fair"
+    assert "signal is weak" in result.warnings[0]
+
+
+def test_the_long_window_does_not_read_on_after_faint_breathing_has_stopped():
+    time_s, chest_m = breathing_chest(400, 15, seed=0)
+    room = simulate_bedroom(400, seed=0, snr=15, chest=(time_s, chest_m * (time_s < 220)))
+    read = np.isfinite(breathing(room).series["breaths_per_min"])
+    assert read[:200].mean() > 0.8
+    assert not read[250:].any()
+
+
+def test_noise_on_several_antennas_gives_no_faint_line():
+    noise = np.random.default_rng(1).normal(size=(3000, 3, 1, 30, 2)) @ [1, 1j]
+    assert analyze("breathing", bundle_of(np.arange(3000) / 10, noise)).coverage == 0
+
+
+def test_shallow_breathing_keeps_its_depth_in_the_waveform():
+    time_s, chest_m = breathing_chest(200, 15, seed=5, irregularity=0)
+    chest_m[(time_s > 100) & (time_s < 140)] *= 0.4
+    at_s, waveform = (
+        breathing(simulate_bedroom(200, seed=5, chest=(time_s, chest_m))).details["waveform"].values()
+    )
+    deep, shallow = (np.std(waveform[(at_s > low) & (at_s < low + 20)]) for low in (70, 118))
+    assert 0.3 < shallow / deep < 0.55
+
+
+def test_breathing_is_read_across_short_holes():
+    time_s, csi = packets(simulate_bedroom(130, seed=1))
+    kept = time_s % 32 < 25
+    rate = analyze("breathing", bundle_of(time_s[kept], csi[kept])).series["breaths_per_min"]
+    assert np.isfinite(rate[np.arange(len(rate)) % 32 < 25]).mean() > 0.9
+    assert np.nanmax(np.abs(rate - 15)) < 3
+
+
+def test_a_router_that_switches_antennas_costs_little():
+    time_s, csi = packets(simulate_bedroom(90, seed=1))
+    csi[time_s % 10 > 5] *= 1 + 0.7 * np.exp(2j * np.pi * np.arange(64) / 25)
+    bundle = bundle_of(time_s, csi)
+    assert analyze("motion", bundle).summary == {
+        "motion_fraction": 0,
+        "present_fraction": 1,
+        "absent_fraction": 0,
+    }
+    assert analyze("breathing", bundle).coverage > 0.8
 
 
 def test_memory_stays_level_and_both_analyses_share_one_reading():
@@ -198,3 +245,21 @@ def test_accuracy_targets(cases, error):
 def test_real_recordings_without_readable_breathing_give_no_reading():
     for name, bundles in benchmark.real_without_breathing().items():
         assert benchmark.share_read(bundles, "combined") == 0, name
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize("set_aside", [True, False])
+def test_esp32_targets(set_aside):
+    cases = benchmark.weak_links(set_aside=set_aside)
+    score, (present, absent) = benchmark.score(cases, "combined"), benchmark.presence(cases)
+    assert score.coverage >= 0.8
+    assert score.far_off <= 0.02
+    assert present >= 0.9
+    assert absent == 0
+
+
+@pytest.mark.shared
+def test_noise_that_a_c6_shares_between_subcarriers_hides_no_breathing():
+    bundle = capture("bedroom-esp32", "c6-breathing.csv.xz")
+    assert analyze("motion", bundle).summary["motion_fraction"] <= 0.05
+    assert analyze("breathing", bundle).summary["median_bpm"] == pytest.approx(14.5, abs=0.5)

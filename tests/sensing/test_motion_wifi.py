@@ -20,15 +20,14 @@ def packets(recording):
 
 
 def test_movement_breathing_and_an_empty_room_are_told_apart():
-    result = motion(simulate_bedroom(150, seed=1, movements=[(40, 50)], absences=[(100, 200)]))
+    result = motion(simulate_bedroom(160, seed=1, movements=[(40, 50)], absences=[(100, 200)]))
     moving, present = result.series["moving"], result.series["present"]
     assert moving[40:50].all()
     assert not moving[:39].any()
     assert not moving[51:95].any()
-    assert present[:50].all()
-    assert present[54:100].all()
-    assert not present[101:].any()
-    assert result.summary["motion_fraction"] == pytest.approx(14 / 150, abs=0.02)
+    assert (present[:100] == 1).all()
+    assert (present[101:] == 0).all()
+    assert result.summary["motion_fraction"] == pytest.approx(14 / 160, abs=0.02)
 
 
 def test_deep_quick_breathing_close_by_is_not_movement():
@@ -96,6 +95,13 @@ def test_a_gap_is_unknown_and_the_change_across_it_is_not_movement():
     assert result.coverage == pytest.approx(0.75, abs=0.002)
 
 
+def test_noise_that_the_receiver_smooths_across_frequency_is_not_movement():
+    time_s, csi = packets(simulate_bedroom(60, seed=1, absences=[(-9, 99)], rate_hz=50))
+    white = np.random.default_rng(1).normal(size=(*csi.shape[:-1], csi.shape[-1] + 7))
+    smoothed = np.lib.stride_tricks.sliding_window_view(white, 8, axis=-1).mean(axis=-1)
+    assert analyze("motion", bundle_of(time_s, csi * (1 + 0.4 * smoothed))).summary["motion_fraction"] <= 0.02
+
+
 def test_a_slow_link_says_what_it_may_miss():
     result = motion(simulate_bedroom(10, seed=1, rate_hz=5))
     assert "5 packets a second" in result.warnings[0]
@@ -115,3 +121,10 @@ def test_real_movement_is_found_at_thirty_packets_a_second():
     assert score.found >= 0.98
     assert score.false <= 0.01
     assert benchmark.walking_found("adaptive", 30) >= 0.85
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize("set_aside", [True, False])
+def test_targets_for_slow_links_and_falls(set_aside):
+    assert benchmark.slow_link_found(set_aside=set_aside) >= 0.85
+    assert benchmark.falls_found(set_aside=set_aside) >= 0.97

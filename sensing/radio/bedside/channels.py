@@ -10,19 +10,13 @@ from sensing.radio.bedside.link_history import LinkHistory
 
 @dataclass
 class _Group:
-    """A transmitter that takes turns between antennas comes as links NAME, NAME#2 and so on.
-
-    They share rows, so that each fills the others' holes.
-    """
+    """The links of one family share rows, so that each fills the others' holes."""
 
     links: list[LinkHistory]
     rows: int
 
     def takes(self, link: LinkHistory) -> bool:
-        name, shape = link.key
-        names = [each.key[0] for each in self.links]
-        is_sibling = shape == self.links[0].key[1] and name.partition("#")[0] == names[0].partition("#")[0]
-        return is_sibling and name not in names
+        return link.family == self.links[0].family and all(link.key != each.key for each in self.links)
 
 
 class Channels:

@@ -44,7 +44,8 @@ _SUBHARMONIC = 0.8
 _JOLT_RATIO = 1.6
 _SWAY_LAG, _SWAY_TAPER = 6, np.hanning(8 * SAMPLE_RATE_HZ + 1)
 _FOLLOW_S = 16
-_SWITCH_COST = 3.0
+_EXPECTED_SHARE = 0.5  # of the line's mean power, so that shallower breaths still count
+_SWITCH_COST, _END_LEAD = 3.0, 1.0
 
 # Backgrounds are medians about these frequencies, joined by straight lines on log scales.
 _NODES_HZ = np.array([0.06, 0.09, 0.13, 0.18, 0.25, 0.34, 0.46, 0.6, 0.78])
@@ -177,8 +178,7 @@ def _where_shown(waveform: Floats, noise: Floats, hz: float) -> Bools:
     heard = pieces[:, 1].real @ _FOLLOW_TAPER**2
     power = np.abs(pieces[:, 0] @ _FOLLOW_TAPER) ** 2 * (noise @ _taper(len(noise)) ** 2) / (heard + 1e-9)
     share = heard / (_FOLLOW_TAPER @ _FOLLOW_TAPER)
-    # Half the line's mean power is expected, so that shallower breaths noise count.
-    expected = share * max(0.5 * ((power - 1) @ share) / (share @ share), 0.1)
+    expected = share * max(_EXPECTED_SHARE * ((power - 1) @ share) / (share @ share), 0.1)
     beat = 2 * np.sqrt(expected * power)
     # The pieces overlap, and each sample must count once.
     evidence = (np.log(i0e(beat)) + beat - expected) * hop / _FOLLOW_TAPER.sum()
@@ -191,7 +191,8 @@ def _likeliest_states(evidence: list[float]) -> Bools:
     for each in evidence:
         lead = min(max(lead, -_SWITCH_COST), _SWITCH_COST) + each
         leads.append(lead)
-    on, states = lead > 0, []
+    # A reading at the newest end needs evidence of its own, since a later window can still give it.
+    on, states = lead > _END_LEAD, []
     for lead in reversed(leads):
         on = lead > (-_SWITCH_COST if on else _SWITCH_COST)
         states.append(on)

@@ -35,7 +35,6 @@ CORRECTED_S = _MOVEMENT_LAG_S + _SEARCH_EVERY_S + faint.WINDOW_S + VOUCHED_S
 REPLAY_S = faint.WINDOW_S + faint.HOP_S + 2 * _MOVEMENT_LAG_S
 
 _KEPT_S = faint.WINDOW_S + 2 * VOUCHED_S
-_LEAST_SPLIT_SHARE = 0.1
 # Long inputs are taken a span at a time. Dense packets fill the same memory sooner.
 _SPAN_S, _SPAN_PACKETS = 600, 120_000
 
@@ -163,10 +162,11 @@ class BedsideFollower:
         packets = np.fmax([link.variation["packets"] for link in self._links], 0)
         noise = np.fmax([link.variation["noise"] for link in self._links], 1e-9)
         each = np.array([movement.motion_statistic(link.variation) for link in self._links])
-        if len(each) > 1:
-            # A few packets split off from a busy link are likelier to be missorted than to show a body.
-            split_off = np.array([["#" in link.key[0]] for link in self._links])
-            each[split_off & (packets > 0) & (packets < _LEAST_SPLIT_SHARE * packets.sum(axis=0))] = 0
+        for family in {link.family for link in self._links if link.is_split_off}:
+            # A body shows in every link of a transmitter, and a few missorted packets in one alone.
+            rows = [at for at, link in enumerate(self._links) if link.family == family]
+            total = packets[rows].sum(axis=0)
+            each[rows] = np.nansum(each[rows] * packets[rows], axis=0) / np.where(total > 0, total, np.nan)
         # Movement near any one link is movement.
         statistic = np.fmax.reduce(each)
         table["statistic"], table["moving"] = statistic[own], movement.is_moving(statistic)[own]

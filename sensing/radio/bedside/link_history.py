@@ -19,7 +19,8 @@ class LinkHistory:
     """`variation` has a row for each second from `first_s`."""
 
     def __init__(self, link: CsiLink, first_s: int) -> None:
-        self.key = key_of(link)
+        self.key, self.family = key_of(link), family_of(link)
+        self.is_split_off = self.key != self.family
         self.first_s = first_s
         self.newest_s = -np.inf
         self.variation: Table = np.empty(0, VARIATION)
@@ -94,6 +95,11 @@ class LinkHistory:
 
 def key_of(link: CsiLink) -> tuple[str, tuple[int, int, int]]:
     return link.transmitter, link.shape
+
+
+def family_of(link: CsiLink) -> tuple[str, tuple[int, int, int]]:
+    """The quality check splits a transmitter that takes turns between antennas into NAME, NAME#2 and so on."""
+    return link.transmitter.partition("#")[0], link.shape
 
 
 def _profile(packets: Complexes) -> Floats:

@@ -51,7 +51,7 @@ class MovementParameters:
     slow_memory_errors: float = 3.0
     lasting_gain: float = 1.5
     lasting_errors: float = 1.5
-    lasting_echo_amplitude: float = 0.012
+    lasting_echo_amplitude: float = 0.0115
     start_threshold: float = 0.3
     hold_threshold: float = 0.12
 

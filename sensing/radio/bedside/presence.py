@@ -25,8 +25,8 @@ HOLE_S = 10
 
 # How long after a movement a sleeper of this SNR is sure to have been found again. Under the first, never.
 _SNRS, _SEARCHES_S = (15.0, 40.0, 150.0), (150, 72, 32)
-# A link shows nothing if what is left is this many times weaker than the sleeper. A body sways too much.
-_NOTHING_RATIO = 10.0
+# A link shows nothing if, above noise, it has this many times less than the sleeper gave. A body sways more.
+_NOISE_SNR, _NOTHING_RATIO = 1.5, 12.0
 _FAINT_SNR = 1.0
 # The windows go on showing a line, ever more faintly, for a while after it has stopped.
 _LINGERING_S = 40
@@ -133,7 +133,7 @@ def _after_quiet(table: Table, watched: Bools, evidence: Evidence) -> tuple[Bool
     search_s = np.interp(math.log(evidence.snr), np.log(_SNRS), _SEARCHES_S)
     sure = quiet_s >= (search_s if evidence.may_have_left else LONGEST_PAUSE_S)
     sure &= evidence.may_have_left or evidence.was_clear
-    sure &= log_snr <= quiet_s * math.log(evidence.snr / _NOTHING_RATIO)
+    sure &= log_snr <= quiet_s * math.log(_NOISE_SNR + evidence.snr / _NOTHING_RATIO)
     evidence = replace(
         evidence, quiet_s=int(quiet_s[-1]), quiet_log_snr=float(log_snr[-1]), empty=bool(sure.any())
     )

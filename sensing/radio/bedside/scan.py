@@ -7,6 +7,7 @@ import numpy as np
 from sensing.arrays import Floats, mean_rate_hz
 from sensing.bundle import Bundle, once_per_bundle
 from sensing.radio.bedside.follower import CORRECTED_S, REPLAY_S, BedsideFollower
+from sensing.radio.bedside.link_history import family_of
 from sensing.radio.bedside.presence import VOUCHED_S
 from sensing.radio.bedside.timeline import Bedside
 
@@ -24,12 +25,12 @@ def watch(bundle: Bundle) -> Bedside:
 
 @once_per_bundle
 def fastest_rate_hz(bundle: Bundle) -> float:
-    """Of the busiest transmitter, whose packets may have been split into links NAME, NAME#2 and so on."""
+    """Of the busiest transmitter, whose packets may have been split into several links."""
     rates = [0.0]
     for recording in bundle.csi:
         clocks: dict[tuple[object, ...], list[Floats]] = {}
         for link in recording.links:
-            clocks.setdefault((link.transmitter.partition("#")[0], link.shape), []).append(link.time_s)
+            clocks.setdefault(family_of(link), []).append(link.time_s)
         # A recording with one transmitter has its rate at hand already.
         if len(clocks) == 1:
             rates.append(recording.rate_hz or 0)
