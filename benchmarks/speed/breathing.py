@@ -1,6 +1,8 @@
 """Motion and breathing together, beside the papers' equations written plainly."""
 
+import pickle
 import tracemalloc
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from benchmarks.common import Table, cpu_seconds
 from benchmarks.loaders.bedside import bundle_of
 from sensing import Bundle, analyze
 from sensing.arrays import Complexes, Floats
+from sensing.radio.bedside.follower import BedsideFollower
 from sensing.recording import CsiLink, CsiRecording
 from sensing.simulate.bedroom import simulate_bedroom
 
@@ -72,6 +75,22 @@ def _repeated(time_s: Floats, csi: Complexes, times: int) -> Bundle:
     return Bundle.of([CsiRecording.from_links([link], format="simulated", simulated=True)])
 
 
+def _live_row() -> list[str]:
+    time_s, csi = _packets(600, _LIVE_SHAPE)
+    edges = time_s.searchsorted(np.arange(0, 601, 5))
+    chunks = [CsiLink.from_array(time_s[start:stop], csi[start:stop]) for start, stop in pairwise(edges)]
+    followers: list[BedsideFollower] = []
+
+    def follow() -> None:
+        followers.append(BedsideFollower())
+        for chunk in chunks:
+            followers[-1].add([chunk])
+
+    cost_s = cpu_seconds(follow) / len(chunks)
+    kept_kb = len(pickle.dumps(followers[-1])) / 1000
+    return ["A live chunk: 5 s, 64 subcarriers", f"{cost_s * 1000:.1f} ms", f"{kept_kb:.0f} kB kept"]
+
+
 def tables() -> list[Table]:
     time_s, csi = _packets(600, _NIGHT_SHAPE)
     cost_s = cpu_seconds(lambda: _both(bundle_of(time_s, csi))) / 600
@@ -91,13 +110,6 @@ def tables() -> list[Table]:
             f"{_peak_mb(_repeated(time_s, csi, times)):.0f} MB",
         ]
 
-    tail = _packets(60, _LIVE_SHAPE)
-    tail_s = cpu_seconds(lambda: _both(bundle_of(*tail)), repeats=30)
-    live = [
-        "A live tail: 60 s, 64 subcarriers",
-        f"{tail_s * 1000:.1f} ms",
-        f"{_peak_mb(bundle_of(*tail)):.0f} MB",
-    ]
     return [
         Table(
             "Breathing and motion: 684 streams at 30 packets/s",
@@ -109,7 +121,7 @@ def tables() -> list[Table]:
         Table(
             "Breathing and motion: by length",
             ["Recording", "Processor time", "Peak working memory"],
-            [live, length_row(3), length_row(30)],
+            [_live_row(), length_row(3), length_row(30)],
             "Simulated CSI at 30 packets/s. The long recordings include copying each block of packets.",
         ),
     ]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from sensing.arrays import Bools, Floats
+from sensing.arrays import Floats
 from sensing.bundle import Bundle, once_per_bundle
+from sensing.motion_summary import motion_shares
 from sensing.radio.bedside import scan
 from sensing.radio.bedside.printed import WIDETECT_THRESHOLD, widetect_statistic
 from sensing.radio.bedside.timeline import Bedside
@@ -42,17 +43,13 @@ def _result(
 ) -> Result:
     known = np.isfinite(statistic)
     coverage = float(known.mean())
-
-    def share(seconds: Bools) -> float | None:
-        return float(seconds[known].mean()) if coverage else None
-
-    untold = share(np.isnan(present))
+    untold = float(np.isnan(present[known]).mean()) if coverage else 0.0
     warnings = []
     if not coverage:
         warnings.append(scan.NO_DATA_WARNING)
     elif rate_hz < _SURE_RATE_HZ:
         warnings.append(f"at {rate_hz:.0f} packets a second quick movement can be missed; 30 is enough")
-    if untold and untold > _MOST_UNTOLD:
+    if untold > _MOST_UNTOLD:
         warnings.append(
             f"for {untold:.0%} of the time it cannot be told whether anybody was there: "
             "an empty room looks like a sleeper whom the link does not reach"
@@ -62,11 +59,7 @@ def _result(
         analysis="motion",
         method=method,
         version=2,
-        summary={
-            "motion_fraction": share(moving == 1),
-            "present_fraction": share(present == 1),
-            "absent_fraction": share(present == 0),
-        },
+        summary=motion_shares(moving, present),
         series={
             "time_s": time_s,
             "statistic": statistic.astype(np.float64),

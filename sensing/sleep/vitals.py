@@ -8,6 +8,7 @@ import numpy as np
 from sensing.arrays import Bools, Floats, median
 from sensing.bundle import Bundle, once_per_bundle
 from sensing.errors import InputError
+from sensing.motion_summary import motion_shares
 from sensing.recording import VitalsRecording
 from sensing.result import Confidence, Result, Series
 from sensing.sleep.depth import burst_seconds, each_second, shallow_seconds, swing_of, unevenness
@@ -36,16 +37,17 @@ def reported_motion(bundle: Bundle) -> Result:
     moving = statistic >= MOVING_FROM
     coverage = float(known.mean())
     warnings = [f"{impossible.sum()} s with motion outside 0 to 1 were left out"] if impossible.any() else []
+    present = presence(moving, breathing, known).astype(np.float64)
     return Result(
         analysis="motion",
         method="reported",
         version=2,
-        summary={"motion_fraction": float(moving.sum() / known.sum()) if known.any() else None},
+        summary=motion_shares(_flags(moving, known), present),
         series={
             "time_s": _stamps(bundle),
             "statistic": statistic,
             "moving": _flags(moving, known),
-            "present": presence(moving, breathing, known).astype(np.float64),
+            "present": present,
         },
         coverage=coverage,
         confidence=_confidence(coverage),
@@ -57,7 +59,8 @@ def relayed_motion(bundle: Bundle) -> Result:
     """From a gateway, which judges presence from the signal itself. Its doubts stay doubts."""
     result = reported_motion(bundle)
     present = _judged_presence(bundle, result.series["present"])
-    return replace(result, method="relayed", series={**result.series, "present": present})
+    summary = motion_shares(result.series["moving"], present)
+    return replace(result, method="relayed", summary=summary, series={**result.series, "present": present})
 
 
 def _judged_presence(bundle: Bundle, inferred: Floats) -> Floats:

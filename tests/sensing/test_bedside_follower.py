@@ -2,6 +2,7 @@ import json
 import pickle
 from dataclasses import asdict
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -54,7 +55,7 @@ def test_a_stream_equals_its_file_however_it_is_cut_and_pickled(name):
     whole, follower = at_once(scene(name)), BedsideFollower()
     stream = Bedside.unknown(0, len(whole))
     edges_s = np.cumsum([0, *np.random.default_rng(1).choice([0.2, 1.3, 5, 5, 31], 80)])
-    for start_s, stop_s in zip(edges_s, edges_s[1:], strict=False):
+    for start_s, stop_s in pairwise(edges_s):
         stream.correct(follower.add([link_of(scene(name), start_s, stop_s)]))
         state = pickle.dumps(follower)
         assert len(state) < (500_000 if name == "antennas" else 200_000)

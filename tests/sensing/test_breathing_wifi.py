@@ -7,7 +7,7 @@ import pytest
 from benchmarks.accuracy import breathing as benchmark
 from benchmarks.loaders.bedside import bundle_of, capture
 from sensing import Bundle, analyze
-from sensing.radio.breathing import LOOK_AHEAD_S, LOOK_BACK_S
+from sensing.radio.breathing import LOOK_AHEAD_S, LOOK_BACK_S, combined
 from sensing.recording import CsiLink, CsiRecording
 from sensing.simulate.bedroom import breathing_chest, simulate_bedroom
 from sensing.simulate.impairments import Impairments
@@ -126,7 +126,7 @@ def test_a_piece_with_enough_context_gives_the_same_values_as_the_whole():
 
 @pytest.mark.parametrize("bpm", [10, 20])
 def test_a_faint_sleeper_is_read_over_a_long_window_and_not_called_good(bpm):
-    result = breathing(simulate_bedroom(200, seed=0, snr=10, breaths_per_min=bpm))
+    result = combined(Bundle.of([simulate_bedroom(200, seed=0, snr=10, breaths_per_min=bpm)]))
     assert result.coverage > 0.8
     assert np.nanmax(np.abs(result.series["breaths_per_min"] - bpm)) < 0.15 * bpm
     assert result.confidence == "fair"

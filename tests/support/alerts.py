@@ -17,6 +17,7 @@ from tests.support.people import LONG_AGO
 REST = {"moving": 0, "present": 1, "breaths_per_min": 14}
 MOVING = {"moving": 1, "present": 1, "breaths_per_min": np.nan}
 EMPTY = {"moving": 0, "present": 0, "breaths_per_min": np.nan}
+UNTOLD = {"moving": 0, "present": np.nan, "breaths_per_min": np.nan}
 FAST = {**REST, "breaths_per_min": 30}
 
 

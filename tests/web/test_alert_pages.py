@@ -7,7 +7,7 @@ from django.test.utils import CaptureQueriesContext
 
 from apps.alerts import board, silence
 from apps.alerts.models import Alert, Rule
-from tests.support.alerts import EMPTY, FAST, MOVING, REST, Feed
+from tests.support.alerts import EMPTY, FAST, MOVING, REST, UNTOLD, Feed
 
 pytestmark = pytest.mark.usefixtures("clock", "parts")
 
@@ -33,6 +33,7 @@ def test_a_tile_follows_a_night(bed, tile):
         (20, EMPTY, "asleep", ""),
         (120, EMPTY, "no_reading", ""),
         (10, MOVING, "moving", ""),
+        (90, UNTOLD, "no_reading", ""),
         (90, EMPTY, "away", ""),
     ]:
         bed.play(seconds, readings)

@@ -13,7 +13,7 @@ from apps.alerts.models import Alert, Rule, Watch
 from apps.pipeline import declines, residents, results, uploads
 from sensing.simulate.phone import simulate_phone
 from sensing.simulate.phone_body import Act
-from tests.support.alerts import EMPTY, FAST, MOVING, REST, Feed
+from tests.support.alerts import EMPTY, FAST, MOVING, REST, UNTOLD, Feed
 from tests.support.recordings import upload
 
 
@@ -88,6 +88,22 @@ def test_out_of_bed_outlasts_stray_readings_and_rings_again_after_help(bed, home
     handling.resolve(Alert.objects.get(ended_at__isnull=False), home.users["carer"], "real")
     bed.play(1900, MOVING)
     assert kinds() == ["out_of_bed"] * 2
+
+
+def test_a_sleeper_who_cannot_be_told_is_never_out_of_bed_however_often_they_turn(bed, home):
+    rule(home, "out_of_bed", minutes=5)
+    for _ in range(6):
+        bed.play(60, MOVING)
+        bed.play(600, UNTOLD, 300)
+    assert kinds() == []
+
+
+def test_a_doubt_does_not_undo_an_empty_bed(bed):
+    for seconds, readings in [(120, REST), (20, MOVING), (1000, EMPTY), (600, UNTOLD), (700, EMPTY)]:
+        bed.play(seconds, readings, 300)
+        assert kinds() == []
+    bed.play(200, EMPTY)
+    assert kinds() == ["out_of_bed"]
 
 
 def test_out_of_bed_counts_only_the_nights_hours(bed, clock):

@@ -98,7 +98,7 @@ def key_of(link: CsiLink) -> tuple[str, tuple[int, int, int]]:
 
 
 def family_of(link: CsiLink) -> tuple[str, tuple[int, int, int]]:
-    """The quality check splits a transmitter that takes turns between antennas into NAME, NAME#2 and so on."""
+    """The quality check splits a transmitter that switches antennas into NAME, NAME#2 and so on."""
     return link.transmitter.partition("#")[0], link.shape
 
 
