@@ -4,20 +4,19 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from sensing.bundle import Bundle
-from sensing.gait.bouts import Footfall, combine
-from sensing.gait.result import gait_result
+from sensing.gait.bouts import MAX_PAUSE_S, TIMING_FIGURES, Footfall, bout_figures, combine
 from sensing.long.days import days_of
 from sensing.result import Confidence, Result, Series
 
 _GRADES: tuple[Confidence, ...] = ("low", "fair", "good")
-_OF_EVERY_FOOTFALL = ("kind", "start_s", "end_s", "length_m", "foot", "bout")
-_DAILY_GAIT = ("steps", "distance_m", "walking_s", "speed_m_s", "cadence_spm")
+_DAILY_GAIT = ("steps", "distance_m", "walking_s", "speed_m_s", "cadence_spm", "worn_s", "not_worn_s")
 # A sensor that shows as being on a wrist for this share of its steps is on a wrist throughout.
 _WRIST_SHARE = 0.25
 
@@ -41,8 +40,15 @@ def joined(parts: list[Result], bundle: Bundle) -> Result:
 
 
 def _end_to_end(tables: list[Series]) -> Series:
-    names = [name for name in tables[0] if all(name in each for each in tables)]
-    return {name: np.concatenate([each[name] for each in tables]) for name in names}
+    """Empties the tables as it goes, so that no column is held twice."""
+    whole = {}
+    for name in [name for name in tables[0] if all(name in each for each in tables)]:
+        whole[name] = np.empty(sum(len(each[name]) for each in tables), tables[0][name].dtype)
+        at = 0
+        for each in tables:
+            part = each.pop(name)
+            whole[name][at : at + len(part)], at = part, at + len(part)
+    return whole
 
 
 def _on_every_second(tables: list[Series], bundle: Bundle) -> Series:
@@ -75,57 +81,51 @@ def _gait(common: Result, parts: list[Result], bundle: Bundle) -> Result:
     at_wrist = [each for each in parts if each.summary.get("placement") == "wrist"]
     placements = Counter(each.summary.get("placement") for each in parts for _ in range(1 + len(each.events)))
     counts_only = bool(at_wrist) and placements["wrist"] >= _WRIST_SHARE * placements.total()
-    footfalls = [
-        Footfall(
-            event["kind"],
-            event["start_s"],
-            event["end_s"],
-            None if counts_only else event["length_m"],
-            event["foot"],
-            {name: value for name, value in event.items() if name not in _OF_EVERY_FOOTFALL},
-        )
-        for event in common.events
+    _number_bouts(parts)
+    series, unknown = common.series, dict.fromkeys(("time_variability", "asymmetry") if counts_only else ())
+    if counts_only:
+        series["speed_m_s"][:] = np.nan
+        for event in common.events:
+            event["length_m"] = None
+    bouts = [
+        bout_figures(list(map(_footfall, events))) | unknown
+        for _, events in groupby(common.events, itemgetter("bout"))
     ]
-    # A bout also ends at a gap too short to be a pause, which only its piece has seen.
-    ends = [
-        (min(one["end_s"], other["start_s"] - 1e-3), other["start_s"])
-        for part in parts
-        for one, other in pairwise(part.events)
-        if one["bout"] != other["bout"]
-    ]
-    for each in (common, *parts):
-        each.events.clear()  # A week's steps are many, and need not be held twice.
-    whole = gait_result(
-        bundle,
-        footfalls,
-        worn=common.series["worn"],
-        version=common.version,
-        confidence=common.confidence,
-        gaps=ends,
-        counts_only=counts_only,
-        details=common.details,
-        warnings=common.warnings,
-        evidence=common.evidence,
-    )
-    own = {name: value for name, value in common.summary.items() if name not in whole.summary}
-    for name, counts in common.details.get("set_aside", {}).items():
-        if name in own:
-            own[name] = round(float(counts.sum()))
-    if "placement" in own:
-        own["placement"] = "wrist" if counts_only else placements.most_common(1)[0][0]
 
     def figures(start_s: float, end_s: float, seconds: slice) -> dict[str, Any]:
-        worn = whole.series["worn"][seconds]
-        totals = combine([bout for bout in whole.summary["bouts"] if start_s <= bout["start_s"] < end_s])
-        if counts_only:
-            totals["distance_m"] = None
-        known = bool((worn == 1).any())
-        return {name: totals[name] if known else None for name in _DAILY_GAIT} | {
-            "worn_s": int((worn == 1).sum()),
-            "not_worn_s": int((worn == 0).sum()),
-        }
+        worn, own = series["worn"][seconds], [bout for bout in bouts if start_s <= bout["start_s"] < end_s]
+        totals = combine(own) | {"worn_s": int((worn == 1).sum()), "not_worn_s": int((worn == 0).sum())}
+        if not own and not totals["worn_s"]:
+            return totals | dict.fromkeys(("steps", "distance_m", "walking_s"))
+        return totals | {"distance_m": None} if counts_only else totals
 
-    return replace(whole, summary=whole.summary | own | {"days": days_of(bundle, figures)})
+    def daily(start_s: float, end_s: float, seconds: slice) -> dict[str, Any]:
+        totals = figures(start_s, end_s, seconds)
+        return {name: totals[name] for name in _DAILY_GAIT}
+
+    summary = common.summary | figures(-np.inf, np.inf, slice(None))
+    summary |= {"bouts": bouts, "days": days_of(bundle, daily), "walking_s": summary["walking_s"] or 0.0}
+    for name, counts in common.details.get("set_aside", {}).items():
+        if name in summary:
+            summary[name] = round(float(counts.sum()))
+    if "placement" in summary:
+        summary["placement"] = "wrist" if counts_only else placements.most_common(1)[0][0]
+    return replace(common, summary=summary, coverage=summary["worn_s"] / len(bundle.seconds))
+
+
+def _number_bouts(parts: list[Result]) -> None:
+    """In place, as a week's steps are many. A bout runs on from one piece into the next."""
+    bout, end_s = -1, -np.inf
+    for part in parts:
+        before = None
+        for event in part.events:
+            bout += int(event["start_s"] - end_s > MAX_PAUSE_S if before is None else event["bout"] != before)
+            before, event["bout"], end_s = event["bout"], bout, max(end_s, event["end_s"])
+
+
+def _footfall(event: dict[str, Any]) -> Footfall:
+    timing = {name: event[name] for name in TIMING_FIGURES if name in event}
+    return Footfall(event["kind"], event["start_s"], event["end_s"], event["length_m"], event["foot"], timing)
 
 
 def _falls(common: Result, parts: list[Result], bundle: Bundle) -> Result:

@@ -71,6 +71,12 @@ def test_gait_is_the_same_as_from_the_whole():
     assert first["steps"] + second["steps"] == result.summary["steps"]
 
 
+def test_a_wrist_gives_no_distance_on_any_day():
+    summary = analyze("gait", bundle_of(cwa(), replace(SETTINGS, placement="wrist"))).summary
+    assert summary["steps"] > 100
+    assert [each["distance_m"] for each in (summary, *summary["days"], *summary["bouts"][:1])] == [None] * 4
+
+
 def test_a_fall_counts_once_and_is_followed_beyond_its_piece():
     bundle = bundle_of(cwa())
     result, whole = analyze("falls", bundle), analyze("falls", held(bundle))

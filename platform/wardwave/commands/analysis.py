@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,10 @@ from sensing import InputError, Settings, analyze, load
 from sensing.analyses import ANALYSES, method_label
 from sensing.bundle import Bundle
 from sensing.recording import Recording
-from sensing.result import jsonable
+from sensing.result import Result, jsonable
 from wardwave.commands import Subparsers, add_settings
+
+_EVENTS_AT_ONCE = 1000
 
 
 def register(subparsers: Subparsers) -> None:
@@ -90,6 +93,20 @@ class _Progress:
             print(f"Analysing: {share:.0%}", file=sys.stderr, flush=True)
 
 
+def _print_json(result: Result) -> None:
+    """The same as `to_json`, but a part at a time: a week's series and steps would double the memory."""
+    small = replace(result, series={}, events=[]).to_json()
+    write = sys.stdout.write
+    write(json.dumps({name: value for name, value in small.items() if name not in ("series", "events")})[:-1])
+    write(', "series": {')
+    for at, (name, values) in enumerate(result.series.items()):
+        write(", " * bool(at) + json.dumps(jsonable({name: values}))[1:-1])
+    write('}, "events": [')
+    for at in range(0, len(result.events), _EVENTS_AT_ONCE):
+        write(", " * bool(at) + json.dumps(jsonable(result.events[at : at + _EVENTS_AT_ONCE]))[1:-1])
+    write("]}\n")
+
+
 def _print_table(rows: list[list[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
@@ -109,7 +126,7 @@ def _analyze(arguments: argparse.Namespace) -> None:
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}", str(arguments.plot)) from None
     if arguments.json:
-        print(json.dumps(result.to_json()))
+        _print_json(result)
         return
     shown, summary = presenter(result.analysis), jsonable(result.summary)
     print(shown.sentence(summary) + (" (Simulated data.)" if result.simulated else ""))
