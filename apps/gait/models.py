@@ -13,6 +13,7 @@ from apps.presentation.words import Fact
 from apps.recordings.models import Session
 from apps.subjects.models import Room, Subject
 from sensing.analyses import method_label
+from sensing.gait.checked import BY_METHOD_M_S, speed_doubt
 
 # Less walking than this says little of a day's speed.
 ENOUGH_WALKING_S = 10
@@ -58,6 +59,10 @@ class _Walking(Walled):
     @property
     def method_label(self) -> str:
         return method_label("gait", self.method)
+
+    @property
+    def speed_doubt(self) -> str | None:
+        return speed_doubt(self.speed_m_s, BY_METHOD_M_S.get(self.method))
 
 
 class GaitDay(_Walking):

@@ -11,7 +11,7 @@ from apps.core.pages import Page
 from apps.gait.calibration import in_use
 from apps.gait.decline import current_declines
 from apps.gait.models import STANDING, Bout, Calibration, Fall, GaitDay
-from apps.gait.trends import SPEED, History
+from apps.gait.trends import History
 from apps.recordings.models import Session
 from apps.subjects.models import Subject
 
@@ -51,7 +51,7 @@ def _walking_cells(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
 def _walking_card(page: Page, subject: Subject) -> dict[str, Any] | None:
     history = History(subject, _CARD_DAYS)
     falls = page.rows(Fall).filter(STANDING, subject=subject, at__gte=timezone.now() - timedelta(_CARD_DAYS))
-    found = {"history": history, "figure": history.chart(SPEED), "falls": list(falls[:3])}
+    found = {"history": history, "figure": history.chart(history.leading), "falls": list(falls[:3])}
     return found if history.shown or found["falls"] else None
 
 

@@ -1,5 +1,6 @@
 """One resident's day from the stored results that touch it. Reads, and writes nothing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any
@@ -34,6 +35,7 @@ SCALED_METHODS = ("steps", "state-machine", "threshold")
 
 _CONFIDENCES = ("good", "fair", "low")
 _SAME_WALK_SHARE = 0.5
+_UNMEASURED_SHARE = 0.1
 # Wear is judged as a share of at least this, so that a few seconds never make a day of no steps.
 _SHORTEST_DAY_S = 300
 _RANKS = {(row.analysis, row.name): rank for rank, row in enumerate(METHODS)}
@@ -86,8 +88,12 @@ def sum_day(subject: Subject, day: date) -> tuple[list[GaitDay], list[Bout]]:
     return days, bouts
 
 
-def _best_first(result: Result) -> tuple[int, int, float, int]:
-    rank = method_rank("gait", result.method)
+def _counts_only(result: Result) -> bool:
+    return bool(result.summary.get("placement") == "wrist")
+
+
+def _best_first(result: Result) -> tuple[tuple[int, bool], int, float, int]:
+    rank = method_rank("gait", result.method), _counts_only(result)
     return rank, _CONFIDENCES.index(result.confidence), -(result.summary.get("walking_s") or 0), result.pk
 
 
@@ -140,10 +146,13 @@ def _day_row(subject: Subject, day: date, sources: list[_Source], start: datetim
     walked_s: dict[tuple[str, float], float] = {}
     for source in sources:
         walked_s[source.setup] = walked_s.get(source.setup, 0) + sum(each["walking_s"] for each in source.own)
-    setup = max(walked_s, key=lambda each: walked_s[each])
+    with_speed = {each.setup for each in sources if not _counts_only(each.result)}
+    setup = max(
+        walked_s, key=lambda each: (each in with_speed and walked_s[each] >= ENOUGH_WALKING_S, walked_s[each])
+    )
     leading = [each for each in sources if each.setup == setup]
     own = [figures for source in sources for figures in source.own]
-    totals, counted = combine(own), combine([figures for source in sources for figures in source.counted])
+    totals, counted = _amounts(sources, lambda each: each.own), _amounts(sources, lambda each: each.counted)
     rates = combine([figures for source in leading for figures in source.own])
     worn_s, not_worn_s = _wear_s([each.result for each in sources], start, length_s)
     longest_s = max(each.result.session.duration_s or 0 for each in sources)
@@ -165,6 +174,16 @@ def _day_row(subject: Subject, day: date, sources: list[_Source], start: datetim
         **{f"counted_{name}": counted[name] for name in AMOUNTS},
         **{name: rates[name] for name in RATES},
     )
+
+
+def _amounts(sources: list[_Source], bouts_of: Callable[[_Source], list[dict[str, Any]]]) -> dict[str, Any]:
+    """The day's distance is unknown, not short or zero, where a wrist saw much of its walking."""
+    totals = combine([figures for source in sources for figures in bouts_of(source)])
+    at_wrist = [each for each in sources if _counts_only(each.result)]
+    unmeasured_s = sum(figures["walking_s"] for source in at_wrist for figures in bouts_of(source))
+    if len(at_wrist) == len(sources) or unmeasured_s > _UNMEASURED_SHARE * totals["walking_s"]:
+        totals["distance_m"] = None
+    return totals
 
 
 def _wear_s(results: list[Result], start: datetime, length_s: int) -> tuple[int, int]:

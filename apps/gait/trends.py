@@ -20,11 +20,13 @@ from apps.presentation.trends import (
     trend_figure,
     usual_ranges,
 )
+from apps.presentation.words import count
 from apps.subjects.models import Subject
 from sensing.analyses import method_label
 
 REFERENCE_SPEEDS_M_S = (0.6, 0.8, 1.0)
 _MOST_LABELS = 4
+_NO_SPEED = "This sensor cannot measure speed."
 
 
 @dataclass(frozen=True)
@@ -126,10 +128,35 @@ class History:
                 yield Point(row.day, by_day[row.day], row.day in uncertain, usual, row.setup, row.scale)
 
     @cached_property
+    def counts_only(self) -> bool:
+        """Whether the latest walking was counted by a sensor that gives no speed, such as a watch."""
+        walked = next((row for row in reversed(self.shown) if row.walking_s >= ENOUGH_WALKING_S), None)
+        if walked:
+            return walked.speed_m_s is None and walked.steps is not None
+        return bool(self.latest and self.latest.steps is not None and self.latest.distance_m is None)
+
+    @property
+    def leading(self) -> Figure:
+        return STEPS if self.counts_only else SPEED
+
+    def _steps_sentence(self) -> str:
+        """Of the latest week's whole days. How long the sensor was worn sways a count, so none is judged."""
+        points = [each for each in self.points(STEPS) if each.value is not None]
+        whole = [each for each in points if not each.uncertain and each.setup == points[-1].setup]
+        if not whole:
+            return f"{count(round(points[-1].value or 0), 'step')} so far today. {_NO_SPEED}"
+        last = whole[-1].day
+        steps = median(each.value or 0 for each in whole if (last - each.day).days < 7)
+        start = "Takes" if (self.last - last).days < 7 else f"Up to {last.day} {last:%B}, took"
+        return f"{start} about {count(round(steps), 'step')} a day. {_NO_SPEED}"
+
+    @cached_property
     def sentence(self) -> str:
         if self.decline and self.decline.method == self.method:
             return self.decline.words
         points = [each for each in self.points(SPEED) if each.value and not each.uncertain]
+        if self.counts_only:
+            return self._steps_sentence()
         if not points:
             return f"Too little walking was measured in the last {self.days} days to give a speed."
         last = points[-1]

@@ -39,13 +39,14 @@ class Trends(WalkingPage):
         history = History(
             self.object, chosen_span(query.get("days"), self._fitting_span()), query.get("method")
         )
-        others = [(each.measure.title, history.chart(each)) for each in (FIGURES[1:] if is_full else [STEPS])]
+        figures = [each for each in (FIGURES if is_full else (SPEED, STEPS)) if each is not history.leading]
+        others = [(each.measure.title, history.chart(each)) for each in figures]
         others += [("Time measured", history.wear_chart())] if is_full else []
         latest = history.latest
         return {
             "history": history,
             "spans": SPANS_DAYS,
-            "speed": history.chart(SPEED, linked=is_full, height_px=340),
+            "speed": history.chart(history.leading, linked=is_full, height_px=340),
             "others": [(title, drawn) for title, drawn in others if drawn],
             "latest_words": gait.sentence(vars(latest)) if latest else "",
             "facts": gait.facts(vars(latest)) if latest and latest.walking_s and is_full else [],

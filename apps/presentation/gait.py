@@ -61,12 +61,18 @@ def figure(view: ResultView, chosen: Mapping[str, Any] | None = None) -> dict[st
     timeline, series = Timeline(view.started_at), view.table("series")
     time_s, speed, worn = series["time_s"], column(series, "speed_m_s"), column(series, "worn")
     top = float(np.fmax.reduce(speed, initial=1.0)) * 1.1
+    has_speed = view.summary.get("placement") != "wrist"
     is_short = len(time_s) <= _SIGNAL_UP_TO_S
     traces = [
         timeline.spans("Not worn", stretches(time_s, worn == 0), "shade-2", 0, top),
         timeline.spans("No data", stretches(time_s, np.isnan(worn)), "shade-gap", 0, top),
-        timeline.line("Speed each second", time_s, speed, "series-4", unit="m/s", peaks=True),
     ]
+    if has_speed:
+        traces.append(timeline.line("Speed each second", time_s, speed, "series-4", unit="m/s", peaks=True))
+        above = Panel("Speed, m/s", traces, 130, {"range": [0, top]})
+    else:
+        traces.append(timeline.spans("Worn", stretches(time_s, worn == 1), "series-1", 0, top))
+        above = Panel("Wear", traces, 40, {"range": [0, top], "showticklabels": False, "showgrid": False})
     below = signal_panels(timeline, view.table("signal"), view.events) if is_short else []
     if not below and view.events:
         ends = np.sort(np.array([event["end_s"] for event in view.events], dtype=np.float64))
@@ -75,7 +81,7 @@ def figure(view: ResultView, chosen: Mapping[str, Any] | None = None) -> dict[st
             f"{name} so far (zoom in to see each)", ends, np.arange(1.0, len(ends) + 1), "series-3"
         )
         below = [Panel(name, [counted], 170)]
-    drawn = timeline.figure([Panel("Speed, m/s", traces, 130, {"range": [0, top]}), *below], span_of(series))
+    drawn = timeline.figure([above, *below], span_of(series))
     if chosen:
         x0, x1 = timeline.x([chosen["start_s"], chosen["end_s"]])
         shade = {"fillcolor": "var(--shade-2)", "line": {"width": 0}, "layer": "below"}

@@ -1,4 +1,4 @@
-"""Steps, distance and speed from a phone or waist sensor, and the locomotion gate."""
+"""Steps, distance and speed from a worn sensor or phone, and the locomotion gate."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -103,7 +103,7 @@ def _steps_table() -> Table:
     }
     columns = [column(find) for find in _METHODS.values()]
     return Table(
-        "Steps, distance and speed from a phone or waist sensor",
+        "Steps, distance and speed from a worn sensor or phone",
         ["Mean absolute error", "Target", *_METHODS],
         [[*measure, *cells] for measure, *cells in zip(measures.items(), *columns, strict=True)],
         "Whole files go in, with no calibration. A bout's speed is that of the steps inside the reference's "

@@ -9,6 +9,7 @@ import numpy as np
 # A longer stand ends a bout: the Mobilise-D definition (Kluge et al. 2021).
 MAX_PAUSE_S = 3.0
 _MIN_FOR_SPREAD = 6
+_STEPS_IN_A_PIECE = 12
 
 TIMING_FIGURES = ("stance_s", "swing_s", "double_support_s")
 
@@ -104,12 +105,22 @@ def _asymmetry(bout: Sequence[Footfall]) -> float | None:
     sides = [[each for each in bout if each.foot == foot] for foot in ("left", "right")]
     if bout[0].kind == "stride":
         one, other = (_mean(each.extra.get("swing_s") for each in side) for side in sides)
+    elif all(sides):
+        one, other = (_mean(each.duration_s for each in side) for side in sides)
     else:
-        alternating = sides if all(sides) else [list(bout[1:-1:2]), list(bout[2:-1:2])]
-        one, other = (_mean(each.duration_s for each in side) for side in alternating)
+        return _alternation(np.array([each.duration_s for each in bout[1:-1]]))
     if not one or not other:
         return None
     return abs(one - other) / ((one + other) / 2)
+
+
+def _alternation(durations: np.typing.NDArray[np.float64]) -> float | None:
+    """Every other step against the rest, in pieces: one missed step swaps the sides from there on."""
+    if durations.min() <= 0:
+        return None
+    pieces = np.array_split(durations, max(1, len(durations) // _STEPS_IN_A_PIECE))
+    means = np.array([(each[::2].mean(), each[1::2].mean()) for each in pieces])
+    return float(np.median(np.abs(means[:, 0] - means[:, 1]) / means.mean(axis=1)))
 
 
 def combine(parts: Sequence[dict[str, Any]]) -> dict[str, Any]:

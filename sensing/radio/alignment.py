@@ -82,7 +82,7 @@ def alignment(bundle: Bundle) -> Result:
             "Hold their row along the way ahead, and check antenna_spacing_m."
         )
     speed = replace(rough, speed_m_s=np.where(agrees, aligned_m_s, rough.speed_m_s), warnings=warnings)
-    result = carried_result(bundle, speed, version=2, confidence="fair", evidence="simulation")
+    result = carried_result(bundle, speed, version=3, confidence="fair", evidence="simulation")
     return replace(result, summary={**result.summary, "aligned_share": share})
 
 

@@ -14,4 +14,4 @@ def wiball_speed(bundle: Bundle) -> CarriedSpeed:
 
 def wiball(bundle: Bundle) -> Result:
     """`details["travel"]` holds the metres gone over time, on the motion sensor's clock if there is one."""
-    return carried_result(bundle, wiball_speed(bundle), version=2, confidence="good")
+    return carried_result(bundle, wiball_speed(bundle), version=3, confidence="good")

@@ -61,7 +61,7 @@ def as_printed(bundle: Bundle) -> Result:
 def carried(bundle: Bundle) -> Result:
     """The mode for a moving device. It needs no phase, so it serves cards whose phase is useless."""
     speed = carried_speed(bundle, power_correlation, _first_peak_ruler, _CARRIED)
-    return carried_result(bundle, speed, version=2, confidence="fair")
+    return carried_result(bundle, speed, version=3, confidence="fair")
 
 
 def _first_peak_ruler(curves: Floats) -> Floats:

@@ -18,8 +18,8 @@ A_FALL = (Act("stand", 2), Act("walk", 12), Act("fall", 6))
 
 
 @cache
-def phone_csv(script=TWO_WALKS, seed=1):
-    return plain_bytes(simulate_phone(script, seed=seed)[0])
+def phone_csv(script=TWO_WALKS, seed=1, placement="waist"):
+    return plain_bytes(simulate_phone(script, seed=seed, placement=placement)[0])
 
 
 @cache

@@ -51,6 +51,13 @@ def _section(
     dailies = [each for each in _dailies(history, today) if each.is_in(period)]
     rows = [each.row(period, label if several else "") for each in dailies]
     notes = [f"Method: {label}.", "Steps are only those that the sensor recorded."]
+    if any(each.steps and each.speed_m_s is None for each in days):
+        notes.append("A sensor on the wrist gives steps, but no speed, distance or stride length.")
+    if unchecked := sum(bool(each.speed_doubt) for each in days):
+        notes.append(
+            f"On {count(unchecked, 'day')} the speed lay outside those that the method was checked on, so it "
+            "is less sure."
+        )
     if several:
         notes.append("Other methods may have seen the same walks: do not add or compare their figures.")
     if len({each.setup for each in history if each.walking_s}) > 1:

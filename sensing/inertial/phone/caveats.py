@@ -9,7 +9,7 @@ _WORTH_SAYING = 0.1
 _WORTH_SAYING_S = 3.0
 _WRIST = (
     "A wrist gives steps and cadence, but no speed, distance or step length. It misses walks of only a few "
-    "steps, and walking with the hand on a frame."
+    "steps, and may miss walking with the hand on a frame."
 )
 
 

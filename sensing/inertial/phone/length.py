@@ -39,6 +39,9 @@ class Pendulum:
     # How much say the surge has in the length, at each size of sway against it.
     sway_over_surge: tuple[float, ...] = (1.2, 2.0, 6.0)
     surge_say: tuple[float, ...] = (0.0, 0.6, 0.85)
+    # A limp lurches forwards once a stride, which hides the surge. Only a wide sway is surely sideways.
+    sway_over_beat: tuple[float, float] = (1.3, 2.2)
+    least_share: tuple[float, float] = (0.5, 0.0)
     # A body that bounces harder than this rises too far for rocking to matter.
     rocking_bounce_m_s2: tuple[float, float] = (1.3, 2.0)
     # A slowly swinging thigh looks like a rocking trunk, but lands more softly.
@@ -77,7 +80,8 @@ def without_rocking(
     if settings.placement is None:
         say *= np.interp(trunk.jolt / (trunk.bounce + 1e-9), model.rocking_jolt_over_bounce, (0, 1))
     share = np.minimum(model.step_for_surge_s2_m * surge / (steps + 1e-9), 1)
-    return np.asarray(lengths_m * share**say)
+    least = np.interp(lasting(trunk.sway / (trunk.beat + 1e-9)), model.sway_over_beat, model.least_share)
+    return np.asarray(lengths_m * np.maximum(share**say, least))
 
 
 def _rises_m(block: Block, run: Run) -> Floats:

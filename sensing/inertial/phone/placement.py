@@ -46,7 +46,7 @@ def swings_like_an_arm(steps: Harmonics, arm: Arm = ARM) -> Bools:
     wide = (steps.lurch > np.maximum(arm.min_lurch_m_s2, arm.min_lurch_share * steps.bounce)) & (
         steps.sway > arm.min_sway_m_s2
     )
-    return wide & (steps.jolt < arm.max_jolt_share * (steps.lurch + steps.sway))
+    return np.asarray(wide & (steps.jolt < arm.max_jolt_share * (steps.lurch + steps.sway)))
 
 
 def mostly_swinging(swinging: int, steps: int, arm: Arm = ARM) -> bool:

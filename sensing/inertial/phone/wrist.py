@@ -44,6 +44,8 @@ class Rhythm:
     as_good: float = 0.1
     alternating: float = -0.3
     longest_step_s: float = 1.4
+    brisk_stride_s: float = 1.05
+    brisk_bounce_m_s2: float = 1.3
     max_pace_change: float = 0.15
     # A glance at the watch or a wave breaks the arm's rhythm, but not the walk.
     max_break_s: float = 3.0
@@ -75,7 +77,7 @@ def wrist_runs(block: Block, rhythm: Rhythm = RHYTHM) -> list[Run]:
         steady, stride_s[start:stop] = _steady(stride_s[start:stop], rhythm)
         paced[start:stop] = steady & (excess_s[steady].sum() >= rhythm.min_evidence_s)
         if paced[start:stop].any():
-            stride_s[start:stop] *= _cycles_in_a_stride(motion, start, stride_s[start:stop], rhythm)
+            stride_s[start:stop] *= _cycles_in_a_stride(motion, bounce, start, stride_s[start:stop], rhythm)
     found = (
         _steps(bounce, start + np.flatnonzero(paced[start:stop]), stride_s, rhythm)
         for start, stop in runs(_across_breaks(paced, size, rhythm))
@@ -97,16 +99,31 @@ def _running_median(values: Floats, count: int) -> Floats:
     return np.asarray(median_filter(values, count, mode="mirror"))
 
 
-def _cycles_in_a_stride(motion: Floats, first_hop: int, cycle_s: Floats, rhythm: Rhythm) -> Floats:
-    """A slow step lasts as long as a brisk stride, but the body sways to the other side in the next one."""
+def _cycles_in_a_stride(
+    motion: Floats, bounce: Floats, first_hop: int, cycle_s: Floats, rhythm: Rhythm
+) -> Floats:
+    """A slow step lasts as long as a brisk stride, but the body sways to the other side in the next one.
+
+    Where the arm hides that, a brisk stride still bounces twice, or hard.
+    """
     samples = (first_hop + np.arange(len(cycle_s) + 1)) * _HOP * _THINNING
     cycles = np.append(0, np.cumsum(_HOP_S / cycle_s))
     edges = np.interp(np.arange(cycles[-1]), cycles, samples)
     if len(edges) < 3:
         return np.ones(len(cycle_s))
     least = repetition(cycle_shapes(motion, edges[:-1], edges[1:]))[:, 0]
-    least = np.interp(samples[:-1], edges[:-1], _running_median(least, 31))
-    return np.where((least < rhythm.alternating) & (cycle_s < rhythm.longest_step_s), 2.0, 1.0)
+    bounces = cycle_shapes(bounce, edges[:-1], edges[1:])
+    once, twice = np.abs(np.fft.rfft(bounces)[:, 1:3]).T * 2 / bounces.shape[1]
+    least, once, twice = (
+        np.interp(samples[:-1], edges[:-1], _running_median(each, 31)) for each in (least, once, twice)
+    )
+    alternates = (least < rhythm.alternating) & (cycle_s < rhythm.longest_step_s)
+    too_soft = (
+        (cycle_s < rhythm.brisk_stride_s)
+        & (twice < once)
+        & (np.hypot(once, twice) < rhythm.brisk_bounce_m_s2)
+    )
+    return np.where(alternates | too_soft, 2.0, 1.0)
 
 
 def _pooled(values: Floats, rhythm: Rhythm) -> Floats:
