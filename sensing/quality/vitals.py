@@ -17,6 +17,7 @@ _LATCHED_TIMES_USUAL = 100
 # A real sleeper's rate, smoothed over 5 minutes and rounded, held one value for 47 minutes.
 _LATCHED_S, _NEVER_CHANGED_S = (600.0, 3600.0), 2400.0
 _LATCHED_REPORTS = 30
+_HIGHEST_FLOOR = 0.3
 # A waveform that is flat for less than the second may be a pause in breathing, so it is only doubted.
 _FLAT_S = (5.0, 120.0)
 _CLIPPED_BREATHS, _FINE_LEVELS, _LONGEST_BREATH_S = 5, 32, 15.0
@@ -112,12 +113,12 @@ def _clipping(time_s: Floats, chest: Floats) -> list[Fault]:
 
 
 def _latched(name: str, same: Runs, values: Floats) -> Bools:
-    """A rate of zero is no reading already, and a motion value that never varied may be its floor."""
+    """A rate of zero is no reading already, and a low motion value that never varied may be its floor."""
     usual_s = same.usual_samples * same.duration_s / same.samples
     needed_s = _LATCHED_TIMES_USUAL * usual_s
     if name == "breaths_per_min":
         needed_s = np.fmin(needed_s, _LATCHED_S[1])
-        needed_s[np.isnan(same.finely)] = _NEVER_CHANGED_S
+    needed_s[np.isnan(same.finely) & (values[same.start] > _HIGHEST_FLOOR)] = _NEVER_CHANGED_S
     return (same.duration_s >= needed_s) & (same.samples >= _LATCHED_REPORTS) & (values[same.start] > 0)
 
 

@@ -196,3 +196,8 @@ def test_a_clipped_waveform_is_doubted_and_a_coarse_one_is_not():
     )
     assert (clipped.confidence, coarse.confidence) == ("fair", "good")
     assert "clipped" in clipped.warnings[-1]
+
+
+@pytest.mark.parametrize(("motion", "usable"), [(0.01, 1), (0.7, 0)])
+def test_motion_that_never_varies_is_stuck_unless_it_is_a_floor(motion, usable):
+    assert checked(monitor(np.full(HOUR, np.nan), motion)).usable_share == usable
