@@ -51,13 +51,14 @@ class BreathSearch:
         wanted = still[:, OWN].any(axis=1).nonzero()[0]
         size = max(2, _CHANNEL_WINDOWS_AT_ONCE // len(self._steps))
         # The newest windows also answer, for the time being, for the seconds after their own block.
-        earlier, newest = wanted[:-2], wanted[-2:]
+        is_live = len(wanted) > 0 and wanted[-1] == len(still) - 1
+        earlier = wanted[:-2] if is_live else wanted
         batches = [(earlier[start : start + size], BLOCK_S) for start in range(0, len(earlier), size)]
-        for blocks, seconds in [*batches, (newest, BLOCK_S + AFTER_S)] if len(wanted) else []:
+        for blocks, seconds in [*batches, (wanted[-2:], BLOCK_S + AFTER_S)] if is_live else batches:
             own_steps, own_still = step_windows[blocks], still[blocks]
             rhythm = find_rhythm(own_steps, own_still, seconds)
             self._write(rhythm, first_s + blocks * BLOCK_S, own_still, slice(None), BLOCK_S)
-            if seconds > BLOCK_S and blocks[-1] == len(still) - 1:
+            if seconds > BLOCK_S:
                 self._write(rhythm, first_s + blocks * BLOCK_S, own_still, slice(-1, None), seconds)
             for index, block in enumerate(blocks.tolist()):
                 # Through a pause the last good mix stays, so that the waveform keeps its sign and scale.
@@ -68,10 +69,16 @@ class BreathSearch:
         write_chest(self._table, first_s, np.where(still[:, OWN], chest, np.nan).ravel())
         return mix
 
-    def long(self, end_s: int) -> None:
-        """The window that ends at `end_s`, unless the short ones have read all of its newest seconds."""
+    def long(self, end_s: int, *, is_odd: bool) -> None:
+        """The window that ends at `end_s`, unless the short ones have read all of its newest seconds.
+
+        With no line in view, every other window is enough to find one.
+        """
         table = self._table
-        newest = slice(end_s - AFTER_S - faint.HOP_S, end_s - AFTER_S)
+        in_view = table["hinted"][end_s - faint.HOP_S - 1]
+        if is_odd and not in_view:
+            return
+        newest = slice(end_s - AFTER_S - faint.HOP_S * (1 if in_view else 2), end_s - AFTER_S)
         unread = np.isnan(table["breaths_per_min"][newest]) & ~table["barred"][newest] & self._settled[newest]
         if not unread.any():
             return

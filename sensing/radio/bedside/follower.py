@@ -60,7 +60,7 @@ class BedsideFollower:
         if links:
             if min(link.time_s[0] for link in links) > self._now_s + _KEPT_S:
                 self._restart(min(link.time_s[0] for link in links))
-            parts += self._take(links)
+            parts += self._take(links, -math.inf if until_s is None else until_s)
         if until_s is not None and until_s > self._now_s > -math.inf:
             parts += self._wait(until_s)
         if len(parts) == 1:
@@ -97,7 +97,7 @@ class BedsideFollower:
         self._start(from_s)
         self._now_s = from_s
 
-    def _take(self, links: list[CsiLink]) -> Iterator[Bedside]:
+    def _take(self, links: list[CsiLink], until_s: float) -> Iterator[Bedside]:
         histories = self._histories_of(links)
         places = [
             int(link.time_s.searchsorted(max(each.newest_s, self._searched_s - 1e-9), side="right"))
@@ -122,13 +122,16 @@ class BedsideFollower:
                     places[index] = stop
             newest_s = max(each.newest_s for each in self._links)
             self._stop_s = max(self._stop_s, math.floor(newest_s) + 1)
-            yield self._advance(max(self._now_s, newest_s))
+            is_last = all(at == len(link.time_s) for link, at in zip(links, places, strict=True))
+            yield self._advance(max(self._now_s, newest_s, self._bounded(until_s) if is_last else newest_s))
 
     def _wait(self, until_s: float) -> Iterator[Bedside]:
-        """Let time pass with no packets, though no further than any window could still hold one."""
-        until_s = min(until_s, self._stop_s + SETTLED_AFTER_S + faint.HOP_S)
-        if until_s > self._now_s:
-            yield self._advance(until_s)
+        if self._bounded(until_s) > self._now_s:
+            yield self._advance(self._bounded(until_s))
+
+    def _bounded(self, until_s: float) -> float:
+        """Time need pass no further than any window could still hold a packet."""
+        return min(until_s, self._stop_s + SETTLED_AFTER_S + 2 * faint.HOP_S)
 
     def _histories_of(self, links: list[CsiLink]) -> list[LinkHistory]:
         """Links can share a name and a shape, as two receivers do. Their channels then tell them apart."""
@@ -188,7 +191,7 @@ class BedsideFollower:
         search = BreathSearch(self._table[first_s - self._first_s :], channels.steps, channels.heard)
         channels.mix = search.short(from_s - first_s, channels.mix)
         for hop_s in range(from_s - from_s % faint.HOP_S + faint.HOP_S, end_s + 1, faint.HOP_S):
-            search.long(hop_s - first_s)
+            search.long(hop_s - first_s, is_odd=hop_s // faint.HOP_S % 2 == 1)
 
     def _changes(self) -> Bedside:
         searched = self._searched_s - self._first_s

@@ -41,7 +41,9 @@ _PACKET_S = 0.05
 _GLITCH_RATIO = 12.0
 # Above this rate any movement carries over from packet to packet, and `shared` is not needed.
 _SPARSE_RATE_HZ = 70.0
-_LEAST_SHARED = 0.004**2
+# Above this one, it at least shows over the slow lag.
+_BRISK_RATE_HZ, _LEAST_SLOW_ERRORS = 40.0, 2.0
+_LEAST_SHARED = 0.005**2
 _SMOOTHING_SHARE = 0.03  # of noise, which a receiver may smear into the next sub-band
 _TWIN_RATIO = 3.0
 _VALUES_AT_ONCE = 2**16
@@ -71,9 +73,8 @@ def measure(time_s: Floats, amplitude: Floats, seconds: Ints) -> tuple[Table, Bo
 
     echoes = np.zeros((2, len(seconds)))
     enough = (packets >= _MIN_PACKETS) & (covered_s > 0.7 * _MIN_PACKETS * _PACKET_S)
-    suspects = (enough & (high - low < _SPARSE_RATE_HZ * WINDOW_S) & (medians[3] > _LEAST_SHARED)).nonzero()[
-        0
-    ]
+    fastest_hz = np.where(errors[1] > _LEAST_SLOW_ERRORS, _SPARSE_RATE_HZ, _BRISK_RATE_HZ)
+    suspects = (enough & (high - low < fastest_hz * WINDOW_S) & (medians[3] > _LEAST_SHARED)).nonzero()[0]
     for start in range(0, len(suspects), _WINDOWS_AT_ONCE):
         some = suspects[start : start + _WINDOWS_AT_ONCE]
         own = rows[some, : (high - low)[some].max()]
