@@ -1,4 +1,4 @@
-"""Sending notices, and the alerts that time raises rather than data."""
+"""Sending notices, and checking for silent devices and declines."""
 
 import time
 

@@ -76,7 +76,7 @@ def load_tasks() -> None:
 
 def run_worker(queue: str) -> None:
     class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
-        """Beats from the loop that takes tasks, so that a stuck worker falls silent too."""
+        """Runs in the loop that takes tasks, so the heartbeat also stops if that loop is stuck."""
 
         requires = ("celery.worker.consumer.tasks:Tasks",)
 
@@ -99,7 +99,7 @@ def run_worker(queue: str) -> None:
         import_module("sensing.live.follower").load_estimators()
         signals.worker_process_init.connect(import_module("workers.streams").start_lane)
     connections.close_all()
-    # Collections then skip what is loaded for good, and the pool's processes go on sharing its memory.
+    # The garbage collector then skips what is loaded, so the forked processes keep sharing its memory.
     gc.freeze()
     with warnings.catch_warnings():
         # Celery warns about root at every start; how the site is run is the operator's choice.

@@ -1,4 +1,4 @@
-"""Keeping the devices' history short."""
+"""Deleting devices' old statistics and placement checks."""
 
 from apps.devices import history, placement
 from workers.app import task

@@ -45,7 +45,7 @@ class SetupForm(UserCreationForm[User]):
 
     def __init__(self, data: Any) -> None:
         super().__init__(data)
-        # Django would start in the middle of this form.
+        # Django would put the focus on the username, in the middle of this form.
         self.fields["facility"].widget.attrs["autofocus"] = True
         self.fields["username"].widget.attrs["autofocus"] = False
 

@@ -17,10 +17,10 @@ _RENEW_EVERY_S = 86_400
 
 
 def view_says(request: HttpRequest, flag: str) -> bool:
-    """Whether the view has `is_background` or `spares_idle` set."""
+    """Whether the view has a flag such as `is_background`, on its class or from `as_view`."""
     view: Any = request.resolver_match and request.resolver_match.func
     owner = getattr(view, "view_class", None) or getattr(view, "cls", None) or view
-    return getattr(owner, flag, False) is True
+    return getattr(view, "view_initkwargs", {}).get(flag, getattr(owner, flag, False)) is True
 
 
 def is_poll(request: HttpRequest) -> bool:
@@ -28,7 +28,7 @@ def is_poll(request: HttpRequest) -> bool:
 
 
 def is_automatic(request: HttpRequest) -> bool:
-    """A poll, or a page that fetches a piece of itself. If a person caused that, idle.js reports them."""
+    """A poll or an htmx GET, which is no activity. idle.js reports a person's activity by itself."""
     return is_poll(request) or (request.method == "GET" and "HX-Request" in request.headers)
 
 

@@ -28,7 +28,7 @@ class _Verdict:
         left_s = idle.seconds_left(request, user, self._arrived_at)
         is_spared = idle.view_says(request, "spares_idle")
         if left_s is not None and left_s <= 0 and not is_spared:
-            # The session itself stays, so that a ward board in another tab does.
+            # The session is kept, so that a ward board in another tab stays open.
             self.is_idle = True
             return AnonymousUser()
         self.is_active = not is_spared and not idle.is_automatic(request)
@@ -37,7 +37,7 @@ class _Verdict:
 
 
 class LoginGuard(Middleware):
-    """A login that is idle, or lacks its second factor, counts as none."""
+    """Treats a login that is idle, or lacks its second factor, as logged out."""
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
         verdict = _Verdict(request)
@@ -46,7 +46,7 @@ class LoginGuard(Middleware):
         request.user = lazy_user
         response = self.get_response(request)
         if verdict.is_idle and idle.is_automatic(request):
-            # Not the usual order to reload: a page that is spared would reload without end.
+            # No HX-Refresh: the ward board stays open when idle, and would reload without end.
             return HttpResponse(status=401)
         if verdict.is_active and request.session.session_key:
             idle.note_activity(request, response)

@@ -74,7 +74,7 @@ class User(AbstractUser):
 
     @cached_property
     def access(self) -> Access:
-        """Loaded once for each request. A link to a resident counts only while the role goes with it."""
+        """Loaded once for each request. A link to a resident counts only while the user has that role."""
         roles = Access(self.pk, {each.facility_id: each.role for each in self._memberships})
         own = self.resident_records.filter(roles.having(Role.RESIDENT)).values_list("pk", flat=True)
         shares = self.shares.filter(roles.having(Role.RELATIVE)).values_list("subject_id", "topics")

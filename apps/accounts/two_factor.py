@@ -22,7 +22,7 @@ from apps.accounts.signals import code_refused, login_changed
 from apps.core import tokens
 
 _RECOVERY_CODES = 10
-# Without the characters that are taken for each other on paper.
+# Without the characters that look alike on paper.
 _ALPHABET = "abcdefghjkmnpqrstuvwxyz23456789"
 _NEW_KEY = "new_authenticator"
 _APP_CODE = re.compile(r"[0-9]{6}")
@@ -43,7 +43,7 @@ def users_with_it() -> Any:
 
 
 def is_satisfied(request: HttpRequest, user: User) -> bool:
-    """A login holds only while it has shown the user's present second factor, or none is called for."""
+    """True if this login was made with the user's current second factor, or if they need none."""
     device = _device_id(user)
     return request.session.get(DEVICE_ID_SESSION_KEY) == device and bool(device or not user.needs_two_factor)
 

@@ -1,4 +1,4 @@
-"""The ward board's tiles, in a fixed number of queries. Nothing old, and nothing unknown, looks well."""
+"""The ward board's tiles, in a fixed number of queries. Old or missing data is shown as such."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -44,7 +44,7 @@ def check(destination: Destination) -> None:
 
 
 def deliver(destination: Destination, message: Message) -> None:
-    """Naming a person on the pages takes no sending: the alert records whom it has reached."""
+    """The `page` channel sends nothing: pages show the name that the alert has been escalated to."""
     if destination.channel == Channel.EMAIL:
         _mail(destination, message)
     elif destination.channel == Channel.WEBHOOK:
@@ -87,7 +87,7 @@ def _check_webhook(url: str) -> None:
 
 
 def _check_literal(host: str) -> None:
-    """An early word for an address in figures. Names are looked up, and checked, at each sending."""
+    """Refuse a forbidden IP address when it is saved. Host names are resolved and checked at each sending."""
     with suppress(ValueError):
         check_address(host, host.strip("[]"))
 

@@ -1,4 +1,4 @@
-"""What people, and time, do to an alert once it is raised."""
+"""Acknowledging, resolving, snoozing and closing alerts."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +21,7 @@ LONGEST_NOTE = 2000
 
 @contextmanager
 def _changing(alert: Alert, note: str = "") -> Iterator[None]:
-    """Two carers may press at once: each works on what the other left."""
+    """Lock and reload the alert, then save it: two carers may respond at once."""
     with transaction.atomic():
         alert.refresh_from_db(from_queryset=Alert.objects.select_for_update())
         yield
@@ -90,7 +90,7 @@ def end_snoozes(now: datetime) -> None:
 
 
 def close(alerts: QuerySet[Alert], why: str, now: datetime, *, may_return: bool = False) -> None:
-    """Resolve with nobody's verdict. With `may_return`, a snooze and the first notices stand."""
+    """Resolve with nobody's verdict. `may_return` keeps a snooze, and notices that are no escalation."""
     for alert in alerts.filter(UNRESOLVED):
         with _changing(alert):
             if alert.state != State.RESOLVED:

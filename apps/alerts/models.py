@@ -10,7 +10,6 @@ from django.utils import timezone
 from apps.accounts.models import User
 from apps.alerts.kinds import DECLINES, EQUIPMENT, EVENTS, URGENCY, Kind, kind_choices
 from apps.core.access import ADMINS, CARE_STAFF, Access, Role, Walled
-from apps.core.paths import row_path
 from apps.devices.models import Device
 from apps.gait.models import Outcome
 from apps.recordings.models import Session
@@ -23,7 +22,7 @@ class State(models.TextChoices):
     RESOLVED = "resolved"
 
 
-# SQLite takes the index of these few only for a query that has this very condition.
+# SQLite uses the partial index on unresolved alerts only for a query with exactly this condition.
 UNRESOLVED = ~Q(state=State.RESOLVED)
 
 
@@ -61,6 +60,8 @@ class Alert(Walled):
 
     `state` is what people have done about it. Whether the condition still holds is apart, in `ended_at`.
     """
+
+    url_name = "alert"
 
     kind = models.CharField(max_length=16, choices=kind_choices)
     state = models.CharField(max_length=12, choices=State.choices, default=State.OPEN)
@@ -106,9 +107,6 @@ class Alert(Walled):
 
     def __str__(self) -> str:
         return f"{self.get_kind_display()}: {self.about}"
-
-    def get_absolute_url(self) -> str:
-        return row_path("alert", self.pk)
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:

@@ -25,7 +25,7 @@ _log = logging.getLogger(__name__)
 
 
 def plan(alert: Alert, start: datetime, *, only_untold: bool = False) -> None:
-    """Store the whole chain at once. Acknowledging drops the rest of it, so no crash can stop it."""
+    """Store every step of the escalation at once, so that no crash can stop it. Acknowledging cancels it."""
     covers = [Covers.ALL, Covers.DEVICES if alert.is_about_device else Covers.CARE]
     chain = Destination.objects.filter(facility_id=alert.facility_id, covers__in=covers)
     if alert.kind == Kind.DISK:

@@ -13,7 +13,7 @@ from apps.alerts.models import Alert, State
 from apps.gait.falls import SAME_EVENT
 from apps.subjects.models import Sensing, Subject
 
-# A condition that is back within this time never really ended.
+# A condition that returns within this time continues its earlier alert.
 _FLAP = timedelta(minutes=10)
 _DECLINE_FLAP = timedelta(days=14)
 
@@ -40,7 +40,7 @@ class Source:
         return f"{kind}/{whose}/{detail}"[:200]
 
     def may_be_watched(self, *also: str) -> bool:
-        """It is somebody's, they live here still, and everybody who is sensed consents still."""
+        """True if it is about a current resident, and everybody who is sensed still consents."""
         if not (self.subject_id or self.room_id):
             return False
         whose = Q(pk=self.subject_id) if self.subject_id else Q(room_id=self.room_id)
@@ -74,7 +74,7 @@ def holds(
         if last.closed_itself:
             handling.reopen(last, now)
     if last.quiet and not quiet:
-        # A silent spare has been given to somebody.
+        # A spare device, whose silence raised a quiet alert, has since been assigned.
         last.quiet, last.room_id = False, source.room_id
         handling.reopen(last, now)
     last.words = words
@@ -132,7 +132,7 @@ def happened(
 
 
 def _take_turn(source: Source) -> None:
-    """Two workers may find the same thing at once, from two devices or from a stream and its session."""
+    """Lock the facility's row: two workers may find the same event at once, and must raise one alert."""
     list(Facility.objects.select_for_update(no_key=True).filter(pk=source.facility_id).values_list("pk"))
 
 

@@ -111,11 +111,6 @@ class Destinations(Page):
         }
 
 
-class DestinationsPoll(Destinations):
-    template_name = "alerts/destination_table.html"
-    is_background = True
-
-
 class _DestinationPage(FormPage):
     roles = ADMINS
     section = "settings"
@@ -152,12 +147,9 @@ class EditDestination(ObjectPage[Destination], AddDestination):
 class RemoveDestination(ObjectPage[Destination], _DestinationPage):
     model = Destination
     title = "Stop telling them"
+    intro = "No more alerts will go to {object}, and the record of those sent goes too."
     submit = "Remove"
     danger = True
-
-    def form(self, data: Any, files: Any) -> forms.Form:
-        self.intro = f"No more alerts will go to {self.object}, and the record of those sent goes too."
-        return forms.Form(data)
 
     def save(self, form: forms.Form) -> HttpResponse:
         self.object.delete()

@@ -1,4 +1,4 @@
-"""Silence is an alert. Each sweep compares every device with its alert afresh, so no arrival is missed."""
+"""Raises and closes the alerts about silent devices. Each sweep works from the stored state alone."""
 
 from datetime import datetime, timedelta
 
@@ -33,7 +33,7 @@ def sweep(now: datetime, *, raises: bool = True) -> None:
         data_stopped |= Q(watch__unusable_since__lt=cutoff)
         overdue = enrolled.filter(Q(last_seen_at__lt=cutoff) | data_stopped, facility_id=facility_id)
         candidates |= set(overdue.values_list("pk", flat=True))
-    # Those that stay silent cost nothing more, unless a spare has since been given to somebody.
+    # Skip devices that already have their alert and are still silent, unless newly assigned.
     assigned = Assignment.objects.filter(end=None).values("device_id")
     settled = holding.exclude(quiet=True, device__in=assigned).values("device_id")
     unchanged = enrolled.filter(pk__in=settled, last_seen_at__lte=now - timedelta(seconds=SHORTEST_S))

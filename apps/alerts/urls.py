@@ -2,10 +2,11 @@ from django.urls import path
 
 from apps.alerts import setting_pages as setup
 from apps.alerts import views
+from apps.core.pages import poll
 
 urlpatterns = [
     path("board/", views.Board.as_view(), name="board"),
-    path("board/poll/", views.BoardPoll.as_view(), name="board-poll"),
+    path("board/poll/", poll(views.Board, "alerts/board_poll.html"), name="board-poll"),
     path("alerts/", views.AlertList.as_view(), name="alert-list"),
     path("alerts/banner/", views.Banner.as_view(), name="alert-banner"),
     path("alerts/statistics/", views.Statistics.as_view(), name="alert-statistics"),
@@ -18,7 +19,11 @@ urlpatterns = [
     path("settings/alerts/", setup.FacilityRules.as_view(), name="alert-rules"),
     path("settings/alerts/<slug:kind>/", setup.EditFacilityRule.as_view(), name="alert-rule"),
     path("settings/notices/", setup.Destinations.as_view(), name="alert-destinations"),
-    path("settings/notices/poll/", setup.DestinationsPoll.as_view(), name="destination-poll"),
+    path(
+        "settings/notices/poll/",
+        poll(setup.Destinations, "alerts/destination_table.html"),
+        name="destination-poll",
+    ),
     path("settings/notices/add/", setup.AddDestination.as_view(), name="destination-add"),
     path("settings/notices/<int:pk>/", setup.EditDestination.as_view(), name="destination-edit"),
     path("settings/notices/<int:pk>/remove/", setup.RemoveDestination.as_view(), name="destination-remove"),

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from datetime import timedelta
-from typing import Any, ClassVar
+from typing import Any
 
 from django.contrib import messages
 from django.core.exceptions import ValidationError
@@ -35,7 +35,7 @@ def _status(alerts: list[Alert]) -> dict[str, Any]:
 
 
 class Banner(Page):
-    """Polled by every staff page. It rings for all of the user's facilities, whichever the page is about."""
+    """Polled by every staff page. It rings for all of the user's facilities, not only the current one."""
 
     roles = STAFF
     template_name = "alerts/banner_poll.html"
@@ -57,7 +57,6 @@ class Board(Page):
     template_name = "alerts/board.html"
     section = "board"
     spares_idle = True
-    is_background: ClassVar[bool] = False
 
     def context(self) -> dict[str, Any]:
         alerts = unresolved(Alert.objects.visible_to(self.user))
@@ -74,11 +73,6 @@ class Board(Page):
             "waiting": sum(each.state == State.OPEN for each in here),
             "no_data": sum(tile.state == board.NO_DATA for tile in tiles),
         }
-
-
-class BoardPoll(Board):
-    template_name = "alerts/board_poll.html"
-    is_background = True
 
 
 class AlertList(Page):

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 from django.db import models
 from django.db.models import Q
 
+from apps.core.paths import row_path
+
 if TYPE_CHECKING:
     from apps.accounts.models import Facility
 
@@ -38,7 +40,7 @@ EVERYONE: Sequence[str] = tuple(Role)
 
 @dataclass(frozen=True)
 class Access:
-    """What one user may reach: roles by facility, and the residents whom they are or who share with them."""
+    """What one user may reach: roles by facility, their own resident records, and residents' shares."""
 
     user_id: int | None = None
     roles: dict[int, str] = field(default_factory=dict)
@@ -98,6 +100,8 @@ class Walled(models.Model):
     topic: ClassVar[str | None] = None
     # For a row with no `subject`: the field that leads to the row which knows whose data it is.
     part_of: ClassVar[str] = ""
+    # The URL name of the row's own page, if it has one.
+    url_name: ClassVar[str] = ""
 
     facility: "models.ForeignKey[Facility, Facility]" = models.ForeignKey(
         "accounts.Facility", models.CASCADE, related_name="+"
@@ -107,6 +111,9 @@ class Walled(models.Model):
 
     class Meta:
         abstract = True
+
+    def get_absolute_url(self) -> str:
+        return row_path(self.url_name, self.pk)
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:

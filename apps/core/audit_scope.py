@@ -1,4 +1,4 @@
-"""Notes whose data a request reached. The base views call this, so that no view has to remember."""
+"""Collects whose data a request reached, for the audit log. The base views call this for every view."""
 
 from collections.abc import Iterable
 from typing import Any

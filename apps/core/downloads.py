@@ -1,4 +1,4 @@
-"""Files that are made to leave the site. They are always attachments, by which the audit log knows them."""
+"""Generated files. They are sent as attachments, which is how the audit log recognises an export."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

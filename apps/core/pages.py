@@ -41,7 +41,8 @@ class Page(View):
 
     roles: ClassVar[Sequence[str]] = ()
     post_roles: ClassVar[Sequence[str] | None] = None
-    template_name: ClassVar[str] = ""
+    template_name = ""
+    is_background = False
     section: ClassVar[str] = ""
 
     user: "User"
@@ -50,7 +51,7 @@ class Page(View):
 
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         if not request.user.is_authenticated:
-            # A fragment must not be swapped for the login page.
+            # htmx would put the login page inside the fragment, so the whole page is reloaded.
             polled = "HX-Request" in request.headers
             return HttpResponseClientRefresh() if polled else redirect_to_login(request.get_full_path())
         self.user = request.user
@@ -94,7 +95,7 @@ class Page(View):
             "role": self.role,
             "is_care_staff": self.role in CARE_STAFF,
             "section": self.section,
-            # Called by the layout, so that a fragment does not pay for it.
+            # Lazy, so that a fragment, which has no banners, makes no queries for them.
             "banners": lambda: BANNERS.filled(self, None),
             "navigation": for_role(NAVIGATION, self.role),
             "settings_tabs": for_role(SETTINGS_TABS, self.role),
@@ -115,6 +116,13 @@ class Page(View):
     def done(self, message: str, to: Any, *args: Any) -> HttpResponse:
         messages.success(self.request, message)
         return redirect(to, *args)
+
+
+def poll(page: type[Page], template: str = "") -> Any:
+    """The view by which a page refreshes itself. It is not audited, and does not count as activity."""
+    return page.as_view(
+        is_background=True, http_method_names=["get", "head"], template_name=template or page.template_name
+    )
 
 
 class ObjectPage(Page, Generic[Row]):

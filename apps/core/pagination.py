@@ -6,7 +6,7 @@ from rest_framework.pagination import PageNumberPagination
 
 
 class LateJoinPaginator(Paginator[Any]):
-    """Finds a later page's ids first, in an index: a database reads and joins even the rows that it skips."""
+    """Selects a later page's ids first, from an index. With OFFSET, the skipped rows would be joined too."""
 
     def page(self, number: int | str) -> Page[Any]:
         page, rows = super().page(number), self.object_list

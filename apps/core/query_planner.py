@@ -1,6 +1,6 @@
 """Keeps SQLite's query planner informed of the tables' sizes, which PostgreSQL sees to by itself.
 
-Left to guess, SQLite takes the index on the facility for a narrow one, and reads a whole home's rows to find
+Without statistics, SQLite thinks the index on the facility selective, and reads a whole home's rows to find
 one resident's.
 """
 

@@ -101,7 +101,7 @@ class SettingsForm(forms.Form):
     ) -> None:
         start = ",".join(map(str, stored.get("start", ())))
         super().__init__(data, initial={**stored, "start": start})
-        # By name: floorplans build on this app.
+        # Looked up by name, because core may not import floorplans.
         plans = apps.get_model("floorplans", "Floorplan").objects.filter(
             Q(removed_at=None) | Q(pk=stored.get("floorplan")), facility_id=facility_id
         )

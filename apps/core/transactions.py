@@ -31,7 +31,7 @@ def brief(*, durable: bool = True) -> Iterator[None]:
 
 @contextmanager
 def _in_line(database: Any, durable: bool) -> Iterator[None]:
-    """SQLite's writers poll for their turn, ever more slowly, so under load whoever waits goes on waiting."""
+    """Queue on a file lock. SQLite's own writers retry with growing pauses, so under load some starve."""
     with ExitStack() as stack:
         if not durable:
             _run(database, "PRAGMA synchronous=NORMAL")
@@ -42,7 +42,7 @@ def _in_line(database: Any, durable: bool) -> Iterator[None]:
             line = stack.enter_context(Path(f"{database.settings_dict['NAME']}-line").open("ab", buffering=0))
             fcntl.flock(line, fcntl.LOCK_EX)
             stack.enter_context(transaction.atomic())
-            # The next in line need not wait while tasks are sent.
+            # Release the lock at the commit, before tasks are sent.
             transaction.on_commit(line.close)
         yield
 

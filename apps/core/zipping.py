@@ -27,7 +27,7 @@ class _Outlet(io.RawIOBase):
 
 
 def safe_name(name: str) -> str:
-    """One part of a path that every system can unpack, and that leads nowhere else."""
+    """A file name that every system can unpack, with no way out of its folder."""
     return re.sub(r"[^\w. -]", "_", name)[-60:].strip(". ") or "file"
 
 

@@ -7,14 +7,14 @@ from apps.accounts.models import Facility, User
 from apps.core import sensing_settings
 from apps.core.forms import DateTimeInput, offer
 from apps.devices import importing
-from apps.devices.models import Assignment, Device, Sensor
+from apps.devices.models import Assignment, Device, sensor_choices
 from apps.devices.status import State
 from apps.subjects.models import Room, Subject
 
 
 class DeviceForm(forms.ModelForm[Device]):
     sensor = forms.ChoiceField(
-        choices=[("", "Choose…"), *Sensor.choices],
+        choices=[("", "Choose…"), *sensor_choices()],
         help_text="An ESP32 or Nexmon is a WiFi receiver, even if it sends vitals.",
     )
     placement = sensing_settings.placement_field()
@@ -44,7 +44,7 @@ class FilterForm(forms.Form):
     q = forms.CharField(required=False, max_length=120)
     sensor = forms.ChoiceField(
         required=False,
-        choices=[("", "Any sensor"), *Sensor.choices],
+        choices=[("", "Any sensor"), *sensor_choices()],
         widget=forms.Select({"aria-label": "Sensor"}),
     )
     assigned = forms.ChoiceField(

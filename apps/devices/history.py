@@ -43,7 +43,7 @@ def _row(device: Device, at: datetime, **values: float | None) -> list[float | N
 
 
 def _minutes(until: datetime, span_s: float = 0) -> int:
-    """The bits of the minutes that a span touches, as far as they lie in its last hour."""
+    """A bit for each minute of the hour of `until` that the span overlaps."""
     second = until.timestamp() % 3600
     return (2 << int(second // 60)) - (1 << int(max(0, second - span_s) // 60))
 

@@ -11,11 +11,12 @@ from django.db import transaction
 
 from apps.accounts.models import Facility, User
 from apps.core import sensing_settings, spreadsheet
-from apps.devices.models import Device, Sensor
+from apps.devices.models import Device, sensor_choices
 from apps.subjects.models import Room, Subject
 from apps.subjects.names import name_key, person_key, room_key, tidy
 from sensing.errors import InputError
 from sensing.formats.tables import Row, Rows, limits, read_rows
+from sensing.sensors import SENSORS
 
 # Enrolling holds the database's write lock, which live streams wait for.
 MAX_DEVICES = 1000
@@ -136,7 +137,7 @@ class _Checker:
         self._residents = _Index(Subject.nameable_by(user).filter(facility=facility), "resident", person_key)
         self._rooms = _Index(Room.objects.visible_to(user).filter(facility=facility), "room", room_key)
         self._sensors = {
-            name_key(str(word)): value for value, label in Sensor.choices for word in (value, label)
+            name_key(str(word)): value for value, label in sensor_choices() for word in (value, label)
         }
         names = Device.objects.filter(facility=facility).values_list("name", flat=True)
         self._taken = {name_key(name): "is already enrolled" for name in names}
@@ -150,7 +151,7 @@ class _Checker:
         self._taken[name_key(name)] = f"is also on line {row.line}"
         if sensor is None:
             raise ValidationError(
-                f"The sensor {row.cells['sensor'][:40]!r} is not one of {', '.join(Sensor.values)}."
+                f"The sensor {row.cells['sensor'][:40]!r} is not one of {', '.join(SENSORS)}."
             )
         words = {name: row.cells.get(name, "") for name in _WORDS}
         words["placement"] = _PLACEMENTS.get(name_key(words["placement"]), words["placement"])

@@ -5,7 +5,6 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models, transaction
 from django.db.models import Q
-from django.urls import reverse
 from django.utils import timezone
 
 from apps.accounts.models import User
@@ -13,7 +12,7 @@ from apps.core import tokens
 from apps.core.access import FLEET_STAFF, STAFF, Role, Walled
 from apps.core.sensing_settings import PLACEMENT_LABELS
 from apps.subjects.models import Room, Stay, Subject, covering
-from sensing.sensors import SENSORS
+from sensing.sensors import BEDSIDE_SENSORS, SENSORS
 
 CHUNK_RANGE_S = (1, 10)
 # Uptime is counted in minutes, so a heartbeat must fall in every one.
@@ -24,16 +23,9 @@ def _within(least: int, most: int) -> list[MinValueValidator | MaxValueValidator
     return [MinValueValidator(least), MaxValueValidator(most)]
 
 
-class Sensor(models.TextChoices):
-    CSI = "csi", "WiFi receiver"
-    VITALS = "vitals", "Bedside monitor"
-    IMU = "imu", "Phone or worn sensor"
-    INSOLE = "insole", "Insoles"
-    RSSI = "rssi", "Ankle radios"
-
-
-# Those that read breathing, and so sleep.
-BEDSIDE_SENSORS: frozenset[str] = frozenset({Sensor.CSI, Sensor.VITALS})
+def sensor_choices() -> list[tuple[str, str]]:
+    """A function, so that a new sensor needs no migration."""
+    return [(row.name, row.label) for row in SENSORS.values()]
 
 
 @dataclass(frozen=True)
@@ -46,10 +38,11 @@ class Owner:
 
 
 class Device(Walled):
+    url_name = "device"
     seen_by = FLEET_STAFF
 
     name = models.CharField(max_length=120)
-    sensor = models.CharField(max_length=8, choices=Sensor.choices)
+    sensor = models.CharField(max_length=8, choices=sensor_choices)
     settings = models.JSONField(default=dict, blank=True)
     token_digest = models.CharField(max_length=64, unique=True, null=True, editable=False)
     token_issued_at = models.DateTimeField(null=True, editable=False)
@@ -77,9 +70,6 @@ class Device(Walled):
 
     def __str__(self) -> str:
         return self.name
-
-    def get_absolute_url(self) -> str:
-        return reverse("device", args=[self.pk])
 
     def issue_token(self) -> str:
         """The only time that the token is known. Any earlier one stops working."""

@@ -82,7 +82,7 @@ def measure(observation: Observation) -> None:
     check = _running(observation.device)
     if check is None or not history.is_live(observation):
         return
-    # Nothing from before the check counts: it is no window on the past.
+    # Data from before the check is left out, or a technician could learn who had been in the room.
     start_s, last_s = check.start.timestamp(), float(observation.unix_s[-1])
     if last_s - start_s < _SETTLING_S:
         return
@@ -103,7 +103,7 @@ def reading(device: Device) -> Reading | None:
     if silent_s > 15 + 2 * device.chunk_s:
         return Reading(check, "stale")
     if check.clarity < READABLE:
-        # How far short it falls could tell a restless person from nobody.
+        # No figure is given: it could show a technician whether somebody is in the room.
         return Reading(check, "none")
     return Reading(check, "clear" if check.clarity >= CLEAR else "weak", round(check.clarity, 2))
 

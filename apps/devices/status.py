@@ -44,7 +44,7 @@ _TONES: dict[str, str] = {State.ONLINE: "good", State.NO_DATA: "warn", State.OFF
 
 @dataclass(frozen=True, kw_only=True)
 class Status:
-    """Figures are the last that were known. The `stale` flags say that they are not of now."""
+    """Figures are the last that were known. The `stale` flags say that they are out of date."""
 
     state: State
     last_seen_at: datetime | None
@@ -113,7 +113,7 @@ def statuses(devices: Iterable[Device]) -> dict[int, Status]:
         "device", "number", "data_minutes"
     ):
         minutes[pk][number] = bits
-    # The best whole hour of three days says what the spot can do, and not when somebody was in.
+    # The best whole hour of three days rates the position, without showing when somebody was in.
     best = dict(
         hours.filter(
             number__range=(this_hour - _CLARITY_HOURS, this_hour - 1), clarity_s__gte=_LEAST_CLARITY_S

@@ -1,6 +1,7 @@
 from django.urls import path
 
-from apps.devices import polls, views
+from apps.core.pages import poll
+from apps.devices import views
 
 urlpatterns = [
     path("devices/", views.DeviceList.as_view(), name="device-list"),
@@ -12,7 +13,7 @@ urlpatterns = [
     path("devices/<int:pk>/assign/", views.Assign.as_view(), name="device-assign"),
     path("devices/<int:pk>/rotate/", views.RotateToken.as_view(), name="device-rotate"),
     path("devices/<int:pk>/revoke/", views.RevokeToken.as_view(), name="device-revoke"),
-    path("devices/poll/", polls.ListPoll.as_view(), name="device-list-poll"),
-    path("devices/<int:pk>/poll/", polls.StatusPoll.as_view(), name="device-poll"),
-    path("devices/<int:pk>/placement/poll/", polls.PlacementPoll.as_view(), name="device-placement-poll"),
+    path("devices/poll/", poll(views.DeviceList), name="device-list-poll"),
+    path("devices/<int:pk>/poll/", poll(views.DeviceStatus), name="device-poll"),
+    path("devices/<int:pk>/placement/poll/", poll(views.Placement), name="device-placement-poll"),
 ]

@@ -93,8 +93,15 @@ class EnrolList(FleetPage, FormPage):
         )
 
 
-class DevicePage(ObjectPage[Device], FleetPage):
+class DeviceStatus(ObjectPage[Device], FleetPage):
     model = Device
+    template_name = "devices/status.html"
+
+    def context(self) -> dict[str, Any]:
+        return {"shown": Shown.of(self.object)}
+
+
+class DevicePage(DeviceStatus):
     template_name = "devices/device.html"
 
     def context(self) -> dict[str, Any]:

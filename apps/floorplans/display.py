@@ -26,7 +26,7 @@ def newest_revisions(plans: QuerySet[Floorplan]) -> QuerySet[Revision]:
 
 
 def sheet(revision: Revision | None, under: Track | None = None) -> dict[str, Any]:
-    """What is drawn of a plan. Under a track it is reached through that track, as residents must."""
+    """What is drawn of a plan. Residents may not read plans, so `under` serves it through their track."""
     if revision is None:
         return {"geojson": empty_geojson(), "north_deg": 0, "picture": None}
     route, row = ("api-track-picture", under) if under else ("api-revision-picture", revision)

@@ -94,7 +94,7 @@ def _events(result: Result, series: Series) -> list[dict[str, Any]]:
 
 
 def _turn_to_degrees(features: list[dict[str, Any]], origin: tuple[float, float]) -> None:
-    """The projection is linear, so a plan of one line gives it."""
+    """The projection is linear, so projecting one diagonal line gives its offset and scale."""
     diagonal = read_features(_feature("LineString", [[0, 0], [1, 1]], {"kind": "wall"}))
     zero, one = np.array(to_lonlat(Plan(diagonal), origin)["features"][0]["geometry"]["coordinates"])
     for geometry in (each["geometry"] for each in features):

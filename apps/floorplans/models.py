@@ -3,7 +3,6 @@ from typing import Any
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import Q
-from django.urls import reverse
 from django.utils import timezone
 
 from apps.accounts.models import User
@@ -36,6 +35,8 @@ def _points(nested: list[Any]) -> list[Any]:
 class Floorplan(Walled):
     """One floor. What is drawn on it is in its revisions. One that is removed stays under its old tracks."""
 
+    url_name = "floorplan"
+
     name = models.CharField(max_length=120, help_text="Such as “Ground floor” or “East wing, first floor”.")
     level = models.SmallIntegerField(
         default=0,
@@ -50,9 +51,6 @@ class Floorplan(Walled):
 
     def __str__(self) -> str:
         return self.name
-
-    def get_absolute_url(self) -> str:
-        return reverse("floorplan", args=[self.pk])
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:
@@ -169,6 +167,7 @@ class Placement(Walled):
 class Track(Walled):
     """A stored `track` result, and the revision that it lies on: none if it is relative to its start."""
 
+    url_name = "track"
     part_of = "session"
 
     result = models.OneToOneField(Result, models.CASCADE, related_name="track")
@@ -179,9 +178,6 @@ class Track(Walled):
     class Meta:
         ordering = ["-started_at", "-pk"]
         indexes = [models.Index(fields=["facility", "-started_at", "-id"])]
-
-    def get_absolute_url(self) -> str:
-        return reverse("track", args=[self.pk])
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:

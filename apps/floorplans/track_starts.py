@@ -113,7 +113,7 @@ def _continue_from(previous: Session, placement: Placement) -> None:
     series = read_table(track.result, from_s=previous.duration_s - 5) if track else {}
     known = np.flatnonzero(np.isfinite(series.get("x_m", np.empty(0))))
     if track and track.revision and len(known):
-        # A stream that never stops must still learn of a new zone.
+        # Move to the newest revision if its coordinates agree, so that an endless stream gets new zones.
         newest = track.revision.floorplan.newest()
         placement.revision = newest if newest.frame() == track.revision.frame() else track.revision
         placement.start = [round(float(series[name][known[-1]]), 2) for name in ("x_m", "y_m")]
@@ -128,7 +128,7 @@ def record(session: Session) -> None:
     result = session.results.filter(analysis="track").first()
     placements = Placement.objects.filter(session=session)
     if result:
-        # Plain dead reckoning ignores the walls, but its numbers are the plan's all the same.
+        # Dead reckoning ignores the walls, but is still in the plan's coordinates.
         is_placed = result.summary.get("on_plan") or result.method == "dead-reckoning"
         started = placements.exclude(start__isnull=True).values_list("revision_id", flat=True)
         revision_id = started.first() if is_placed else None

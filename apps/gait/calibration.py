@@ -32,7 +32,7 @@ def _step_model(method: str | None) -> str:
 
 
 def _standing(rows: QuerySet[Calibration]) -> Calibration | None:
-    """The newest measured walk, or else radio's newest."""
+    """The newest calibration from a measured walk, or else the newest that radio estimated."""
     rows = rows.filter(forgotten=False)
     return rows.exclude(walked_distance_m=None).first() or rows.first()
 
@@ -43,7 +43,7 @@ def in_use(rows: QuerySet[Calibration]) -> list[Calibration]:
 
 
 def settings_from_calibration(session: Session) -> dict[str, Any]:
-    """What is stated for the recording or its device outranks what was learned."""
+    """Calibrated settings, except those that the recording or its device states."""
     stated = session.stated_settings
     if "walked_distance_m" in stated or not (session.subject or session.device):
         return {}
@@ -116,7 +116,7 @@ def _learn(session: Session, result: Result | None, settings: Settings) -> None:
 
 
 def _fitted(result: Result, settings: Settings) -> tuple[str, str, float] | None:
-    """The method that it serves, the setting and its value. A value that was only applied is not one."""
+    """Method, setting and value, if this result fitted one. None if it only applied a known value."""
     is_measured = settings.walked_distance_m is not None
     if is_measured and result.summary.get(CORRECTION) is not None:
         return result.method, CORRECTION, result.summary[CORRECTION]
@@ -126,6 +126,6 @@ def _fitted(result: Result, settings: Settings) -> tuple[str, str, float] | None
 
 
 def forget(row: Calibration) -> None:
-    """With the older ones of its kind, which would otherwise take its place."""
+    """Also forgets the older calibrations of its kind, which would otherwise take its place."""
     whose = Q(device=row.device) if row.device else Q(subject=row.subject, device=None)
     Calibration.objects.filter(whose, method=row.method).update(forgotten=True)

@@ -12,7 +12,7 @@ from apps.gait.models import ENOUGH_WALKING_S, Decline, GaitDay
 from apps.subjects.models import Subject
 from sensing.gait.decline import find_slowings
 
-# With no reading for this long, nobody can say that it still holds.
+# A decline expires after this long with no reading.
 _LAPSES = timedelta(days=14)
 _HISTORY = timedelta(days=300)
 _COLUMNS = ("day", "method", "setup", "scale", "speed_m_s", "evidence", "simulated")
@@ -28,7 +28,7 @@ def current_decline(subject: Subject) -> Decline | None:
 
 
 def update_decline(subject: Subject) -> None:
-    """Call with the resident's row locked. If several sensors show one, the first to find it speaks."""
+    """Call with the resident's row locked. If several sensors show a decline, the earliest found is kept."""
     now = subject.facility.today()
     found = [each for each in _standing(subject, now) if each["last_day"] >= now - _LAPSES]
     if found:

@@ -47,7 +47,7 @@ def strides_of(bouts: Sequence[Bout], zone: tzinfo) -> list[Stride]:
 
 
 def result_of(row: Any, analysis: str = "gait") -> Result | None:
-    """None while a bout or fall outlives its result: for a moment, or once old detail has been deleted."""
+    """The result behind a bout or a fall. None during a new analysis, or after retention has deleted it."""
     found = Result.objects.filter(session_id=row.session_id, analysis=analysis)
     return found.select_related("session__facility").first()
 

@@ -13,7 +13,7 @@ from apps.gait import calibration
 from apps.pipeline import attempts
 from apps.recordings import column_memory, consent
 from apps.recordings.models import Session
-from apps.sleep import trained
+from apps.sleep import rem_models
 from sensing import Bundle, InputError, Settings
 from sensing.analyses import ANALYSES, methods_for
 from sensing.errors import MissingSettingError
@@ -38,7 +38,7 @@ def settings_for(session: Session) -> Settings:
     settings = sensing_settings.parsed({**height, **zone, **session.stated_settings})
     for learned in (
         column_memory.remembered_settings,
-        trained.model_setting,
+        rem_models.model_setting,
         calibration.settings_from_calibration,
         track_starts.settings_for,
     ):

@@ -43,7 +43,7 @@ def ago(age: timedelta) -> str:
 
 
 def percent(share: float | None) -> str:
-    """Never rounds to none or all what is not."""
+    """Shows 0% and 100% only where they are exact."""
     if share is None:
         return UNKNOWN
     return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"

@@ -36,6 +36,6 @@ def record(
 
 
 def record_for(user: User, action: str, what: str = "", **values: Any) -> None:
-    """What happens to a login concerns every facility that it opens."""
+    """Add the entry to the log of every facility that the user belongs to."""
     for facility_id in user.memberships.values_list("facility_id", flat=True):
         record(facility_id, action, what, **values)

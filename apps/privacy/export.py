@@ -19,8 +19,8 @@ from django.utils import timezone
 from apps.core.downloads import Download
 from apps.core.spreadsheet import csv_chunks
 from apps.core.zipping import Member, safe_name, zip_chunks
-from apps.privacy.graph import personal_models, rows_about
 from apps.privacy.models import AuditEntry
+from apps.privacy.personal_rows import personal_models, rows_about
 from apps.recordings import blocks
 from apps.recordings.models import Block, Result, Session
 from apps.recordings.results import EVENTS

@@ -39,7 +39,7 @@ def _logged_out(user: User | None, **_: Any) -> None:
 
 @receiver(user_login_failed)
 def _password_refused(credentials: dict[str, Any], **_: Any) -> None:
-    # A name that is nobody's belongs to no facility, and is often a password typed in the wrong box.
+    # An unknown username is not logged: it has no facility, and is often a mistyped password.
     if user := User.objects.filter(username=credentials.get("username")).first():
         audit.record_for(user, Action.LOGIN_FAILED, "at the password", actor_id=user.pk)
 

@@ -110,7 +110,7 @@ def _steps(facility: Facility) -> Iterator[tuple[str, list[int | None]]]:
 
 @transaction.atomic
 def _delete_raw(session: Session) -> bool:
-    # The update takes the row, so that a new analysis cannot start on half of its data.
+    # The update locks the row, so that a new analysis cannot start on half of its data.
     settled = Session.objects.filter(pk=session.pk, status=session.status, raw_deleted_at=None)
     if not settled.update(raw_deleted_at=timezone.now()):
         return False

@@ -17,7 +17,7 @@ def pack_series(series: Series) -> bytes:
         "rows": len(columns["time_s"]),
         "columns": {name: each.dtype.str for name, each in columns.items()},
     }
-    # Bytes of like significance are put together, which roughly halves the size of smooth series.
+    # A byte shuffle: all first bytes, then all second ones. It roughly halves a smooth series.
     planes = [each.view(np.uint8).reshape(len(each), each.itemsize).T.tobytes() for each in columns.values()]
     return zlib.compress(b"".join([json.dumps(header).encode(), b"\n", *planes]), 3)
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def can_remember(session: Session, table: "StoredTable") -> bool:
-    """With no headers and no device, nothing tells one maker's four columns from another's."""
+    """A mapping is found again by its headers or its device, so it needs one of the two."""
     return session.device_id is not None or table.has_headers
 
 
@@ -50,10 +50,10 @@ def remembered_settings(session: Session) -> dict[str, Any] | None:
         for table in found:
             if table.signature not in known or would_misread(known[table.signature]["columns"], table, found):
                 continue
-            # A file that can be read as it stands is: one odd file must not change how sound ones are read.
+            # Only if the file cannot be read without it: one odd file must not change how others are read.
             if isinstance(table.fault(unaided), MissingSettingError):
                 extra = {name: value for name, value in known[table.signature].items() if name not in given}
-                # Kept with the session, so that a later change of mind leaves its results as they are.
+                # Copied to the session, so that changing the mapping later does not change its results.
                 session.settings = {**session.settings, **extra}
                 Session.objects.filter(pk=session.pk, claim=session.claim).update(settings=session.settings)
                 return extra

@@ -38,7 +38,7 @@ class Shown:
 
     @property
     def warnings(self) -> list[str]:
-        """Its own: the session's page shows the readers' once."""
+        """Without the readers' warnings, which the session's page shows once for all results."""
         of_session = self.result.session.warnings
         return [text for text in self.result.warnings if not any(each.endswith(text) for each in of_session)]
 

@@ -78,7 +78,7 @@ def accept(
     except BaseException:
         _discard(rows)
         raise
-    # If the commit's outcome is unknown the files stay: a stray file is swept, a missing one is lost.
+    # If this fails the files stay, since it may have committed after all. Stray files are swept later.
     with transaction.atomic():
         # The lock makes the same upload, sent twice at once, into one session.
         Subject.objects.select_for_update().get(pk=subject.pk)
@@ -125,7 +125,7 @@ def _discard(rows: list[SessionFile]) -> None:
 
 
 def _check_consent(subject: Subject, files: Sequence["File[Any]"], settings: Mapping[str, Any]) -> None:
-    """Only the content tells which sensor a file is from, so it is read here unless any would be allowed."""
+    """Reads the files to learn their sensors, unless the resident has consented to all sensors."""
     allowed = subject.consented() & set(SENSORS)
     if not allowed:
         raise consent.NoConsentError(
@@ -154,7 +154,7 @@ def _same_upload(subject: Subject, fingerprint: str, started_at: datetime | None
 
 
 def _repeat(session: Session, settings: Mapping[str, Any], started_at: datetime | None) -> Outcome:
-    """What is newly said about a known recording corrects it; a second session would count it twice."""
+    """New settings or a new start correct the known session. A second one would count its data twice."""
     merged, start = {**session.settings, **settings}, started_at or session.stated_start
     if session.raw_deleted_at is None and (merged, start) != (session.settings, session.stated_start):
         session.requeue(settings=merged, stated_start=start)

@@ -1,4 +1,4 @@
-"""One worker's hold on one session."""
+"""A lease: the lock, with an expiry, that lets one worker at a time store a session's results."""
 
 import threading
 import uuid
@@ -23,7 +23,7 @@ class LeaseLostError(Exception):
 
 
 class Lease:
-    """Renewed in the background while it is entered, so that silence means that the worker has died."""
+    """A thread renews it inside the `with` block. If it expires, its worker is taken to have died."""
 
     def __init__(self, session_id: int, claim: uuid.UUID) -> None:
         self._session_id, self._claim = session_id, claim
@@ -31,7 +31,7 @@ class Lease:
 
     @classmethod
     def take(cls, session_id: int) -> Self | None:
-        """Of all who were sent this session, one gets it."""
+        """None unless the session is waiting. If several workers try at once, only one succeeds."""
         claim = uuid.uuid4()
         taken = Session.objects.filter(pk=session_id, status=Status.QUEUED).update(
             status=Status.RUNNING, claim=claim, attempts=F("attempts") + 1, touched_at=timezone.now()

@@ -4,7 +4,6 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models import Q
-from django.urls import reverse
 from django.utils import timezone
 
 from apps.accounts.models import User
@@ -45,6 +44,8 @@ class Session(Walled):
     `started_at` is only a guess, made from the time of upload, while `start_known` is false.
     """
 
+    url_name = "session"
+
     subject = models.ForeignKey(Subject, models.CASCADE, null=True, related_name="sessions")
     room = models.ForeignKey(Room, models.PROTECT, null=True, related_name="sessions")
     device = models.ForeignKey(Device, models.PROTECT, null=True, related_name="sessions")
@@ -71,7 +72,7 @@ class Session(Walled):
     progress = models.FloatField(default=0)
     stage = models.CharField(max_length=80, blank=True)
 
-    # The worker whose `claim` stands may store results. It renews `touched_at` while it lives.
+    # The lease: only the worker with this `claim` may store results. It keeps renewing `touched_at`.
     claim = models.UUIDField(null=True)
     attempts = models.PositiveSmallIntegerField(default=0)
     touched_at = models.DateTimeField(default=timezone.now)
@@ -84,9 +85,6 @@ class Session(Walled):
             models.Index(fields=["facility", "-started_at", "-id"]),
             models.Index(fields=["status", "touched_at"]),
         ]
-
-    def get_absolute_url(self) -> str:
-        return reverse("session", args=[self.pk])
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:

@@ -114,7 +114,7 @@ def _is_about(alert: Alert, fall: Fall) -> bool:
 
 
 def _stands_alone(alert: Alert) -> bool:
-    """One from an upload goes when the upload is deleted or corrected, unless staff saw that it was real."""
+    """Whether an alert counts as a fall with no stored fall: if confirmed, or raised live and not closed."""
     return alert.outcome == Outcome.REAL or (alert.received_at is not None and not alert.closed_itself)
 
 

@@ -180,7 +180,7 @@ def _add_recordings(
     zone: tzinfo,
     silent_rooms: dict[int, datetime],
 ) -> None:
-    """Where a device has been reported silent, data from before the report is no reassurance."""
+    """Add each resident's recorded time. Data that ended before a device fell silent counts as stopped."""
     # Not filtered by facility, so that the database takes the index of residents and ends.
     sessions = Session.objects.filter(start_known=True, ended_at__gt=shift.start, started_at__lt=shift.end)
     sessions = sessions.exclude(status=Status.FAILED).order_by()

@@ -28,7 +28,7 @@ class _ReportsPage(SubjectPage):
     tab = "report"
 
     def check(self) -> None:
-        """Whoever may see the resident gets in, and `reading` gives them only their topics."""
+        """Open to whoever may see the resident: `reading` limits the content to their topics."""
 
     @property
     def reading(self) -> Reading:

@@ -252,7 +252,7 @@ class Standing:
 
     @property
     def order(self) -> tuple[int, float]:
-        """A night with no sleep at all leads. No data comes next to the unusual: it is not reassurance."""
+        """A night with no sleep at all leads. Nights with no data come straight after the unusual ones."""
         weight = self.notes[0].weight if self.notes else float("inf")
         return STATUSES.index(self.status), -weight if self.status == "unusual" else 0
 

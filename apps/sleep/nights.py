@@ -10,11 +10,11 @@ from django.utils import timezone
 from apps.core.clock import night_bounds
 from apps.recordings import blocks
 from apps.recordings.models import Result, Session
-from apps.sleep import activity, trained
+from apps.sleep import activity, rem_models
 from apps.sleep.epochs import epoch_table
 from apps.sleep.gather import Gathered, gather
 from apps.sleep.models import Night, NightDetail, TrainedModel
-from apps.sleep.summing import Summed, sum_up
+from apps.sleep.night_figures import Summed, sum_up
 from apps.subjects.models import Subject
 from sensing.quality import lowest
 from sensing.result import jsonable
@@ -29,7 +29,7 @@ def compute(subject: Subject, evening: date) -> Callable[[], None]:
     noon, next_noon = night_bounds(evening, zone)
     earlier = NightDetail.objects.filter(night__subject=subject, night__evening=evening)
     found = gather(subject.pk, noon, next_noon, earlier.values_list("known_pauses", flat=True).first())
-    model = trained.in_use(subject.facility_id)
+    model = rem_models.in_use(subject.facility_id)
     summed = sum_up(found.signals, evening, zone, _stager(model))
     simulated = any(each.simulated for each in found.sessions)
     hours = activity.by_hour(found.signals, summed.stages, noon, zone, simulated)
@@ -43,7 +43,9 @@ def compute(subject: Subject, evening: date) -> Callable[[], None]:
 
 
 def _stager(model: TrainedModel | None) -> Callable[[Signals], Stages]:
-    return partial(smars.stage, model=RemModel.load(trained.local_file(model))) if model else relative.stage
+    return (
+        partial(smars.stage, model=RemModel.load(rem_models.local_file(model))) if model else relative.stage
+    )
 
 
 def _with_signal_doubts(values: dict[str, Any], found: Gathered) -> dict[str, Any]:

@@ -13,6 +13,8 @@ from apps.subjects.models import Room
 class Part(Walled):
     """The share of a stream that makes one session: one owner, one clock, about one day."""
 
+    part_of = "session"
+
     session = models.OneToOneField(Session, models.CASCADE, related_name="part")
     device = models.ForeignKey(Device, models.CASCADE, related_name="parts")
     stream = models.UUIDField()
@@ -53,13 +55,11 @@ class Part(Walled):
     class Meta:
         indexes = [models.Index(fields=["device", "stream", "-last_number"])]
 
-    @property
-    def about_subject_id(self) -> int | None:
-        return self.session.subject_id
-
 
 class Chunk(models.Model):
     """A chunk as it arrived: in the file `key` or, if it is small, in `data`. Later it joins a `Pack`."""
+
+    part_of = "part"
 
     part = models.ForeignKey(Part, models.CASCADE, related_name="chunks", db_index=False)
     device = models.ForeignKey(Device, models.CASCADE, related_name="+", db_index=False)
@@ -90,13 +90,11 @@ class Chunk(models.Model):
             models.Index(fields=["received_at"], condition=Q(kept=False), name="unkept_chunks"),
         ]
 
-    @property
-    def about_subject_id(self) -> int | None:
-        return self.part.about_subject_id
-
 
 class Pack(models.Model):
     """A zip of chunks in the file store. `receipts` outlives the file, so that a repeat is still known."""
+
+    part_of = "part"
 
     part = models.ForeignKey(Part, models.CASCADE, related_name="packs")
     key = models.CharField(max_length=120, blank=True)
@@ -108,20 +106,14 @@ class Pack(models.Model):
     # Each chunk's number and digest, as little-endian 64-bit integers.
     receipts = models.BinaryField()
 
-    @property
-    def about_subject_id(self) -> int | None:
-        return self.part.about_subject_id
-
 
 class TrackCheckpoint(models.Model):
     """Where a stream's live track had got to, so that another process can go on from there."""
 
+    part_of = "part"
+
     part = models.OneToOneField(Part, models.CASCADE, related_name="track_checkpoint")
     data = models.BinaryField()
-
-    @property
-    def about_subject_id(self) -> int | None:
-        return self.part.about_subject_id
 
 
 class ErasedSpan(models.Model):

@@ -80,7 +80,7 @@ def _birthdays(rows: Rows, order: str | None, plan: Plan) -> list[date | None]:
 
 
 def _height_m(cell: str) -> float | None:
-    """No adult is 3 m tall or 3 cm short, so the number tells its unit, and a comma can only be decimal."""
+    """With no unit, a number above 3 is in centimetres. A comma is a decimal comma."""
     if is_missing(cell):
         return None
     match = re.fullmatch(r"\+?([0-9]+(?:[.,][0-9]+)?(?:e[+-]?[0-9]{1,3})?)\s*(c?m)?", name_key(cell))

@@ -17,7 +17,6 @@ from apps.core.access import (
     Topic,
     Walled,
 )
-from apps.core.paths import row_path
 from sensing.sensors import SENSORS
 
 _OLDEST_YEARS = 125
@@ -63,6 +62,8 @@ class Room(Walled):
 class Subject(Walled):
     """A resident. `room` is today's; `stays` has the history, and `move_to` keeps the two in step."""
 
+    url_name = "subject"
+
     name = models.CharField(max_length=120)
     born_on = models.DateField("date of birth", null=True, blank=True)
     height_m = models.FloatField(
@@ -84,9 +85,6 @@ class Subject(Walled):
 
     def __str__(self) -> str:
         return self.name
-
-    def get_absolute_url(self) -> str:
-        return row_path("subject", self.pk)
 
     @classmethod
     def visible_when(cls, access: Access) -> Q:

@@ -18,5 +18,5 @@ def person_key(name: str) -> str:
 
 
 def room_key(name: str) -> str:
-    """The same for "12" as for "Room 12". Taken for two rooms, a shared one would seem to be single."""
+    """The same for "12" as for "Room 12". Otherwise a shared room could be imported as two single ones."""
     return name_key(name).removeprefix("room ")

@@ -42,7 +42,7 @@ def migrate() -> None:
     from django.db import connection
     from django.db.migrations.executor import MigrationExecutor
 
-    from apps.privacy.numbers import skip_used_numbers
+    from apps.privacy.resident_numbers import skip_used_numbers
 
     check_database()
     with _only_migrator():

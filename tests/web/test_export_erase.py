@@ -18,9 +18,9 @@ from apps.accounts.models import Membership
 from apps.core.spreadsheet import csv_bytes
 from apps.core.storage import stored_keys
 from apps.privacy import audit, erasure
-from apps.privacy.graph import personal_models, rows_about
 from apps.privacy.models import AuditEntry
-from apps.privacy.numbers import skip_used_numbers
+from apps.privacy.personal_rows import personal_models, rows_about
+from apps.privacy.resident_numbers import skip_used_numbers
 from apps.recordings import intake, results
 from apps.streams import chunk_store
 from apps.streams.models import Pack, Part

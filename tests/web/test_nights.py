@@ -12,11 +12,11 @@ from apps.core.clock import night_bounds
 from apps.pipeline import results, summaries, uploads
 from apps.pipeline.models import StaleSummary
 from apps.recordings.models import Session, Status
-from apps.sleep import gather, nights, trained
+from apps.sleep import gather, nights, rem_models
 from apps.sleep.comparison import compare
 from apps.sleep.models import ActivityDay, Night
+from apps.sleep.night_figures import FIGURES
 from apps.sleep.series import night_series
-from apps.sleep.summing import FIGURES
 from benchmarks.accuracy._disturbed import simulated
 from sensing.recording import VitalsRecording
 from sensing.simulate.bedroom import breathing_chest, simulate_bedroom
@@ -227,8 +227,8 @@ def test_a_night_outlives_its_files_and_series(home, day, browse):
 def test_only_its_own_facility_uses_a_trained_model(home, elsewhere, day, tmp_path):
     with np.load(SHIPPED_MODEL) as shipped:
         np.savez(tmp_path / "ours.npz", **dict(shipped) | {"intercept": 1e6, "trained_on": "our nights"})
-    trained.install(home.facility, SHIPPED_MODEL)
-    trained.install(home.facility, tmp_path / "ours.npz")
+    rem_models.install(home.facility, SHIPPED_MODEL)
+    rem_models.install(home.facility, tmp_path / "ours.npz")
     session = upload(home.resident, part(day, 11, 13), settings={"method": "smars"})
     upload(elsewhere.resident, part(day, 14, 16))
     night = home.resident.nights.get()
@@ -236,6 +236,6 @@ def test_only_its_own_facility_uses_a_trained_model(home, elsewhere, day, tmp_pa
     assert night.rem_min > 60
     assert "our nights" in " ".join(session.results.get(analysis="sleep").warnings)
     assert elsewhere.resident.nights.get().method == "relative"
-    trained.choose(home.facility, None)
+    rem_models.choose(home.facility, None)
     announce(session)
     assert home.resident.nights.get().method == "relative"

@@ -11,8 +11,8 @@ from apps.accounts.models import Facility
 from apps.core.storage import new_key, stored_keys
 from apps.devices.models import Device
 from apps.privacy import disk_use, retention, stray_files
-from apps.privacy.graph import personal_models
 from apps.privacy.models import AuditEntry
+from apps.privacy.personal_rows import personal_models
 from apps.recordings.models import Session
 from apps.sleep.models import Night
 from tests.support.recordings import breathing_npz, upload

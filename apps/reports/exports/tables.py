@@ -15,7 +15,7 @@ from apps.reports.exports import rows
 from apps.reports.file_names import file_name
 from apps.reports.periods import Dates
 from apps.reports.reading import Reading
-from apps.sleep.summing import DISTURBANCE_FIGURES, FIGURES, MOMENTS
+from apps.sleep.night_figures import DISTURBANCE_FIGURES, FIGURES, MOMENTS
 
 _SOURCE = ("method", "version", "evidence", "confidence")
 _NIGHT = (

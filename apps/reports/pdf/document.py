@@ -20,7 +20,7 @@ from apps.reports.periods import long_date
 
 _MARGIN, _FRAME_PADDING, _GUTTER = 16 * mm, 6, 16
 _WIDTH = A4[0] - 2 * (_MARGIN + _FRAME_PADDING)
-# A registered font is shared, and embedding it moves its read position.
+# ReportLab shares a font's open file between threads, so only one PDF is built at a time.
 _ONE_AT_A_TIME = threading.Lock()
 
 

@@ -1,4 +1,4 @@
-"""Text that stays what it was. A character that the font lacks is spelt out, never dropped or swapped."""
+"""Fonts and escaping. A character that the font lacks is written as its code, never dropped."""
 
 import unicodedata
 from functools import cache

@@ -47,7 +47,7 @@ def _choose(arguments: argparse.Namespace) -> None:
     from django.core.exceptions import ValidationError
 
     from apps.accounts.models import Facility
-    from apps.sleep import trained
+    from apps.sleep import rem_models
     from apps.sleep.models import TrainedModel
 
     named = Facility.objects.filter(name=arguments.facility)
@@ -58,13 +58,13 @@ def _choose(arguments: argparse.Namespace) -> None:
         raise SetupError(f"{len(named)} facilities are named {arguments.facility!r}; rename one first")
     facility = named.get()
     if added:
-        trained.install(facility, added)
+        rem_models.install(facility, added)
     elif arguments.default or arguments.use is not None:
         try:
-            trained.choose(facility, arguments.use)
+            rem_models.choose(facility, arguments.use)
         except ValidationError as error:
             raise SetupError(" ".join(error.messages)) from None
     for model in TrainedModel.objects.filter(facility=facility):
         print(f"{model.number}: added {model.created_at:%Y-%m-%d}, trained on {model.trained_on}")
-    current = trained.in_use(facility.pk)
+    current = rem_models.in_use(facility.pk)
     print(f"New nights at {facility} use {f'model {current.number}' if current else 'the default stager'}.")

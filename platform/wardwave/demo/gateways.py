@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from django.db import connections, transaction
 
-from apps.devices.models import Device, Sensor
+from apps.devices.models import Device
 from apps.subjects.models import Subject
 from sensing.recording import Recording, VitalsRecording
 from wardwave.demo.cast import Cast
@@ -46,7 +46,7 @@ def _vitals(start_unix_s: float, seed: int, *, routine: tuple[tuple[str, int], .
 class _Bed:
     """With `sends_for_s`, the gateway is off for the rest of every half hour."""
 
-    sensor: Sensor
+    sensor: str
     play: Callable[[float, int], Iterator[Recording]]
     sends_for_s: float | None = None
 
@@ -54,16 +54,16 @@ class _Bed:
 _RESTING = partial(_vitals, routine=(("still", 840), ("moving", 10), ("still", 350)))
 # In the order of the residents. The last has no device.
 _BEDS = (
-    _Bed(Sensor.CSI, simulated_bed),
-    _Bed(Sensor.VITALS, partial(_vitals, routine=(("moving", 240), ("still", 60)))),
+    _Bed("csi", simulated_bed),
+    _Bed("vitals", partial(_vitals, routine=(("moving", 240), ("still", 60)))),
     _Bed(
-        Sensor.VITALS,
+        "vitals",
         partial(
             _vitals, routine=(("still", 60), ("moving", 15), ("away", 885), ("moving", 30), ("still", 210))
         ),
     ),
-    _Bed(Sensor.VITALS, _RESTING),
-    _Bed(Sensor.VITALS, _RESTING, sends_for_s=90),
+    _Bed("vitals", _RESTING),
+    _Bed("vitals", _RESTING, sends_for_s=90),
 )
 
 
@@ -81,7 +81,7 @@ def stream(folder: Path, address: str) -> None:
 
 
 @transaction.atomic
-def enrol(subject: Subject, name: str, sensor: Sensor, known_id: int | None) -> Device:
+def enrol(subject: Subject, name: str, sensor: str, known_id: int | None) -> Device:
     """The device of the last run if there is one, left as visitors have named and assigned it."""
     own = Device.objects.filter(facility_id=subject.facility_id, sensor=sensor)
     device = own.filter(pk=known_id or 0).first() or own.filter(name=name).first()

@@ -1,3 +1,5 @@
+"""A stored file goes with its row. These are signals because most such rows are deleted by a cascade."""
+
 from functools import partial
 from typing import Any
 
@@ -7,9 +9,12 @@ from django.db.models.signals import post_delete
 from django.dispatch import receiver
 
 from apps.floorplans.models import Revision
+from apps.recordings.models import SessionFile
 
 
+@receiver(post_delete, sender=SessionFile)
 @receiver(post_delete, sender=Revision)
-def _delete_picture(instance: Revision, **_: Any) -> None:
-    if instance.key and not Revision.objects.filter(key=instance.key).exists():
+def _delete_file(instance: SessionFile | Revision, **_: Any) -> None:
+    # A plan's revisions share their picture.
+    if instance.key and not type(instance).objects.filter(key=instance.key).exists():
         transaction.on_commit(partial(default_storage.delete, instance.key), robust=True)
