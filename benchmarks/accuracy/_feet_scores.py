@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import truth
+from benchmarks.loaders import daily_gait, worn
 from benchmarks.loaders import feet as sets
-from benchmarks.loaders import worn
 from sensing.analyses import analyze
 from sensing.arrays import Floats
 from sensing.bundle import Bundle
@@ -21,6 +21,7 @@ from sensing.simulate.feet import Gait, Insoles, simulate_feet
 
 Events = list[dict[str, Any]]
 MATCH_S = 0.25
+FIRST_SET_ASIDE = 11
 _ROUTE_M = ((0, 0), (0, 6), (4, 6), (4, 1), (4.3, 1), (4.3, 7))
 
 
@@ -176,6 +177,35 @@ def ipol_score(name: str) -> Score:
     )
 
 
+def ipol_swings_found(*, set_aside: bool) -> Score:
+    """The marked swings whose middle lies in exactly one of our strides of that foot."""
+    held = [
+        sum(each["start_s"] <= middle_s < each["end_s"] for each in result.events if each["foot"] == side)
+        for trial, result in _ipol_walks().items()
+        if (int(trial.partition("-")[0]) >= FIRST_SET_ASIDE) == set_aside
+        for side in ("left", "right")
+        for middle_s in sets.ipol_swings_s(trial, side).mean(axis=1)
+    ]
+    return Score(np.zeros(held.count(1)), len(held))
+
+
+def slow_walks() -> Iterator[tuple[dict[str, str], Result]]:
+    """With no placement, so each sensor must first be recognised as a foot's."""
+    return ((row, analyze("gait", Bundle.of([imu]))) for imu, row in daily_gait.slow_gait("foot"))
+
+
+def speeds_in_freezes(part: str) -> tuple[float, float]:
+    """The mean speed in the marked freezes and outside them, from a leg's sensor with no placement."""
+    inside, outside = [], []
+    for imu, freezes in daily_gait.freezing(part):
+        if freezes:
+            series = analyze("gait", Bundle.of([imu])).series
+            frozen = np.searchsorted(np.ravel(freezes), series["time_s"] + 0.5) % 2 == 1
+            inside.append(series["speed_m_s"][frozen])
+            outside.append(series["speed_m_s"][~frozen])
+    return float(np.nanmean(np.concatenate(inside))), float(np.nanmean(np.concatenate(outside)))
+
+
 def simulated_scores(gait: Gait, insoles: Insoles, method: str, seeds: int = 4) -> tuple[Score, float]:
     """The error of the strides that make the track, and the mean error of the distance as a share."""
     scores, distance_errors = [], []
@@ -207,9 +237,10 @@ def on_the_foot() -> Iterator[ImuRecording]:
     yield from (imu for folder in ("gaitmap-feet", "pyshoe-foot") for imu, _ in _marked_walks(folder))
     yield from (sets.xio_loop(), sets.gaitmap_sclerosis("left"), sets.gaitmap_sclerosis("right"))
     yield from (sets.ipol_sensor(row["file"].removesuffix(".json"), "lf") for row in truth("ipol-feet-back"))
+    yield from (imu for imu, _ in daily_gait.slow_gait("foot"))
 
 
 def elsewhere_on_the_body() -> Iterator[ImuRecording]:
     loaders = (worn.brajdic, worn.stride_length, worn.mobilised, worn.ipol_back, worn.motionsense)
-    for loader in (*loaders, worn.daily_sports, worn.sisfall):
+    for loader in (*loaders, worn.daily_sports, worn.sisfall, daily_gait.slow_gait):
         yield from (imu for imu, _ in loader())

@@ -1,15 +1,19 @@
 """Strides, events and loop closure from sensors on the feet."""
 
 from benchmarks.accuracy._feet_scores import (
+    FIRST_SET_ASIDE,
     MATCH_S,
     elsewhere_on_the_body,
     gaitmap_event_score,
     ipol_score,
+    ipol_swings_found,
     kupt_beside_zupt,
     loop_closure,
     moticon_score,
     on_the_foot,
     simulated_scores,
+    slow_walks,
+    speeds_in_freezes,
     stride_score,
 )
 from benchmarks.common import Table
@@ -18,7 +22,15 @@ from sensing.simulate.feet import Gait, Insoles
 
 
 def tables() -> list[Table]:
-    return [_stride_table(), _loop_table(), _event_table(), _simulated_table(), _placement_table()]
+    return [
+        _stride_table(),
+        _found_table(),
+        _impaired_table(),
+        _loop_table(),
+        _event_table(),
+        _simulated_table(),
+        _placement_table(),
+    ]
 
 
 def _stride_table() -> Table:
@@ -43,6 +55,46 @@ def _stride_table() -> Table:
         "dropping samples without a filter stands in for a slower sensor. The bias rule and "
         "two constants (how much drift a jolt is blamed for, and the sensor's height) were chosen with "
         "these sets and the loop in view, so none of the three is held out. gaitmap-feet is one person.",
+    )
+
+
+def _found_table() -> Table:
+    scores = {
+        f"{FIRST_SET_ASIDE} and up (set aside)": ipol_swings_found(set_aside=True),
+        "The others": ipol_swings_found(set_aside=False),
+    }
+    return Table(
+        "Strides found at the foot (ipol-feet-back)",
+        ["People", "Marked swings found", "Target"],
+        [
+            [name, f"{len(each.errors)} of {each.total} ({each.found:.1%})", "95%"]
+            for name, each in scores.items()
+        ],
+        "A swing is found when its middle lies in exactly one of our strides. The rules for the ends of a "
+        "walk and for lost packets were chosen without the people set aside; the toe-off rule was not.",
+    )
+
+
+def _impaired_table() -> Table:
+    rows = [
+        [
+            row["file"].partition(".")[0],
+            f"`{result.method}`: {result.summary['steps']} steps of {row['steps']}, at "
+            f"{result.summary['speed_m_s']:.2f} m/s, confidence {result.confidence}",
+        ]
+        for row, result in slow_walks()
+    ]
+    for part in ("ankle", "thigh"):
+        frozen_m_s, otherwise_m_s = speeds_in_freezes(part)
+        words = f"`steps`: {frozen_m_s:.2f} m/s in the marked freezes, {otherwise_m_s:.2f} m/s outside them"
+        rows.append([f"parkinsons-freezing, {part}", words])
+    return Table(
+        "Stroke and freezing, from a foot or a leg with no placement given",
+        ["Recording", "Result"],
+        rows,
+        "All were in view. The stroke files' steps are model-labelled, and their speed has no reference. The "
+        "freezes are one person's, and the target in them is under 0.25 m/s. These sensors lack a gyroscope, "
+        "so the foot's own method was checked on trembling only in simulation.",
     )
 
 
@@ -122,5 +174,6 @@ def _placement_table() -> Table:
         "Telling a foot sensor from its signal",
         ["Worn on", "Recordings", "Taken for a foot", "Target"],
         rows,
-        "Elsewhere is every phone, pocket, waist and limb set that has a gyroscope.",
+        "Elsewhere is every phone, pocket, waist and limb set that has a gyroscope, the arms of "
+        "daily-sports among them. All were in view.",
     )

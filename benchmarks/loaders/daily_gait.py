@@ -51,11 +51,12 @@ def slow_gait(worn: str = "lower back") -> Labelled:
             yield _imu(row["file"], np.arange(len(rows)) / 100, rows[:, :3], rows[:, 3:]), row
 
 
-def freezing() -> Iterator[tuple[ImuRecording, list[tuple[float, float]]]]:
-    """The trunk's sensor during the experiment, with the start and end of each marked freeze."""
+def freezing(part: str = "trunk") -> Iterator[tuple[ImuRecording, list[tuple[float, float]]]]:
+    """One sensor during the experiment, with the start and end of each marked freeze."""
+    first = {"ankle": 1, "thigh": 4, "trunk": 7}[part]
     for row in truth("parkinsons-freezing"):
         rows = _numbers(_lines("parkinsons-freezing", row["file"]), range(11))
         rows = rows[rows[:, 10] > 0]
         spans = [each.split(":") for each in row["freezes"].split()]
-        imu = _imu(row["file"], rows[:, 0] / 1e3, rows[:, 7:10] / 1e3 * GRAVITY_M_S2)
+        imu = _imu(row["file"], rows[:, 0] / 1e3, rows[:, first : first + 3] / 1e3 * GRAVITY_M_S2)
         yield imu, [(float(start), float(end)) for start, end in spans]

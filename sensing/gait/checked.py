@@ -4,6 +4,7 @@ SpeedRange = tuple[float, float]
 
 ON_TRUNK_M_S = (0.3, 1.5)
 CARRIED_PHONE_M_S = (0.4, 1.5)
+FOOT_M_S = (0.3, 1.4)
 FIXED_WIFI_M_S = (0.3, 1.3)
 CARRIED_WIFI_M_S = (0.1, 1.3)
 # For a day or a walk, of which only the method is kept.

@@ -142,14 +142,86 @@ def test_two_files_are_two_feet(names, first):
     assert bool(result.warnings) == (names[1] == "b.csv")
 
 
-def test_no_stride_or_bout_spans_a_gap():
+def test_no_stride_or_bout_spans_a_long_gap():
     recording, _ = walk()
-    lost = (recording.time_s > 9) & (recording.time_s < 9.5)
+    lost = (recording.time_s > 9) & (recording.time_s < 11.5)
     result = gait_of(
         replace(recording, left=silenced(recording.left, lost), right=silenced(recording.right, lost))
     )
     assert len(result.summary["bouts"]) == 2
-    assert all(each["end_s"] <= 9 or each["start_s"] >= 9.5 for each in result.events)
+    assert all(each["end_s"] <= 9 or each["start_s"] >= 11.5 for each in result.events)
+
+
+@pytest.mark.parametrize("method", ["zupt", "dfpc"])
+@pytest.mark.parametrize(("every_s", "lost_s"), [(9, 0.2), (9, 1.5), (4, 0.6)])
+def test_strides_in_short_holes_are_counted_from_the_rhythm(method, every_s, lost_s):
+    recording, truth = walk()
+    lost = (recording.time_s % every_s < lost_s) & (recording.time_s > 6) & (recording.time_s < 14)
+    holed = replace(recording, left=silenced(recording.left, lost), right=silenced(recording.right, lost))
+    result, whole = gait_of(holed, method=method), gait_of(recording, method=method)
+    assert (result.summary["steps"], len(result.summary["bouts"])) == (whole.summary["steps"], 1)
+    assert result.summary["distance_m"] == pytest.approx(truth.distance_m, rel=0.06)
+    unseen = [each for each in result.events if each["length_m"] is None]
+    assert {each["swing_s"] for each in unseen} == {None}
+    assert result.warnings[0].startswith(f"{len(unseen)} of {len(result.events)} strides fell into holes")
+
+
+def shuffling(*moves_m):
+    """A sensor that rests, and rocks as it moves forward or back by each distance. None is a halt of 5 s."""
+    wave = np.append(np.sin(2 * np.pi * np.arange(70) / 70), np.zeros(50))
+    moves = [
+        np.zeros((2, 500)) if each is None else np.outer([each * 2 * np.pi / 0.7**2, 0.8], wave)
+        for each in moves_m
+    ]
+    ahead, rate = np.pad(np.hstack(moves), ((0, 0), (200, 200)))
+    pitched = Rotation.from_rotvec(np.outer(np.cumsum(rate) - rate / 2, [0, 0.01, 0]))
+    noise = np.random.default_rng(0).normal(0, 0.005, (2, len(ahead), 3))
+    acc = pitched.inv().apply(np.outer(ahead, [1, 0, 0]) + np.array([0, 0, 9.807])) + noise[0]
+    gyr = np.outer(rate, [0, 1, 0]) + noise[1]
+    return ImuRecording(format="t", time_s=np.arange(len(acc)) / 100, acc_m_s2=acc, gyr_rad_s=gyr)
+
+
+@pytest.mark.parametrize(
+    ("moves_m", "strides"),
+    [
+        ((0.07, 0.5, 0.5, 0.5, 0.07), 5),
+        ((0.4, None, 0.5, 0.5, 0.5, None, 0.3), 5),
+        ((0.5, 0.5, 0.5, None, 0.07, None, None, 0.3), 3),
+    ],
+)
+def test_the_short_and_halting_steps_at_the_ends_of_a_walk_count(moves_m, strides):
+    assert len(gait_of(shuffling(*moves_m)).events) == strides
+
+
+def test_a_hand_that_reaches_out_and_back_is_no_foot():
+    assert looks_foot_mounted(shuffling(*[0.2] * 12))
+    assert not looks_foot_mounted(shuffling(*[0.3, -0.3] * 6))
+
+
+@pytest.mark.parametrize("burst_s", [1.5, 3, 8])
+def test_trembling_in_a_freeze_is_no_distance(burst_s):
+    imu = shuffling(0.6, 0.6, 0.6, None, None, 0.6, 0.6)
+    since_s = imu.time_s - 5.7
+    shaking = (since_s > 0) & (since_s < burst_s)
+    imu.gyr_rad_s[:, 1] += shaking * np.sin(2 * np.pi * 4 * since_s)
+    # A sensor that rattles reads a slow drift, which would come to 15 cm.
+    imu.acc_m_s2[:, 0] += shaking * 0.15 * 2 * np.pi / burst_s**2 * np.sin(2 * np.pi * since_s / burst_s)
+    result = gait_of(imu)
+    assert len(result.events) == 5
+    assert result.summary["distance_m"] == pytest.approx(3, abs=0.05)
+
+
+def test_confidence_falls_below_the_speeds_checked():
+    result = gait_of(shuffling(*[0.2] * 12))
+    assert (result.confidence, gait_of(shuffling(*[0.6] * 12)).confidence) == ("fair", "good")
+    assert "slower than the 0.3 to 1.4 m/s" in result.warnings[0]
+
+
+def test_a_range_of_2_g_lowers_confidence():
+    foot = single(walk(Gait(1.3))[0], "left")
+    result = gait_of(replace(foot, acc_m_s2=foot.acc_m_s2.clip(-19.613, 19.613)))
+    assert result.confidence != "good"
+    assert any("clipped at 2 g" in each for each in result.warnings)
 
 
 def test_a_foot_that_goes_silent_does_not_halve_the_distance():

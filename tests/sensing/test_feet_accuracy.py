@@ -22,6 +22,16 @@ def test_events(name, channels):
     assert score.mean_error <= 0.03
 
 
+def test_swings_are_found_in_other_peoples_walks():
+    assert feet.ipol_swings_found(set_aside=True).found >= 0.95
+
+
+@pytest.mark.parametrize("part", ["ankle", "thigh"])
+def test_a_trembling_leg_goes_nowhere(part):
+    frozen_m_s, otherwise_m_s = feet.speeds_in_freezes(part)
+    assert frozen_m_s < {"ankle": 0.25, "thigh": 0.35}[part] < otherwise_m_s / 1.5
+
+
 def test_the_loop_closes():
     offset_m, length_m = feet.loop_closure()
     assert offset_m <= 0.005 * length_m
@@ -30,7 +40,7 @@ def test_the_loop_closes():
 
 def test_only_feet_look_foot_mounted():
     verdicts = [looks_foot_mounted(imu) for imu in feet.on_the_foot()]
-    assert sum(verdicts) >= 0.9 * len(verdicts)
+    assert all(verdicts)
     assert [imu.name for imu in feet.elsewhere_on_the_body() if looks_foot_mounted(imu)] == []
 
 

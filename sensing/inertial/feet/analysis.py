@@ -8,16 +8,18 @@ import numpy as np
 from sensing.arrays import Floats
 from sensing.bundle import Bundle, once_per_bundle
 from sensing.gait.bouts import MAX_PAUSE_S, bout_figures
+from sensing.gait.checked import FOOT_M_S
 from sensing.gait.result import gait_result
 from sensing.inertial.feet import both_feet
 from sensing.inertial.feet.charts import Charts
+from sensing.inertial.feet.holes import bridged
 from sensing.inertial.feet.known_velocity import Shoe
 from sensing.inertial.feet.signals import Side, foot_signals
 from sensing.inertial.feet.strides import Stride, strides_of, walking_bouts
 from sensing.inertial.feet.walker import Walker
 from sensing.result import Confidence, Result
 
-_VERSION = 1
+_VERSION = 2
 _STAIR_RISE_M = 0.2
 _STAIR_SLOPE = 0.25
 _ENOUGH_STRIDES = 6
@@ -57,7 +59,7 @@ def dfpc(bundle: Bundle) -> Result:
 def _rolling_walk(bundle: Bundle) -> _Walk:
     length_m = bundle.settings.shoe_length_m
     walk = _follow(bundle, Shoe(length_m=length_m) if length_m else Shoe())
-    measured = [each.swing for bout in walk.bouts for each in bout if each.swing.travel_m is not None]
+    measured = [each.swing for bout in walk.bouts for each in bout if each.footfall.length_m is not None]
     if plain := sum(swing.error_index_m_s is None for swing in measured):
         walk.warnings.append(
             f"{plain} of {len(measured)} strides showed no roll from heel to toe in the pressure, "
@@ -75,6 +77,8 @@ def _follow(bundle: Bundle, shoe: Shoe | None) -> _Walk:
             by_side[signal.side] = Walker(signal.side, bundle.seconds, charts, shoe)
         by_side[signal.side].follow(signal)
     walkers = list(by_side.values())
+    for walker in walkers:
+        walker.spans, walker.swings = bridged(walker.spans, walker.swings)
     strides = [
         stride
         for walker in walkers
@@ -142,6 +146,7 @@ def _result(
         confidence=_confidence(walk, strides, evidence),
         gaps=walk.gaps,
         travel=travel,
+        checked_m_s=FOOT_M_S,
         summary=summary,
         details=walk.charts.details(),
         warnings=[*walk.warnings, *_warnings(walk.walkers, strides), *warnings],
@@ -152,10 +157,11 @@ def _result(
 def _confidence(walk: _Walk, strides: list[Stride], evidence: str) -> Confidence:
     # A stride lasts about a second.
     missed = sum(walker.lost + walker.restless_s for walker in walk.walkers)
+    unseen = sum(each.swing.in_hole for each in strides)
     if missed > len(strides) / 2 or not any(walker.spans for walker in walk.walkers):
         return "low"
     measured = sum(each.swing.travel_m is not None for each in strides)
-    sound = measured >= _ENOUGH_STRIDES and missed <= len(strides) / 10 and evidence == "recordings"
+    sound = measured >= _ENOUGH_STRIDES and missed + unseen <= len(strides) / 10 and evidence == "recordings"
     return "good" if sound else "fair"
 
 
@@ -168,15 +174,18 @@ def _warnings(walkers: list[Walker], strides: list[Stride]) -> list[str]:
     )
     restless_s = max(walker.restless_s for walker in walkers)
     lost = sum(walker.lost for walker in walkers)
+    unseen = sum(each.swing.in_hole for each in strides)
     conditions = {
+        f"{unseen} of {len(strides)} strides fell into holes in the data, and were counted from the rhythm "
+        "around them.": unseen > 0,
         "The acceleration does not show gravity in m/s², so that part of it was not used.": any(
             walker.lacks_gravity for walker in walkers
         ),
         "Pressure alone gives timing and no lengths, and cannot tell marching on the spot from walking.": any(
             travel is None for travel in travels
         ),
-        f"For {restless_s:.0f} s the sensor never came to rest, so there is no reading; check that it is "
-        "fixed to the foot.": restless_s >= 1,
+        f"For {restless_s:.0f} s the sensor never came to rest, so there is no reading. The legs may have "
+        "trembled or pedalled; otherwise, check that it is fixed to the foot.": restless_s >= 1,
         f"{lost} movements drifted too far to measure; check the sensor's range and units.": lost > 1,
         f"{stairs} strides went up or down stairs, which are slower than level walking.": stairs > 2,
         "No unbroken stretch of the data is long enough to hold a stride.": not any(

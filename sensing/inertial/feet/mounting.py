@@ -1,10 +1,12 @@
 """How a sensor sits on the foot, and whether it is on a foot at all."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from sensing.arrays import Floats
+from sensing.inertial.feet.rests import parked
 from sensing.inertial.feet.signals import Block, FootSignal, blocks
 from sensing.inertial.feet.trajectory import Move, displacement_m, follow_foot, zero_velocity_path
 from sensing.inertial.rotations import UP, inverse, norms, rotate, unit
@@ -13,10 +15,13 @@ from sensing.recording import Foot, ImuRecording
 _PROBE_S = 30.0
 _MAX_PROBES = 4
 _MIN_STRIDES = 3
-_MIN_STRIDE_M = 0.25
-_MAX_STRIDE_S = 1.8
+_MIN_STRIDE_M = 0.1
+_MAX_STRIDE_S = 2.2
+_MAX_STANCE_S = 2.6
 _MAX_DRIFT_M_S = 0.8
 _MAX_TILT_RAD = np.radians(12)
+# The cosine of the sharpest turn from one stride to the next.
+_MIN_ONWARD = -0.2
 _MIN_SHARE = 0.6
 
 
@@ -58,40 +63,59 @@ def tilt_between_rests_rad(move: Move) -> float:
 def looks_foot_mounted(imu: ImuRecording) -> bool:
     """Only a foot comes to a full stop, lying the same way up, between one stride and the next.
 
+    So does a hand at a table, but that comes back, where a foot goes on.
     Looks at the few liveliest half minutes. False when there is no walking to judge by.
     """
     if imu.gyr_rad_s is None or not imu.has_gravity:
         return False
     probe = np.floor((imu.time_s[::8] - imu.time_s[0]) / _PROBE_S).astype(np.intp)
-    vigour = np.bincount(probe, weights=norms(imu.gyr_rad_s[::8]))
+    vigour, counts = np.bincount(probe, weights=norms(imu.gyr_rad_s[::8])), np.bincount(probe)
     strides, striding_s, moving_s = 0, 0.0, 0.0
+    # Nobody stands in the liveliest stretches, and an uncalibrated gyroscope would spoil every stride there.
+    calmest = _probe(
+        imu, int(np.where(counts > counts.max() / 2, vigour / np.maximum(counts, 1), np.inf).argmin())
+    )
+    biases = (parked(imu.gyr_rad_s[rows], imu.rate_hz or 1)[1] for rows in (calmest, _probe(imu, 0)))
+    bias_rad_s = next((each for each in biases if each is not None), None)
     for index in np.argsort(-vigour, kind="stable")[:_MAX_PROBES]:
-        rows = slice(*np.searchsorted(imu.time_s, imu.time_s[0] + _PROBE_S * np.array([index, index + 1])))
+        rows = _probe(imu, int(index))
         foot = Foot(acc_m_s2=imu.acc_m_s2[rows], gyr_rad_s=imu.gyr_rad_s[rows])
         for block in blocks(FootSignal(None, imu.time_s[rows], foot)):
-            durations_s, restless_s = _stride_durations_s(block)
+            durations_s, restless_s = _stride_durations_s(block, bias_rad_s)
             strides += len(durations_s)
             striding_s += sum(durations_s)
             moving_s += restless_s
     return strides >= _MIN_STRIDES and striding_s >= _MIN_SHARE * moving_s
 
 
-def _stride_durations_s(block: Block) -> tuple[list[float], float]:
+def _probe(imu: ImuRecording, index: int) -> slice:
+    return slice(*np.searchsorted(imu.time_s, imu.time_s[0] + _PROBE_S * np.array([index, index + 1])))
+
+
+def _stride_durations_s(block: Block, bias_rad_s: Floats | None) -> tuple[list[float], float]:
     """The moves that are surely strides, and the time spent in any movement."""
     assert block.foot.acc_m_s2 is not None and block.foot.gyr_rad_s is not None
-    motion = follow_foot(block.time_s, block.foot.acc_m_s2, block.foot.gyr_rad_s, block.rate_hz)
+    motion = follow_foot(
+        block.time_s, block.foot.acc_m_s2, block.foot.gyr_rad_s, block.rate_hz, bias_rad_s=bias_rad_s
+    )
     moving_s = sum(rows.stop - rows.start for rows in motion.restless) / block.rate_hz
-    durations_s = []
+    strides = []
     for move in motion.moves:
         duration_s = float(move.time_s[-1] - move.time_s[0])
         moving_s += duration_s
         velocity, error = zero_velocity_path(move)
-        travel = displacement_m(move, velocity)
+        travel = displacement_m(move, velocity)[:2]
         if (
             duration_s <= _MAX_STRIDE_S
-            and np.hypot(*travel[:2]) >= _MIN_STRIDE_M
-            and norms(error) <= _MAX_DRIFT_M_S * max(1.0, float(np.hypot(*travel[:2])))
+            and np.hypot(*travel) >= _MIN_STRIDE_M
+            and norms(error) <= _MAX_DRIFT_M_S * (1 + float(np.hypot(*travel)))
             and tilt_between_rests_rad(move) <= _MAX_TILT_RAD
         ):
-            durations_s.append(duration_s)
-    return durations_s, moving_s
+            strides.append((move, travel))
+    onward = {
+        move
+        for (before, went), (after, goes) in pairwise(strides)
+        if after.time_s[0] - before.time_s[-1] <= _MAX_STANCE_S and unit(went) @ unit(goes) > _MIN_ONWARD
+        for move in (before, after)
+    }
+    return [float(move.time_s[-1] - move.time_s[0]) for move in onward], moving_s

@@ -22,11 +22,14 @@ class RestParameters:
     peak_window_s: float = 2.0
     min_threshold_rad_s: float = 0.15
     max_threshold_rad_s: float = 1.2
+    # At the edge of the data a foot need only be nearly at rest, or the stride next to it would be lost.
+    edge_leniency: float = 2.0
     min_move_s: float = 0.2
     anchor_reach_s: float = 0.3
     parked_window_s: float = 1.0
     parked_spread_rad_s: float = 0.015
-    max_bias_rad_s: float = 0.15
+    brief_window_s: float = 0.25
+    max_bias_rad_s: float = 0.25
 
 
 REST = RestParameters()
@@ -54,6 +57,7 @@ def find_rests(unrest: Floats, rate_hz: float) -> Ints:
     """Rows of start and stop. A twitch too short for a step is part of its rest."""
     peak = maximum_filter1d(unrest, samples_in(REST.peak_window_s, rate_hz))
     threshold = np.clip(REST.share_of_peak * peak, REST.min_threshold_rad_s, REST.max_threshold_rad_s)
+    threshold[[0, -1]] *= REST.edge_leniency
     rests = np.array(runs(unrest < threshold), dtype=np.intp).reshape(-1, 2)
     if len(rests) == 0:
         return rests
@@ -71,12 +75,14 @@ def anchors(rests: Ints, unrest: Floats, rate_hz: float) -> Ints:
     return np.array(pairs, dtype=np.intp).reshape(-1, 2)
 
 
-def parked(gyr_rad_s: Floats, rate_hz: float) -> tuple[Bools, Floats | None]:
+def parked(
+    gyr_rad_s: Floats, rate_hz: float, window_s: float = REST.parked_window_s
+) -> tuple[Bools, Floats | None]:
     """Where the sensor has not turned for a while, and the gyroscope's bias if that is long enough to tell.
 
     The stillest moments count most, since a standing person sways.
     """
-    size = samples_in(REST.parked_window_s, rate_hz)
+    size = samples_in(window_s, rate_hz)
     smooth = moving_mean(gyr_rad_s, samples_in(REST.window_s, rate_hz))
     level = moving_mean(smooth, size)
     variance = moving_mean(norms(smooth) ** 2, size) - norms(level) ** 2

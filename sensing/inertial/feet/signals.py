@@ -18,7 +18,7 @@ SIDES: tuple[Side, Side] = ("left", "right")
 
 _MIN_RATE_HZ = 20.0
 # A few lost samples are uneven sampling. More are a gap: sooner at a fast rate than at a slow one.
-_MAX_GAP_S = (0.06, 0.13)
+_MAX_GAP_S = (0.105, 0.13)
 _MIN_SPAN_S = 0.5
 _BATCHED_BELOW = 0.8
 _BLOCK_S = 120.0

@@ -2,23 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
 from sensing.gait.bouts import Footfall, group_bouts
 from sensing.inertial.feet.signals import Side
-from sensing.inertial.feet.swings import Swing
+from sensing.inertial.feet.swings import SWING, Swing
 
 
 @dataclass(frozen=True)
 class StrideParameters:
     max_stance_s: float = 2.6
     pause_over_usual: float = 2.0
-    foot_flat_share: float = 0.35
+    foot_flat_share: float = 0.5
     lone_stance_per_swing: float = 1.7
     # A foot that stays within this reach belongs to somebody sitting, or turning on the spot.
     min_reach_m: float = 0.5
+    # A step or two after a short halt belongs to the walk beside it.
+    max_halt_s: float = 8.0
     min_strides_without_length: int = 3
     min_swing_share: float = 0.15
 
@@ -46,10 +48,13 @@ def strides_of(side: Side | None, swings: list[Swing], span_s: tuple[float, floa
         start_s = max(chain[0].toe_off_s - (usual_s - delay_s), span_s[0])
         if strides:
             start_s = max(start_s, strides[-1].footfall.end_s)
+        guessed = False
         for swing, stance_s in zip(chain, [None, *stances_s], strict=True):
             end_s = min(swing.heel_strike_s + delay_s, span_s[1])
-            strides.append(Stride(_footfall(side, swing, start_s, end_s, stance_s), swing))
-            start_s = end_s
+            strides.append(
+                Stride(_footfall(side, swing, start_s, end_s, None if guessed else stance_s), swing)
+            )
+            start_s, guessed = end_s, swing.in_hole
     return strides
 
 
@@ -84,7 +89,9 @@ def _footfall(
         "dy_m": north,
         "rise_m": up,
     }
-    length_m = None if swing.travel_m is None else float(np.hypot(*swing.travel_m[:2]))
+    if swing.in_hole:
+        extra |= dict.fromkeys(("toe_off_s", "heel_strike_s", "stance_s", "swing_s", "rise_m"))
+    length_m = None if swing.travel_m is None or swing.in_hole else float(np.hypot(*swing.travel_m[:2]))
     return Footfall("stride", start_s, end_s, length_m, side, extra)
 
 
@@ -97,7 +104,16 @@ def walking_bouts(strides: list[Stride], gaps: Sequence[tuple[float, float]]) ->
 
     A walk is judged whole and split at its gaps afterwards, so that a stride between two gaps is kept.
     """
-    walking = [each for bout in _grouped(strides, ()) if _is_walking(bout) for each in bout]
+    bouts = _grouped(strides, ())
+    sure = [_is_walking(bout) for bout in bouts]
+    walking = [each for bout in compress(bouts, sure) for each in bout]
+    for index, (before, after) in enumerate(pairwise(bouts)):
+        if after[0].footfall.start_s - before[-1].footfall.end_s <= STRIDE.max_halt_s:
+            if sure[index] and not sure[index + 1] and _steps_out(after):
+                walking += after
+            elif sure[index + 1] and not sure[index] and _steps_out(before):
+                walking += before
+    walking = list(dict.fromkeys(walking))
     return [_with_double_support(bout) for bout in _grouped(walking, gaps)]
 
 
@@ -127,13 +143,17 @@ def _is_walking(bout: list[Stride]) -> bool:
     return False
 
 
+def _steps_out(bout: list[Stride]) -> bool:
+    return any((each.footfall.length_m or 0) >= SWING.sure_length_m for each in bout)
+
+
 def _with_double_support(bout: list[Stride]) -> list[Stride]:
     """The part of a stance that the other foot's swing does not cover. Unknown unless the feet alternate."""
     timed = list(bout)
     for index in range(2, len(bout)):
         before, other, this = bout[index - 2 : index + 1]
         alternate = before.footfall.foot == this.footfall.foot != other.footfall.foot
-        if alternate and this.footfall.extra["stance_s"] is not None:
+        if alternate and not other.swing.in_hole and this.footfall.extra["stance_s"] is not None:
             phases_s = (
                 other.swing.toe_off_s - before.swing.heel_strike_s,
                 this.swing.toe_off_s - other.swing.heel_strike_s,

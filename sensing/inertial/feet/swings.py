@@ -1,6 +1,7 @@
 """Every swing of a foot in one block: when it left the ground, when it landed, and how far it went."""
 
 from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -18,6 +19,14 @@ from sensing.inertial.rotations import norms, rotate
 class SwingParameters:
     # A shorter move is marching on the spot, or a shift of the foot.
     min_length_m: float = 0.1
+    # But a walk may begin, turn or end with a step as short as this, beside a sure one.
+    min_edge_length_m: float = 0.05
+    sure_length_m: float = 0.15
+    max_edge_stance_s: float = 1.5
+    # A foot that rocks to and fro this often in one move is trembling, unless it plainly gets somewhere.
+    trembling_turns: int = 7
+    trembling_hz: float = 2.5
+    trembling_below_m_s: float = 0.4
     max_length_m: float = 3.5
     max_rise_m: float = 0.6
     max_drift_m_s: float = 2.5
@@ -38,6 +47,7 @@ class Swing:
 
     Only known-velocity updates give `error_index_m_s`, and `centre`: the centre of pressure along the foot
     from one rest to the next, at evenly spaced instants.
+    A swing `in_hole` was not seen: its times and travel are those of the swings around it.
     """
 
     toe_off_s: float
@@ -45,6 +55,7 @@ class Swing:
     travel_m: Floats | None = None
     error_index_m_s: float | None = None
     centre: Floats | None = None
+    in_hole: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +96,8 @@ def swings_from_motion(block: Block, motion: Motion, insole: Insole | None) -> F
             moves.append(move)
             velocities.append(velocity)
             travels.append(travel)
+    kept = _without_shifts(moves, travels)
+    moves, velocities, travels = (list(compress(each, kept)) for each in (moves, velocities, travels))
     if not moves:
         return Found([], lost=lost)
     mounting = find_mounting(moves, travels)
@@ -108,10 +121,32 @@ def _middle(move: Move) -> int:
 
 def _is_stride(move: Move, travel_m: Floats) -> bool:
     return bool(
-        SWING.min_length_m <= np.hypot(*travel_m[:2]) <= SWING.max_length_m
+        SWING.min_edge_length_m <= np.hypot(*travel_m[:2]) <= SWING.max_length_m
         and abs(travel_m[2]) <= SWING.max_rise_m
         and tilt_between_rests_rad(move) <= SWING.max_tilt_rad
+        and not _trembles(move, float(np.hypot(*travel_m[:2])))
     )
+
+
+def _trembles(move: Move, length_m: float) -> bool:
+    """A stride turns the foot down, up and down again. In a freeze it rocks several times a second."""
+    duration_s = float(move.time_s[-1] - move.time_s[0])
+    if length_m > SWING.trembling_below_m_s * duration_s:
+        return False
+    rate = move.gyr_rad_s @ np.linalg.eigh(move.gyr_rad_s.T @ move.gyr_rad_s)[1][:, -1]
+    turns = np.count_nonzero(np.diff(np.sign(rate[np.abs(rate) > 0.3 * np.abs(rate).max()])))
+    return bool(turns >= max(SWING.trembling_turns, 2 * SWING.trembling_hz * duration_s))
+
+
+def _without_shifts(moves: list[Move], travels_m: list[Floats]) -> list[bool]:
+    """Which moves are long enough to be strides by themselves, or lie next to one that surely is."""
+    lengths_m = [float(np.hypot(*each[:2])) for each in travels_m]
+    kept = [each >= SWING.min_length_m for each in lengths_m]
+    for index, (before, after) in enumerate(pairwise(moves)):
+        near = after.time_s[0] - before.time_s[-1] <= SWING.max_edge_stance_s
+        if near and max(lengths_m[index : index + 2]) >= SWING.sure_length_m:
+            kept[index] = kept[index + 1] = True
+    return kept
 
 
 def _lift_during(move: Move, lifts: list[Lift]) -> Lift | None:

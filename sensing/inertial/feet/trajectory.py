@@ -11,6 +11,7 @@ import numpy as np
 from sensing.arrays import GRAVITY_M_S2, Bools, Complexes, Floats, Ints
 from sensing.inertial import rotations
 from sensing.inertial.feet.rests import (
+    REST,
     anchors,
     find_rests,
     moving_mean,
@@ -30,6 +31,7 @@ class ZuptParameters:
     max_move_s: float = 3.5
     max_lull_move_s: float = 1.3
     min_lull_m_s: float = 0.25
+    tiptoe_rad: float = 0.5
 
 
 ZUPT = ZuptParameters()
@@ -75,7 +77,9 @@ def follow_foot(
     if measured is not None:
         bias_rad_s = measured
     elif bias_rad_s is None:
-        bias_rad_s = np.zeros(3)
+        # A slow walker's foot lies flat for long enough, though they never stand.
+        in_stance = parked(gyr_rad_s, rate_hz, REST.brief_window_s)[1]
+        bias_rad_s = np.zeros(3) if in_stance is None else in_stance
     gyr_rad_s = np.where(still[:, None], 0.0, gyr_rad_s - bias_rad_s)
     unrest = unrest_rad_s(acc_m_s2, gyr_rad_s, rate_hz)
     rests = find_rests(unrest, rate_hz)
@@ -87,7 +91,8 @@ def follow_foot(
         force = rotate(to_level, acc_m_s2)
         ups = unit(moving_mean(force, samples_in(ZUPT.level_window_s, rate_hz))[pairs[:, 0]])
         brief = rests[2:, 0] - rests[:-2, 1] <= ZUPT.max_lull_move_s * rate_hz
-        lulls = brief & _only_lulls(time_s, running_integral(time_s, force), pairs, ups)
+        gliding = _only_lulls(time_s, running_integral(time_s, force), pairs, ups)
+        lulls = brief & (gliding | _on_tiptoe(acc_m_s2[pairs[:, 0]], acc_m_s2[pairs[:, 1]]))
         starts, ends = np.append(True, ~lulls), np.append(~lulls, True)
         pairs = np.column_stack([pairs[starts, 0], pairs[ends, 1]])
         to_level = _levelled(to_level, ups[starts], pairs[:, 0])
@@ -115,6 +120,13 @@ def _only_lulls(time_s: Floats, impulse: Floats, pairs: Ints, ups: Floats) -> Bo
     apart = end_speed(pairs[:, 0], pairs[:, 1], ups)
     joined = end_speed(pairs[:-1, 0], pairs[1:, 1], ups[:-1])
     return np.asarray(np.minimum(apart[:-1], apart[1:]) > np.maximum(ZUPT.min_lull_m_s, 1.5 * joined))
+
+
+def _on_tiptoe(starts: Floats, ends: Floats) -> Bools:
+    """For each rest between two moves, whether the sole was steeply tilted, as it may be in setting off."""
+    before, during, after = unit(starts[:-1]), unit(starts[1:]), unit(ends[1:])
+    tilted = np.maximum((before * during).sum(axis=1), (during * after).sum(axis=1)) < np.cos(ZUPT.tiptoe_rad)
+    return np.asarray(tilted & ((before * after).sum(axis=1) > np.cos(ZUPT.tiptoe_rad / 2)))
 
 
 def _levelled(to_level: Complexes, ups: Floats, at: Ints) -> Complexes:

@@ -1,11 +1,11 @@
-"""Whether a sensor is on a wrist, when nobody has said where it is."""
+"""Whether a sensor is on a wrist or a leg, when nobody has said where it is."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from sensing.arrays import Bools, runs
-from sensing.inertial.phone.blocks import angle_deg
+from sensing.inertial.phone.blocks import Block, angle_deg, smooth
 from sensing.inertial.phone.harmonics import Harmonics
 from sensing.recording import ImuRecording
 
@@ -27,6 +27,7 @@ class Arm:
 
 ARM = Arm()
 _HALF_MINUTE = 60
+_LEG_SWING_DEG = 8.0
 
 
 def tips_like_a_hand(imu: ImuRecording, arm: Arm = ARM) -> bool:
@@ -47,6 +48,13 @@ def swings_like_an_arm(steps: Harmonics, arm: Arm = ARM) -> Bools:
         steps.sway > arm.min_sway_m_s2
     )
     return np.asarray(wide & (steps.jolt < arm.max_jolt_share * (steps.lurch + steps.sway)))
+
+
+def swings_like_a_leg(block: Block) -> bool:
+    """In its liveliest walking, a thigh or a shin tilts to and fro by much more than a trunk."""
+    acc = smooth(block.acc, 0.15)
+    tilt_deg = angle_deg(acc[::5], block.gravity[::5])
+    return bool(np.percentile(tilt_deg, 90) > _LEG_SWING_DEG)
 
 
 def mostly_swinging(swinging: int, steps: int, arm: Arm = ARM) -> bool:

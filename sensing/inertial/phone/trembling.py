@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.signal import butter, sosfiltfilt
 
 from sensing.arrays import Bools, Floats, runs
@@ -27,9 +28,15 @@ class Tremble:
     min_sustained: float = 0.78
     # A body that bounces this hard is striding, however much it jolts.
     max_bounce_m_s2: float = 1.2
+    # Shaking comes in bursts, and the feet do not move in the lulls between them.
+    reach_s: float = 0.0
 
 
 TREMBLE = Tremble()
+# A thigh or a shin shakes harder than the trunk, and more fitfully.
+LEG_TREMBLE = Tremble(
+    min_index=1.1, min_s=0.5, min_size_m_s2=0.75, min_sustained=0.65, max_bounce_m_s2=3.0, reach_s=1.0
+)
 
 
 def trembling(block: Block, rule: Tremble = TREMBLE) -> Bools:
@@ -46,7 +53,7 @@ def trembling(block: Block, rule: Tremble = TREMBLE) -> Bools:
     )
     for start, stop in runs(found):
         found[start:stop] = stop - start >= rule.min_s * RATE_HZ
-    return found
+    return np.asarray(maximum_filter1d(found, 2 * round(rule.reach_s * RATE_HZ) + 1))
 
 
 @cache

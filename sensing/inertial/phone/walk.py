@@ -15,8 +15,8 @@ from sensing.inertial.phone.gate import step_evidence, travelling, without_rides
 from sensing.inertial.phone.harmonics import harmonics
 from sensing.inertial.phone.holes import mended
 from sensing.inertial.phone.length import step_lengths_m, without_rocking
-from sensing.inertial.phone.placement import swings_like_an_arm
-from sensing.inertial.phone.trembling import trembling
+from sensing.inertial.phone.placement import swings_like_a_leg, swings_like_an_arm
+from sensing.inertial.phone.trembling import LEG_TREMBLE, TREMBLE, trembling
 from sensing.inertial.phone.wrist import wrist_runs
 from sensing.recording import ImuRecording
 from sensing.settings import Settings
@@ -75,8 +75,9 @@ def _add_gated(found: Findings, block: Block, candidates: list[Run], settings: S
     evidence, frozen = np.zeros(len(near)), np.zeros(len(near), dtype=bool)
     if gated:
         evidence[near] = step_evidence(busy)
-    if gate and on_trunk:
-        frozen[near] = trembling(busy)
+    if gate and block.has_gravity and settings.placement in (*MAYBE_TRUNK, "pocket"):
+        on_leg = settings.placement == "pocket" or (settings.placement is None and swings_like_a_leg(busy))
+        frozen[near] = trembling(busy, LEG_TREMBLE if on_leg else TREMBLE)
     for run in candidates:
         parts, owned, shaking = harmonics(block, run), _owned(block, run), frozen[run.peaks]
         walked = ~shaking
