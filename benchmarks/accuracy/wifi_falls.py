@@ -9,8 +9,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from benchmarks.accuracy._fall_shapes import Movement, kernel_features, movements
-from benchmarks.common import DATA, Table, truth
-from benchmarks.loaders.bedside import bundle_of, capture, espectre, thinned
+from benchmarks.common import Table, truth
+from benchmarks.loaders.bedside import bundle_of, capture, esp32_clip, espectre, thinned
 from sensing import Bundle
 from sensing.arrays import Bools, Floats
 
@@ -21,10 +21,8 @@ FALSE_SHARE = 0.02
 _Features = list[Floats]
 
 
-def acted(file: str) -> Bundle:
-    with np.load(DATA / "falls-esp32" / file) as archive:
-        pairs, time_s = archive["iq"].astype(np.float32), archive["time_ms"] / 1000
-    return bundle_of(time_s, (pairs[:, 0] + 1j * pairs[:, 1]).T[:, None, None])
+def _acted(file: str) -> Bundle:
+    return esp32_clip("falls-esp32", file)
 
 
 def _at_30_a_second(bundle: Bundle) -> Bundle:
@@ -98,7 +96,7 @@ def tables() -> list[Table]:
         np.array([row["activity"] == "fall" for row in rows]),
     )
     aside = np.isin(people, SET_ASIDE)
-    found = [movements(acted(row["file"]).links[0]) for row in rows]
+    found = [movements(_acted(row["file"]).links[0]) for row in rows]
     by_shape = _by_shape([each for each, is_aside in zip(found, aside, strict=True) if not is_aside])
 
     def trained(features: _Features) -> tuple[Pipeline, Floats, float]:
@@ -110,7 +108,7 @@ def tables() -> list[Table]:
     model, in_view, threshold = trained(shapes)
     control, _, control_threshold = trained(strengths)
     slower = by_shape(
-        [movements(_at_30_a_second(acted(rows[i]["file"])).links[0]) for i in np.flatnonzero(aside)]
+        [movements(_at_30_a_second(_acted(rows[i]["file"])).links[0]) for i in np.flatnonzero(aside)]
     )
     walks = _scores(model, by_shape([movements(thinned(each, 50).links[0]) for each in _other_rooms()]))
     return [

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.accuracy import disturbances
 from benchmarks.accuracy._disturbed import RATE_HZ, Breathing, simulated
 from benchmarks.loaders.sleep import cpap_night
 from sensing import Bundle, analyze
@@ -71,6 +72,21 @@ def test_a_belt_that_goes_faint_with_no_movement_is_no_bed_exit():
 def test_the_noise_of_a_weak_link_is_not_disturbed_breathing(chest_power):
     result = analyze("sleep", simulated(0.5).as_radio(chest_power=chest_power))
     assert (result.summary["disturbances_per_hour"] or 0) < 5
+    assert "absent" not in result.series["stage"]
+
+
+def test_a_link_that_gives_only_an_average_rate_is_doubted():
+    result = analyze("sleep", simulated(0.5).as_radio(chest_power=2e-4))
+    assert result.summary["total_sleep_min"] > 25
+    assert any("only an average rate" in each for each in result.warnings)
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize("person", ["s2", "s4"])
+def test_a_real_weak_link_gives_no_absence_and_no_false_disturbances(person):
+    result = analyze("sleep", disturbances.lying_still(person))
+    assert "absent" not in result.series["stage"]
+    assert (result.summary["disturbances_per_hour"] or 0) < 10
 
 
 @pytest.mark.shared
