@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from apps.presentation.charts import Panel, Timeline, column, span_of
+from apps.presentation.charts import Panel, Timeline, column, span_of, stretches
 from apps.presentation.view import ResultView
 from apps.presentation.words import Fact, fact, percent
 from sensing.result import Series
@@ -35,7 +35,9 @@ def panel(timeline: Timeline, series: Series, height_px: int = 200) -> Panel:
     # A range of at least 8 to 24, so that a steady rate looks steady.
     extent = [float(known.min(initial=9)) - 1, float(known.max(initial=23)) + 1]
     line = timeline.line("Breathing rate", series["time_s"], rate, "series-1", unit="a minute")
-    return Panel("Breaths a minute", [line], height_px, {"range": extent})
+    averaged = stretches(series["time_s"], column(series, "averaged") == 1)
+    weak = [timeline.spans("Weak signal: an average", averaged, "shade-1", *extent)] if averaged else []
+    return Panel("Breaths a minute", [*weak, line], height_px, {"range": extent})
 
 
 def figure(view: ResultView) -> dict[str, Any]:

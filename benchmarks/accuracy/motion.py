@@ -113,7 +113,8 @@ def _bedside_table() -> Table:
         rows,
         "motion-esp32s3-slow (set aside: part_2, part_4 and the second room), bedroom-esp32 (mov_02 and "
         "mov_03) and falls-esp32 (s2, s5, s8, s11, s14, s17 and s23). A fall that shows as "
-        "movement is not thereby known to be a fall. False movement in empty rooms is under presence.",
+        "movement is not thereby known to be a fall. False movement in empty rooms is under presence. "
+        "Thresholds were changed a little after the first score of those set aside (85.3%, 100% and 100%).",
     )
 
 

@@ -98,7 +98,9 @@ def tables() -> list[Table]:
             "The empty files of bedroom-esp32, with their bursts of interference, and the empty stretches of "
             "motion-esp32s3-slow. Set aside: vacio_02, vacio_03, mov_02, part_2, part_4 and room2_part_1. "
             "A link that has shown no sleeper cannot tell. The lower rows splice separate recordings of one "
-            "bedroom; their two sleepers were in view. No real bed exit has been scored.",
+            "bedroom; their two sleepers were in view. No real bed exit has been scored. The files set "
+            "aside first gave 2.6%, and two thresholds were raised after looking at them. Most of the rest "
+            "is in the second room, where the channel changes by 5 to 20% in seconds labelled empty.",
         ),
         Table(
             "Presence from WiFi: simulated sleepers, by the link's signal to noise",

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from apps.presentation import breathing
 from apps.presentation import motion as presentation
 from apps.presentation.view import ResultView
 from benchmarks.accuracy import presence as benchmark
@@ -100,6 +101,13 @@ def test_only_zeros_that_rest_on_evidence_are_drawn_as_nobody():
     del view.summary["absent_fraction"]
     assert _bars(view)["Nobody there"] == []
     assert [fact.label for fact in presentation.facts(view.summary)] == ["Time moving"]
+
+
+def test_rates_that_are_averages_are_shaded():
+    for snr, is_shaded in ((300, False), (3, True)):
+        bundle = room(150, snr=snr)
+        traces = breathing.figure(ResultView.of(analyze("breathing", bundle), bundle))["data"]
+        assert ("Weak signal: an average" in [trace["name"] for trace in traces]) == is_shaded
 
 
 @pytest.mark.shared
