@@ -237,10 +237,14 @@ def analyses_for(bundle: Bundle) -> list[str]:
     return [name for name in ANALYSES if methods_for(name, bundle) and _worth_running(name, bundle)]
 
 
+def _only_at_wrist(bundle: Bundle) -> bool:
+    return bundle.settings.placement == "wrist" and not (bundle.feet or _carried(bundle))
+
+
 def _worth_running(analysis: str, bundle: Bundle) -> bool:
     if analysis == "sleep":
         return bundle.end_s - bundle.start_s >= _MIN_SLEEP_S
-    if analysis == "track" and bundle.long:
+    if analysis == "track" and (bundle.long or _only_at_wrist(bundle)):
         return bundle.settings.start is not None
     if analysis == "track":
         # Somebody who gives a start expects a track, and is told why there is none.

@@ -55,7 +55,8 @@ def _wrist_table() -> Table:
         rows,
         "Nearly all of this set is one adult, so files were set aside, not people. How its steps were "
         "counted is not stated. One rule, for slow steps, was added after those files were scored, from "
-        "another set; it moved one count by 3 steps.",
+        "another set; it moved one count by 3 steps. The rule that infers a wrist was tightened with "
+        "all the files in view.",
     )
 
 

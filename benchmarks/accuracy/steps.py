@@ -79,6 +79,16 @@ def bout_scores(find: Finder, **settings: Any) -> tuple[float, float]:
     return float(np.mean(errors)), float(np.mean(hits))
 
 
+def lower_back_errors(find: Finder) -> tuple[float, float]:
+    """Of the step count and of the distance."""
+    counts, distances = [], []
+    for imu, row in _loaded(worn.ipol_back):
+        steps = find(imu, placement="waist", height_m=float(row["height_cm"]) / 100)
+        counts.append(abs(len(steps) / (int(row["left_swings"]) + int(row["right_swings"])) - 1))
+        distances.append(abs(_distance_m(steps) / float(row["protocol_distance_m"]) - 1))
+    return float(np.mean(counts)), float(np.mean(distances))
+
+
 def _steps_table() -> Table:
     def column(find: Finder) -> list[str]:
         oxford = count_errors(find, worn.oxford)
@@ -88,6 +98,7 @@ def _steps_table() -> Table:
         return [
             *(f"{each:.1%}" for each in shares),
             *(cell for speed, hits in bouts for cell in (f"{speed:.3f} m/s", f"{hits:.0%}")),
+            *(f"{each:.1%}" for each in lower_back_errors(find)),
         ]
 
     measures = {
@@ -100,6 +111,8 @@ def _steps_table() -> Table:
         "Its heel strikes found": "",
         "Bout speed, placement not given": "0.10 m/s",
         "Its heel strikes found, placement not given": "",
+        "Step count, ipol-feet-back, lower back": "",
+        "Its distance, against the protocol's 20 m": "",
     }
     columns = [column(find) for find in _METHODS.values()]
     return Table(
@@ -109,7 +122,7 @@ def _steps_table() -> Table:
         "Whole files go in, with no calibration. A bout's speed is that of the steps inside the reference's "
         "bounds, given the person's height, and zero if there are none; a heel strike is found if a step "
         "starts within 0.25 s. The detector's constants and the gate's caution were chosen with all these "
-        "files in view, the length curve's four constants were fitted to sets that include the last two, "
+        "files in view, the length curve's four constants were fitted to sets that include the last three, "
         "and the default gate trained on parts of the Oxford walks: none of these figures is from unseen "
         "people. In the worst Oxford walk the reference's two feet disagree by 18 steps.",
     )

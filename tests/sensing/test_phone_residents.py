@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from sensing import Bundle, InputError, Settings, analyze
+from sensing import Bundle, InputError, Settings, analyses_for, analyze
 from sensing.gait.bouts import Footfall, bout_figures
 from sensing.recording import ImuRecording
 from sensing.simulate.phone import Act, simulate_phone
@@ -76,7 +76,9 @@ def test_a_wrist_leaves_speed_and_distance_unknown_with_or_without_walking(act, 
 
 def test_a_wrist_gives_no_track_and_no_calibration():
     imu, _ = walk(placement="wrist")
-    track = analyze("track", Bundle.of([imu], Settings(placement="wrist")))
+    bundle = Bundle.of([imu], Settings(placement="wrist"))
+    assert "track" not in analyses_for(bundle)
+    track = analyze("track", bundle)
     assert track.summary["distance_m"] is None
     assert said(track, "A wrist gives steps")
     with pytest.raises(InputError, match="a wrist gives no step length"):
@@ -109,12 +111,16 @@ def test_a_swinging_arm_is_taken_for_a_wrist_and_the_result_says_so():
     assert gait(imu, placement="hand").summary["placement"] == "hand"
 
 
-def test_a_sensor_that_keeps_tipping_over_is_taken_for_a_wrist():
+@pytest.mark.parametrize(("turning_hz", "taken"), [(0.011, "wrist"), (0, None)])
+def test_a_sensor_that_keeps_tipping_every_way_is_taken_for_a_wrist(turning_hz, taken):
     def tilt(time_s):
         return 0.5 + 0.5 * np.tanh(8 * np.sin(2 * np.pi * time_s / 20))
 
-    imu = waves(600, lambda t: 9.81 * np.sin(tilt(t)), sine(0, 1), lambda t: 9.81 * (np.cos(tilt(t)) - 1))
-    assert gait(imu).summary["placement"] == "wrist"
+    def level(phase):
+        return lambda t: np.sin(tilt(t)) * sine(9.81, turning_hz, phase)(t)
+
+    imu = waves(600, level(np.pi / 2), level(0), lambda t: 9.81 * (np.cos(tilt(t)) - 1))
+    assert gait(imu).summary["placement"] == taken
 
 
 def test_what_was_assumed_is_said_only_when_no_placement_was_given():
@@ -197,6 +203,12 @@ def test_a_walk_carries_on_across_short_holes(placement, hole_s, every_s):
     assert (result.confidence, said(result, "short holes")) == ("fair", True)
 
 
+def test_holes_do_not_make_a_slow_watch_too_slow():
+    imu, truth = walk(1.0, placement="wrist", rate_hz=12.5)
+    summary = gait(without(imu, imu.time_s % 3 > 2.1), placement="wrist").summary
+    assert summary["steps"] == pytest.approx(len(truth.steps), rel=0.1)
+
+
 def test_holes_make_no_steps_in_somebody_who_sits():
     imu, _ = simulate_phone([Act("sit", 60)])
     assert gait(without(imu, imu.time_s % 1.4 > 0.8), placement="waist").summary["steps"] == 0
@@ -216,3 +228,15 @@ def test_the_first_steps_count_though_a_hesitation_follows_them():
     summary = gait(imu, placement="hand").summary
     assert summary["steps"] == len(truth.steps)
     assert summary["cadence_spm"] == pytest.approx(83, abs=5)
+
+
+@pytest.mark.parametrize("placement", ["wrist", "pendant", None])
+def test_scraps_of_a_walk_give_a_result_and_no_more_steps_than_were_taken(placement):
+    imu, truth = walk(1.0, 12, placement=placement or "pocket")
+    random = np.random.default_rng(0)
+    for _ in range(12):
+        start_s, length_s, every_s = random.uniform([0, 1, 0.5], [14, 12, 3])
+        lost = (imu.time_s < start_s) | (imu.time_s > start_s + length_s)
+        lost |= (imu.time_s - start_s) % every_s > random.uniform(0.7, 2)
+        taken = sum(start_s - 1 < each.start_s < start_s + length_s for each in truth.steps)
+        assert (gait(without(imu, lost), placement=placement).summary["steps"] or 0) <= taken + 1

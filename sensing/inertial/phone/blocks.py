@@ -105,7 +105,13 @@ def _bounce_axis(acc: Floats) -> Floats:
 
 
 def fast_enough(imu: ImuRecording) -> bool:
-    return (imu.rate_hz or math.inf) >= 0.95 * MIN_RATE_HZ
+    """On average, or else between its holes, if they are under half of the time."""
+    if (imu.rate_hz or math.inf) >= 0.95 * MIN_RATE_HZ:
+        return True
+    intervals = np.diff(imu.time_s)
+    running = intervals[intervals <= MIN_HOLE_S]
+    bridged_s = intervals[intervals <= MAX_GAP_S].sum()
+    return bool(running.sum() > bridged_s / 2 and len(running) >= 0.95 * MIN_RATE_HZ * running.sum())
 
 
 def require_rate(imu: ImuRecording) -> None:

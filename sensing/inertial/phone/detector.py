@@ -12,10 +12,9 @@ from scipy.signal import find_peaks
 
 from sensing.arrays import Bools, Floats, Ints, runs, windows
 from sensing.inertial.phone.blocks import RATE_HZ, Block, angle_deg, smooth
+from sensing.inertial.phone.cycles import cycle_shapes, repetition
 from sensing.inertial.phone.edges import tidied
 from sensing.inertial.rotations import unit
-
-_SHAPE_POINTS = 16
 
 
 @dataclass(frozen=True)
@@ -118,12 +117,6 @@ def _chains(peaks: Ints, detector: Detector) -> list[Ints]:
     return np.split(peaks, np.flatnonzero(np.diff(peaks) > detector.max_step_s * RATE_HZ) + 1)
 
 
-def cycle_shapes(motion: Floats, starts: Floats | Ints, ends: Floats | Ints) -> Floats:
-    """Each cycle's three axes, stretched to one length: cycles × points × 3."""
-    at = starts[:, None] + (ends - starts)[:, None] * np.arange(_SHAPE_POINTS) / _SHAPE_POINTS
-    return np.asarray(motion[np.clip(np.rint(at).astype(int), 0, len(motion) - 1)])
-
-
 def _one_for_each_step(peaks: Ints, signal: Floats, size: Floats, motion: Floats, detector: Detector) -> Ints:
     """Drop the ripples inside slow steps, and restore the weak side's step in a pocket or a limp.
 
@@ -178,18 +171,6 @@ def _without_small(major: Ints, size: Floats, span: float, detector: Detector) -
         firsts = np.flatnonzero(small & (major[count + 1 :] - major[: -count - 1] < span)) + 1
         major = np.delete(major, (firsts[:, None] + np.arange(count)).ravel())
     return major
-
-
-def repetition(shapes: Floats) -> Floats:
-    """For each cycle, how it and its neighbours correlate along three axes, the least alike first."""
-    cross = np.einsum("npi,npj->nij", shapes[:-1], shapes[1:])
-    power = np.einsum("npi,npj->nij", shapes, shapes)
-    cross = uniform_filter1d(cross + cross.transpose(0, 2, 1), 6, axis=0)
-    power = uniform_filter1d(power[:-1] + power[1:], 6, axis=0)
-    floor = 0.002 * np.trace(power, axis1=1, axis2=2) + 1e-9
-    whiten = np.linalg.inv(np.linalg.cholesky(power + floor[:, None, None] * np.eye(3)))
-    alike = np.linalg.eigvalsh(whiten @ cross @ whiten.transpose(0, 2, 1))
-    return np.vstack([alike, alike[-1]])
 
 
 def _tilt_deg(block: Block, peaks: Ints) -> Floats:

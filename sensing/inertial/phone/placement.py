@@ -7,6 +7,7 @@ import numpy as np
 from sensing.arrays import Bools, runs
 from sensing.inertial.phone.blocks import Block, angle_deg, smooth
 from sensing.inertial.phone.harmonics import Harmonics
+from sensing.inertial.rotations import unit
 from sensing.recording import ImuRecording
 
 
@@ -17,6 +18,8 @@ class Arm:
     min_tips: int = 30
     min_tips_per_min: float = 3.0
     awake_deg: float = 3.0
+    # They also tip about one axis, the hips.
+    max_one_axis_share: float = 0.85
     # An arm's swing rivals the body's bounce, and unlike a thigh's ends in no heel strike.
     min_lurch_m_s2: float = 0.5
     min_lurch_share: float = 0.6
@@ -40,7 +43,10 @@ def tips_like_a_hand(imu: ImuRecording, arm: Arm = ARM) -> bool:
     turned_deg = angle_deg(seconds[2:], seconds[:-2])
     tips = len(runs(turned_deg > arm.tip_deg))
     awake_min = len(np.unique(np.flatnonzero(turned_deg > arm.awake_deg) // _HALF_MINUTE)) / 2
-    return tips >= max(arm.min_tips, arm.min_tips_per_min * awake_min)
+    if tips < max(arm.min_tips, arm.min_tips_per_min * awake_min):
+        return False
+    axes = unit(np.cross(seconds[2:], seconds[:-2])[turned_deg > arm.tip_deg])
+    return bool(np.linalg.eigvalsh(axes.T @ axes)[-1] < arm.max_one_axis_share * len(axes))
 
 
 def swings_like_an_arm(steps: Harmonics, arm: Arm = ARM) -> Bools:

@@ -11,7 +11,8 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from sensing.arrays import Bools, Floats, Ints, runs
 from sensing.inertial.phone.blocks import RATE_HZ, Block, smooth
-from sensing.inertial.phone.detector import Run, cycle_shapes, repetition, timed_run
+from sensing.inertial.phone.cycles import cycle_shapes, repetition
+from sensing.inertial.phone.detector import Run, timed_run
 
 # Rhythm is judged on every second sample, about twice a second.
 _THINNING = 2
