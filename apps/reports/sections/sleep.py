@@ -16,7 +16,14 @@ from apps.subjects.models import Subject
 
 _REM = Figure("rem_min", Measure("REM sleep (rough estimate)", "minutes", 0, 30), roughly)
 _FIGURES = (*(each for each in FIGURES if each.name != "score"), _REM)
-_CHARTED = (BED_EXITS.name, "restless_share", "breathing_median_bpm", "disturbances_per_hour", SLEEP.name)
+_CHARTED = (
+    "time_in_bed_min",
+    BED_EXITS.name,
+    "restless_share",
+    "breathing_median_bpm",
+    "disturbances_per_hour",
+    SLEEP.name,
+)
 _UNITS = {
     "breathing_median_bpm": "a minute",
     "disturbances_per_hour": "an hour",
