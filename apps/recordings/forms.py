@@ -54,6 +54,6 @@ class CorrectionForm(SettingsForm):
         names = [*session.needs, *(["started_at"] if session.sensors and not session.start_known else [])]
         if everything:
             relevant = [name for sensor in session.sensors or SENSORS for name in SENSORS[sensor].settings]
-            names += ["started_at", "rate_hz", "method", *relevant, *session.settings]
+            names += ["started_at", "rate_hz", "time_zone", "method", *relevant, *session.settings]
         super().__init__(data, facility_id=session.facility_id, stored=session.settings, names=names)
         self.initial["started_at"] = session.stated_start

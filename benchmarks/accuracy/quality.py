@@ -12,7 +12,7 @@ from sensing.quality.spans import spans_of, total_s
 from sensing.recording import Recording
 
 # The test suite, and the work on the rules, used seeds below these.
-_SEEDS = range(100, 110)
+_SEEDS = range(200, 210)
 
 
 def _each(recordings: Iterable[Recording]) -> Iterator[Bundle]:
@@ -91,7 +91,7 @@ def _sound_table() -> Table:
         ["Recordings", "In view", "Files", "Hours", "Time stuck or filler", *map(str.capitalize, _COUNTED)],
         [_sound_row(name, in_view, bundles()) for name, in_view, bundles in _SETS],
         "The last six columns count files. No fault was put in and none is labelled: a finding may be true. "
-        "Two rules, for a single clipped sample and a latched rate, were tightened after a first run on all.",
+        "The rules for clipping, stuck axes and latched monitors were changed after a first run on all.",
     )
 
 

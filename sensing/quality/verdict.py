@@ -158,7 +158,7 @@ class _Judge:
                 yield harm, f"For {_lasting(span_s)} {words}."
         if self.is_worth_saying(span_s := self.seconds("clipped", "breathing")):
             hidden = "which hides how deep the breaths are"
-            harm: Confidence = "good" if self.grade(span_s) == "good" else "fair"
+            harm = "good" if self.grade(span_s) == "good" else "fair"
             yield harm, f"For {_lasting(span_s)} the waveform was clipped, {hidden}."
         for channel, name in _CHANNELS.items():
             if (span_s := self.seconds("flat", channel)) and (channel != "gyr" or self.analysis != "falls"):

@@ -9,6 +9,7 @@ from sensing.arrays import Bools, Floats, median
 from sensing.bundle import Bundle, once_per_bundle
 from sensing.errors import InputError
 from sensing.motion_summary import motion_shares
+from sensing.quality import lowest
 from sensing.recording import VitalsRecording
 from sensing.result import Confidence, Result, Series
 from sensing.sleep.depth import burst_seconds, each_second, shallow_seconds, swing_of, unevenness
@@ -22,6 +23,7 @@ from sensing.sleep.waveform import Piece, breathing_rate, pieces
 MOVING_FROM = 0.3
 # The statistic is a correlation, so noise takes it a little below zero.
 _LARGEST_MOTION = 1.001
+_MOST_UNTOLD = 0.15
 _PLAUSIBLE_BPM = (3.0, 70.0)
 _SLOWEST_WAVEFORM_HZ = 0.9
 
@@ -29,6 +31,20 @@ _SLOWEST_WAVEFORM_HZ = 0.9
 @once_per_bundle
 def reported_motion(bundle: Bundle) -> Result:
     """The device's own motion statistic. See `presence` for who counts as there, and as gone."""
+    return _doubting_silence(_own_motion(bundle))
+
+
+def _doubting_silence(motion: Result) -> Result:
+    """A monitor that sends only zeros shows neither a person nor a leaving."""
+    watched = np.isfinite(motion.series["moving"])
+    untold = float(np.isnan(motion.series["present"][watched]).mean()) if watched.any() else 0.0
+    if untold <= _MOST_UNTOLD:
+        return motion
+    warning = f"for {untold:.0%} of the time it cannot be told whether anybody was there"
+    return replace(motion, confidence=lowest(motion.confidence, "fair"), warnings=[*motion.warnings, warning])
+
+
+def _own_motion(bundle: Bundle) -> Result:
     breathing = _seconds_breathing(bundle)
     statistic = per_second(bundle, _motion)
     impossible = (statistic > _LARGEST_MOTION) | (statistic < -_LARGEST_MOTION)
@@ -57,10 +73,11 @@ def reported_motion(bundle: Bundle) -> Result:
 
 def relayed_motion(bundle: Bundle) -> Result:
     """From a gateway, which judges presence from the signal itself. Its doubts stay doubts."""
-    result = reported_motion(bundle)
+    result = _own_motion(bundle)
     present = _judged_presence(bundle, result.series["present"])
     summary = motion_shares(result.series["moving"], present)
-    return replace(result, method="relayed", summary=summary, series={**result.series, "present": present})
+    series = {**result.series, "present": present}
+    return _doubting_silence(replace(result, method="relayed", summary=summary, series=series))
 
 
 def _judged_presence(bundle: Bundle, inferred: Floats) -> Floats:

@@ -201,3 +201,10 @@ def test_a_clipped_waveform_is_doubted_and_a_coarse_one_is_not():
 @pytest.mark.parametrize(("motion", "usable"), [(0.01, 1), (0.7, 0)])
 def test_motion_that_never_varies_is_stuck_unless_it_is_a_floor(motion, usable):
     assert checked(monitor(np.full(HOUR, np.nan), motion)).usable_share == usable
+
+
+def test_a_monitor_that_falls_to_zeros_is_in_doubt():
+    result = analyze(
+        "motion", monitor(np.append(np.random.default_rng(0).normal(14, 0.3, 600), np.zeros(600)))
+    )
+    assert result.confidence == "fair" and "cannot be told" in result.warnings[0]
