@@ -178,7 +178,7 @@ def _where_shown(waveform: Floats, noise: Floats, hz: float) -> Bools:
     heard = pieces[:, 1].real @ _FOLLOW_TAPER**2
     power = np.abs(pieces[:, 0] @ _FOLLOW_TAPER) ** 2 * (noise @ _taper(len(noise)) ** 2) / (heard + 1e-9)
     share = heard / (_FOLLOW_TAPER @ _FOLLOW_TAPER)
-    expected = share * max(_EXPECTED_SHARE * ((power - 1) @ share) / (share @ share), 0.1)
+    expected = share * max(_EXPECTED_SHARE * float((power - 1) @ share / (share @ share)), 0.1)
     beat = 2 * np.sqrt(expected * power)
     # The pieces overlap, and each sample must count once.
     evidence = (np.log(i0e(beat)) + beat - expected) * hop / _FOLLOW_TAPER.sum()

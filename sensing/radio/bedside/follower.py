@@ -56,7 +56,7 @@ class BedsideFollower:
         before that time, which lets the seconds before a silence settle.
         """
         links = [link for link in links if len(link.time_s) and link.time_s[-1] > self._oldest_wanted_s]
-        parts = []
+        parts: list[Bedside] = []
         if links:
             if min(link.time_s[0] for link in links) > self._now_s + _KEPT_S:
                 self._restart(min(link.time_s[0] for link in links))

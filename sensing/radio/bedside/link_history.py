@@ -5,7 +5,7 @@ import numpy as np
 from sensing.arrays import Bools, Complexes, Floats, padded
 from sensing.radio.bedside import variation
 from sensing.radio.bedside.subbands import SAMPLE_RATE_HZ, Subbands, cell_means, joined, read_subbands
-from sensing.radio.bedside.variation import VARIATION, Table
+from sensing.radio.bedside.variation import Table
 from sensing.radio.subcarriers import PROBE_PACKETS
 from sensing.recording import CsiLink
 
@@ -23,7 +23,7 @@ class LinkHistory:
         self.is_split_off = self.key != self.family
         self.first_s = first_s
         self.newest_s = -np.inf
-        self.variation: Table = np.empty(0, VARIATION)
+        self.variation: Table = variation.unknown(0)
         self._rows: Subbands | None = None
         self._glitches: Bools = np.empty(0, dtype=bool)
         self._last_packets: Complexes = np.empty((0, *link.shape), np.complex64)
@@ -48,18 +48,16 @@ class LinkHistory:
 
     def measure(self, from_s: int, stop_s: int) -> None:
         """Work out the variation of these seconds, in place of any that was provisional."""
-        fresh = np.full((stop_s - from_s, len(VARIATION)), np.nan, np.float32).view(VARIATION)[:, 0]
+        table = variation.unknown(stop_s - self.first_s)
+        kept = self.variation[: from_s - self.first_s]
+        table[: len(kept)] = kept
         if self._rows is not None and len(self._rows.time_s) and self._rows.time_s[-1] >= from_s:
             time_s = self._rows.time_s
             near, own = time_s.searchsorted((from_s - variation.REACH_S, from_s))
             seconds = np.arange(from_s, stop_s)
             fresh, glitches = variation.measure(time_s[near:], self._rows.amplitude[near:], seconds)
-            self._glitches[own:] = glitches[own - near :]
-        table = np.full((stop_s - self.first_s, len(VARIATION)), np.nan, np.float32)
-        kept = self.variation[: from_s - self.first_s]
-        table[: len(kept)] = kept.view(np.float32).reshape(-1, len(VARIATION))
-        table[from_s - self.first_s :] = fresh.view(np.float32).reshape(-1, len(VARIATION))
-        self.variation = table.view(VARIATION)[:, 0]
+            table[from_s - self.first_s :], self._glitches[own:] = fresh, glitches[own - near :]
+        self.variation = table
 
     def steps(self, from_s: int, stop_s: int) -> tuple[Floats, Bools] | None:
         """Each channel's change from one sample of an even grid to the next, and where it is known."""

@@ -50,6 +50,10 @@ _VALUES_AT_ONCE = 2**16
 _WINDOWS_AT_ONCE = 32
 
 
+def unknown(seconds: int) -> Table:
+    return np.full(seconds * VARIATION.itemsize // 4, np.nan, np.float32).view(VARIATION)
+
+
 def measure(time_s: Floats, amplitude: Floats, seconds: Ints) -> tuple[Table, Bools]:
     """A `VARIATION` for each of the consecutive `seconds`, and which rows within them are glitches."""
     # Each has one NaN more than there are rows, for the windows that hold fewer than others.
