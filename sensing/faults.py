@@ -12,8 +12,8 @@ class Fault:
 
     Holes, filler and stuck values are gaps, and mixed channels are split. Clipped and flat samples are kept,
     and doubted. Bursts of noise are taken out of CSI; noise that is left in is doubted. `channel` is "acc",
-    "gyr", a column of vitals, "kept" for noise left in CSI, or "" for all.
-    `limit` is the value at which a clipped channel was cut off, in its own unit.
+    "gyr", a column of vitals, "zeros" for a monitor's rows of them, "kept" for noise left in CSI, or "" for
+    all. `limit` is the value at which a clipped channel was cut off, in its own unit.
     """
 
     kind: FaultKind

@@ -12,7 +12,7 @@ from sensing.quality.spans import spans_of, total_s
 from sensing.recording import Recording
 
 # The test suite, and the work on the rules, used seeds below these.
-_SEEDS = range(200, 210)
+_SEEDS = range(300, 310)
 
 
 def _each(recordings: Iterable[Recording]) -> Iterator[Bundle]:

@@ -160,6 +160,11 @@ class _Judge:
             hidden = "which hides how deep the breaths are"
             harm = "good" if self.grade(span_s) == "good" else "fair"
             yield harm, f"For {_lasting(span_s)} the waveform was clipped, {hidden}."
+        if self.analysis == "motion" and self.grade(span_s := self.seconds("flat", "zeros")) != "good":
+            yield (
+                "fair",
+                f"For {_lasting(span_s)} every value was zero: an empty room, or a monitor's filler.",
+            )
         for channel, name in _CHANNELS.items():
             if (span_s := self.seconds("flat", channel)) and (channel != "gyr" or self.analysis != "falls"):
                 yield self.grade(span_s), f"{name} did not change for {_lasting(span_s)}, and may be stuck."

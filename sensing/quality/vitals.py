@@ -18,6 +18,7 @@ _LATCHED_TIMES_USUAL = 100
 _LATCHED_S, _NEVER_CHANGED_S = (600.0, 3600.0), 2400.0
 _LATCHED_REPORTS = 30
 _HIGHEST_FLOOR = 0.3
+_LIVELY_REPORTS = 2.0
 # A waveform that is flat for less than the second may be a pause in breathing, so it is only doubted.
 _FLAT_S = (5.0, 120.0)
 _CLIPPED_BREATHS, _FINE_LEVELS, _LONGEST_BREATH_S = 5, 32, 15.0
@@ -75,6 +76,10 @@ class VitalsCheck:
             chosen = together.duration_s >= _FLAT_S[1] if is_waveform else _latched(name, together, values)
             stuck = together.rows(chosen, len(time_s))
             faults = as_faults("stuck", together.spans(chosen), "vitals")
+            if name == "motion" and others:
+                zeros = ~np.column_stack([each[together.start] for each in (values, *others)]).any(axis=1)
+                was_coarse = together.usual_samples > _LIVELY_REPORTS
+                faults += as_faults("flat", together.spans(zeros & ~was_coarse), "vitals", "zeros")
         # A motion value may rest at its floor all night.
         if alone is not None and name != "motion":
             # A waveform at exactly zero is how some monitors show a pause, or an empty bed.
