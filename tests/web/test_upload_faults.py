@@ -16,9 +16,16 @@ from apps.pipeline import attempts, results, summaries, uploads
 from apps.pipeline.models import StaleSummary
 from apps.recordings import intake
 from apps.recordings.models import Session
+from apps.sleep import nights
 from apps.sleep.models import Night
+from sensing.formats import read_file
 from tests.support.recordings import breathing_npz, upload
+from tests.support.streaming import NOW_S, rig
+from tests.support.streams import chunks_of, vitals
 from tests.support.walks import A_FALL, phone_csv
+from workers.app import app
+
+__all__ = ["rig"]
 
 
 @pytest.fixture
@@ -37,9 +44,13 @@ def undone():
 
 
 @pytest.fixture
-def analysed_once(monkeypatch):
+def analysed_once(monkeypatch, caplog):
     """The same recording is analysed hundreds of times here."""
+    caplog.set_level("CRITICAL", "apps.pipeline")
     known, analyze = {}, sensing.analyze
+    monkeypatch.setattr(
+        uploads, "read_file", lambda *file: known.get("file") or known.setdefault("file", read_file(*file))
+    )
     monkeypatch.setattr(
         sensing,
         "analyze",
@@ -162,12 +173,22 @@ def test_a_waiting_upload_is_sent_again_only_if_the_queue_has_lost_it(home, cloc
         assert tasks.sent == [("analysis.session", (session.pk,))]
 
 
-def test_the_night_of_a_stream_that_ends_is_left_to_the_analysis_queue(home, clock, tasks):
-    session = upload(home.resident, breathing_npz(duration_s=1500), started_at=clock.now)
-    Night.objects.all().delete()
-    tasks.sent.clear()
-    results.publish(session, session.started_at, session.ended_at)
-    assert (Night.objects.count(), tasks.sent) == (0, [("analysis.summaries", (home.resident.pk,))])
+def test_no_live_worker_rebuilds_a_night_even_when_a_stream_ends(rig, monkeypatch):
+    queues, running, compute = [], [], nights.compute
+    for name in [each for each in app.tasks if not each.startswith("celery.")]:
+        run = app.tasks[name].run
+        monkeypatch.setattr(
+            app.tasks[name], "run", lambda *ids, name=name, run=run: (running.append(name), run(*ids))
+        )
+    monkeypatch.setattr(
+        nights, "compute", lambda *day: queues.append(running[-1].split(".")[0]) or compute(*day)
+    )
+    session = rig.device("vitals").send(chunks_of(vitals(NOW_S - 1500, 1500), 300))
+    for _ in range(4):
+        rig.wait(200)
+    session.refresh_from_db()
+    assert (session.status, Night.objects.count(), set(queues)) == ("done", 1, {"analysis"})
+    assert "live.short_stream" in running
 
 
 @pytest.mark.parametrize(
