@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,8 @@ import numpy as np
 
 from benchmarks import logger_files
 from benchmarks.common import Table
+from benchmarks.site import Site, process_cpu_s
+from benchmarks.speed._uploads import make_resident, process_peak_mb, upload
 from sensing.arrays import GRAVITY_M_S2, Floats
 from sensing.simulate.phone import simulate_phone
 from sensing.simulate.phone_body import Act
@@ -23,11 +26,15 @@ _FALL_HOUR = 2 * 24 + 15
 _ANALYSE = """
 import json, re, sys, time, sensing
 bundle = sensing.load([sys.argv[1]], sensing.Settings(placement=sys.argv[2], time_zone="UTC"))
-read_s = time.process_time()
 steps = sensing.analyze("gait", bundle).summary["steps"]
 falls = sensing.analyze("falls", bundle).summary["falls"]
 peak_mb = int(re.findall(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[0]) * 1024 / 1e6
-print(json.dumps([bundle.end_s, read_s, time.process_time(), peak_mb, steps, falls]))
+print(json.dumps([time.process_time(), peak_mb, steps, falls]))
+"""
+_STORED = """
+from apps.recordings.models import Result
+summaries = dict(Result.objects.values_list("analysis", "summary"))
+print([summaries["gait"]["steps"], summaries["falls"]["falls"]])
 """
 
 
@@ -69,17 +76,33 @@ def write(path: Path, name: str, days: int, placement: str) -> None:
                 file.write(logger_files.cwa_blocks(acc, at, gyr_deg_s=gyr if name == "Axivity AX6" else None))
 
 
-def _row(path: Path, name: str, days: int, placement: str) -> list[str]:
-    write(path, name, days, placement)
+def _in_a_new_process(path: Path, placement: str) -> list[float]:
+    """Processor time, peak memory, steps and falls."""
     done = subprocess.run([sys.executable, "-c", _ANALYSE, path, placement], capture_output=True, check=True)
-    span_s, read_s, total_s, peak_mb, steps, falls = json.loads(done.stdout)
+    return list(json.loads(done.stdout))
+
+
+def _as_an_upload(path: Path, placement: str) -> list[float]:
+    """The same of a site: the worker's and the web server's time, and its largest process's memory."""
+    with Site(path.parent / "site") as site:
+        subject, token = make_resident(site, "imu")
+        busy = [pid for pid, role in site.roles().items() if role in ("web", "analysis")]
+        before_s = sum(map(process_cpu_s, busy))
+        session_id = upload(site, token, path, subject=subject, placement=placement)
+        while site.api(token, "GET", f"sessions/{session_id}/").json()["status"] not in ("done", "failed"):
+            time.sleep(5)  # Seldom, as each question costs the web server's time.
+        cost = [sum(map(process_cpu_s, busy)) - before_s, max(map(process_peak_mb, site.roles()))]
+        return [*cost, *json.loads(site.python(_STORED))]
+
+
+def _row(path: Path, name: str, days: int, placement: str, is_upload: bool) -> list[str]:
+    write(path, name, days, placement)
+    cpu_s, peak_mb, steps, falls = (_as_an_upload if is_upload else _in_a_new_process)(path, placement)
     true_steps = sum(hour[3] for hour in _hours(days, placement))
+    figures = (days, path.stat().st_size / 1e6, cpu_s, days * 86_400 / cpu_s, peak_mb)
     return [
-        f"{name}, {placement}",
-        *(
-            f"{each:,.0f}"
-            for each in (days, path.stat().st_size / 1e6, read_s, total_s, span_s / total_s, peak_mb)
-        ),
+        f"{name}, {placement}" + ", uploaded" * is_upload,
+        *(f"{each:,.0f}" for each in figures),
         f"{steps:,} of {true_steps:,}",
         f"{falls} of {int(24 * days > _FALL_HOUR)}",
     ]
@@ -87,15 +110,15 @@ def _row(path: Path, name: str, days: int, placement: str) -> list[str]:
 
 def tables() -> list[Table]:
     files = [
-        ("CSV", 1, "waist"),
-        ("Axivity AX3", 7, "waist"),
-        ("Axivity AX6", 7, "waist"),
-        ("GENEActiv", 7, "wrist"),
-        ("ActiGraph", 7, "wrist"),
+        ("CSV", 1, "waist", False),
+        ("Axivity AX3", 7, "waist", True),
+        ("Axivity AX6", 7, "waist", False),
+        ("GENEActiv", 7, "wrist", False),
+        ("ActiGraph", 7, "wrist", False),
     ]
     with tempfile.TemporaryDirectory() as folder:
         rows = [_row(Path(folder) / "file", *each) for each in files]
-    header = ["Simulated file", "Days", "MB", "Opening (s)", "In all (s)", "Times real time", "Peak MB"]
+    header = ["Simulated file", "Days", "MB", "CPU, s", "Times real time", "Peak MB"]
     return [
         Table(
             "A week from a logger, at 100 Hz",
@@ -103,6 +126,8 @@ def tables() -> list[Table]:
             rows,
             "Gait and falls together, in a new process, so with Python's start. The targets are 5,000 times "
             "real time and 500 MB. The wearer walks for 90 minutes a day and sits or lies for the rest, and "
-            "the ActiGraph never sleeps. The CSV file is the baseline: it is parsed and held whole.",
+            "the ActiGraph never sleeps. The CSV file is the baseline: it is parsed and held whole. An "
+            "upload's time runs to the stored results and daily summaries, and its memory is that of the "
+            "site's largest process.",
         )
     ]

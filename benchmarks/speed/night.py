@@ -1,9 +1,7 @@
 """A whole night of CSI, uploaded over HTTP to a real site. Needs Linux, and 10 GB of free disk."""
 
-import re
 import tempfile
 import time
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -11,6 +9,7 @@ import numpy as np
 
 from benchmarks.common import Table
 from benchmarks.site import Site, process_cpu_s
+from benchmarks.speed._uploads import make_resident, process_peak_mb, upload
 from sensing.formats.plain_writer import write_plain
 from sensing.recording import CsiRecording
 from sensing.simulate.bedroom import simulate_bedroom
@@ -20,43 +19,6 @@ from sensing.sleep.scoring import agreement
 _HOURS, _SHAPE = 8, (2, 3, 114)
 _BEDTIME_S = 10 * 3600
 _STARTED_AT = "2025-01-14T22:00:00Z"
-_BOUNDARY = "night-of-csi"
-_MAKE_RESIDENT = """
-from apps.accounts.models import Facility, Membership, PersonalToken, User
-from apps.subjects.models import Sensing, Subject
-facility = Facility.objects.create(name="Benchmark", time_zone="UTC")
-user = User.objects.create_user("benchmark")
-Membership.objects.create(user=user, facility=facility, role="admin")
-subject = Subject.objects.create(facility=facility, name="Simulated")
-# To one sensor only, so that the web server has to open the file too.
-subject.set_consent([Sensing.CSI], by=None)
-print(subject.pk, PersonalToken.issue(user, "Benchmark")[1])
-"""
-
-
-class _Multipart:
-    """A form with one file, sent as it is read. Having a length, it goes with a Content-Length."""
-
-    def __init__(self, path: Path, **fields: str) -> None:
-        part = f'--{_BOUNDARY}\r\nContent-Disposition: form-data; name="{{}}"{{}}\r\n\r\n'
-        text = "".join(f"{part.format(name, '')}{value}\r\n" for name, value in fields.items())
-        self._head = (text + part.format("file", f'; filename="{path.name}"')).encode()
-        self._path, self._tail = path, f"\r\n--{_BOUNDARY}--\r\n".encode()
-
-    def __len__(self) -> int:
-        return len(self._head) + self._path.stat().st_size + len(self._tail)
-
-    def __iter__(self) -> Iterator[bytes]:
-        yield self._head
-        with self._path.open("rb") as file:
-            yield from iter(lambda: file.read(2**20), b"")
-        yield self._tail
-
-
-def _peak_mb(pid: int) -> float:
-    """The kernel's own high-water mark, which no sampling can miss."""
-    status = Path(f"/proc/{pid}/status").read_text(encoding="utf-8")
-    return int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024 / 1e6
 
 
 def _write(night: CsiRecording, path: Path) -> None:
@@ -86,20 +48,17 @@ def tables() -> list[Table]:
         path = Path(folder) / "night.npz"
         written = aside.submit(_write, night, path)
         with Site(Path(folder) / "site") as site:
-            subject, token = site.python(_MAKE_RESIDENT).split()
+            subject, token = make_resident(site, "csi")
             written.result()
             size_gb, read_s = path.stat().st_size / 1e9, _read_cpu_s(path)
             roles = site.roles()
-            before = {pid: (process_cpu_s(pid), _peak_mb(pid)) for pid in roles}
-            form = _Multipart(path, subject=subject, started_at=_STARTED_AT)
-            headers = {"Content-Type": f"multipart/form-data; boundary={_BOUNDARY}"}
-            sent = site.api(token, "POST", "sessions/", data=form, headers=headers)
-            sent.raise_for_status()
+            before = {pid: (process_cpu_s(pid), process_peak_mb(pid)) for pid in roles}
+            session_id = upload(site, token, path, subject=subject, started_at=_STARTED_AT)
             path.unlink()
-            session = site.analysed(token, sent.json()["id"], timeout_s=1800)
+            session = site.analysed(token, session_id, timeout_s=1800)
             if session["status"] != "done" or set(site.processes()) - set(roles):
                 raise RuntimeError(f"the night failed, or a process was replaced: {session['error']}")
-            after = {pid: (process_cpu_s(pid), _peak_mb(pid)) for pid in roles}
+            after = {pid: (process_cpu_s(pid), process_peak_mb(pid)) for pid in roles}
             night_id = site.api(token, "GET", "nights/").json()["results"][0]["id"]
             stages = site.api(token, "GET", f"nights/{night_id}/").json()["series"]["stage"]
     first = _BEDTIME_S // 30

@@ -27,6 +27,7 @@ def days_of(bundle: Bundle, figures: Callable[[float, float, slice], dict[str, A
             None if midnight_s >= bundle.end_s else math.floor(midnight_s) - first,
         )
         span = {"date": day.isoformat(), "start_s": start_s, "end_s": min(midnight_s, bundle.end_s)}
-        rows.append(span | figures(start_s, midnight_s, seconds))
+        if min(midnight_s, bundle.end_s) - start_s >= 1:
+            rows.append(span | figures(start_s, midnight_s, seconds))
         day, start_s = day + timedelta(days=1), midnight_s
     return rows
