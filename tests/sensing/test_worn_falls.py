@@ -110,6 +110,12 @@ def test_rolling_back_after_a_fall_from_bed_is_not_getting_up():
     assert [each["afterwards"] for each in falls(imu, placement="waist").events] == ["moved"]
 
 
+def test_a_fault_in_counting_steps_does_not_cost_the_fall(monkeypatch):
+    monkeypatch.setattr("sensing.inertial.falls.aftermath.detect_steps", lambda *_, **__: 1 / 0)
+    imu, _ = simulate_phone([*FALL, Act("walk", 15)])
+    assert [each["afterwards"] for each in falls(imu, placement="waist").events] in (["moved"], ["upright"])
+
+
 def test_the_time_down_stops_at_a_long_gap():
     imu, truth = simulate_phone([Act("walk", 10), Act("fall", 80)])
     since_s = imu.time_s - truth.falls_s[0]

@@ -4,12 +4,14 @@ Saying that somebody is up who is not would be the worse mistake, so getting up 
 trunk that is upright again.
 """
 
+import logging
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from sensing.arrays import Bools, Floats, runs
+from sensing.errors import InputError
 from sensing.formats.pieces import cut
 from sensing.inertial.falls.impacts import ACTIVE_G, STILL_G, STIRRING_G
 from sensing.inertial.falls.rule import TRUNK, Fall
@@ -20,6 +22,8 @@ from sensing.recording import ImuRecording
 from sensing.settings import Settings
 
 Afterwards = Literal["stayed_down", "moved", "upright", "walked_on", "unknown"]
+
+_log = logging.getLogger(__name__)
 
 _FIRST_SPAN_S, _SPAN_S, _OVERLAP_S = 60, 600, 15
 # Somebody could get up and sit down again unseen in a longer gap.
@@ -92,7 +96,14 @@ def _first_walk_s(
     imu: ImuRecording, stretch: Stretch, fall: Fall, span_s: tuple[float, float]
 ) -> float | None:
     piece = cut(imu, *span_s)
-    steps = detect_steps(piece, Settings(placement=fall.placement), gate=False) if piece else []
+    try:
+        steps = detect_steps(piece, Settings(placement=fall.placement), gate=False) if piece else []
+    except InputError:
+        return None
+    except Exception:
+        # A fault in counting steps must not cost the fall.
+        _log.exception("Steps after a fall could not be looked for")
+        return None
     starts_s = np.array([step.start_s for step in steps])
     if fall.rest:
         # Rocking or crawling has a rhythm too, but the sensor stays as it lay.

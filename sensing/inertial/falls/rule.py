@@ -99,7 +99,7 @@ def judge(
         return hardness * likeness(impact, turn, movement_g, unmeasured) >= demands.likeness
 
     # With half of the evidence missing, the impact itself must be hard, and unlike those before it.
-    stands_out = (clipped or measured >= 0.75) and impact.like_blows_before < 3
+    stands_out = (clipped or measured >= 0.55) and impact.like_blows_before < 3
     if impact.before_g is None:
         found = stands_out and impact.follows_gap and calmest and calmest.movement_g < STILL_G
         return Fall(impact, calmest, judged_as, "gap_before") if found else None
@@ -110,7 +110,8 @@ def judge(
     if hidden and any(passes(each.turn_deg, each.movement_g, True) for each in lying):
         return Fall(impact, calmest, judged_as, "gap_at")
     turn_deg = float(angle_deg(impact.before_g, impact.last_posture_g))
-    if impact.cut_short and stands_out and passes(turn_deg, ACTIVE_G):
+    # What was not seen is taken to have been still, except of an arm, which seldom is.
+    if impact.cut_short and stands_out and passes(turn_deg, 0.0 if judged_as in TRUNK else ACTIVE_G):
         return Fall(impact, None, judged_as, "gap_after")
     return None
 

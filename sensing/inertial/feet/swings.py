@@ -97,7 +97,8 @@ def swings_from_motion(block: Block, motion: Motion, insole: Insole | None) -> F
             velocities.append(velocity)
             travels.append(travel)
     kept = _without_shifts(moves, travels)
-    moves, velocities, travels = (list(compress(each, kept)) for each in (moves, velocities, travels))
+    moves, travels = list(compress(moves, kept)), list(compress(travels, kept))
+    velocities = list(compress(velocities, kept))
     if not moves:
         return Found([], lost=lost)
     mounting = find_mounting(moves, travels)
