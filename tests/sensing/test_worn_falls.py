@@ -241,3 +241,10 @@ def test_pendants_and_wrists(placement, found, false):
 @pytest.mark.parametrize("load", [recorded.wrist_day, recorded.parkinsons, recorded.phone_walks])
 def test_ordinary_wear_and_handled_phones_give_none(load):
     assert [each.imu.name for each in load() if worn_falls.events(each)] == []
+
+
+def test_a_wrist_that_is_walking_as_the_data_ends_is_followed_whatever_its_length():
+    imu, _ = simulate_phone([Act("walk", 8, 0.9), Act("fall", 5), Act("walk", 30, 0.9)], placement="wrist")
+    for count in range(2000, 2024):
+        [event] = falls(rows(imu, slice(count)), placement="wrist").events
+        assert event["afterwards"] == "walked_on"

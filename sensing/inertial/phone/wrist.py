@@ -184,7 +184,7 @@ def _across_breaks(paced: Bools, size: Floats, rhythm: Rhythm) -> Bools:
 def _steps(bounce: Floats, hops: Ints, stride_s: Floats, rhythm: Rhythm) -> Run | None:
     """Two steps a stride, kept in time with whatever bounce there is at that rate."""
     per_hop = _HOP * _THINNING
-    samples = np.arange(hops[0] * per_hop, (hops[-1] + 1) * per_hop)
+    samples = np.arange(hops[0] * per_hop, min((hops[-1] + 1) * per_hop, len(bounce)))
     cycles = np.cumsum(np.interp(samples, (hops + 0.5) * per_hop, 2 / stride_s[hops])) / RATE_HZ
     turned = bounce[samples] * np.exp(-2j * np.pi * cycles)
     lead = np.unwrap(np.arctan2(smooth(turned.imag, 0.8), smooth(turned.real, 0.8))) / (2 * np.pi)
