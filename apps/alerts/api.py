@@ -10,7 +10,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from apps.alerts import handling, rules, statistics
-from apps.alerts.kinds import LIMIT_NAMES, Kind
+from apps.alerts.kinds import LIMIT_NAMES, Kind, Urgency
 from apps.alerts.models import Alert, Entry, Rule
 from apps.alerts.views import named
 from apps.core.access import CARE_STAFF, STAFF, Role
@@ -33,6 +33,8 @@ class AlertEntrySerializer(serializers.ModelSerializer[Entry]):
 
 class AlertSerializer(serializers.ModelSerializer[Alert]):
     title = serializers.CharField(source="get_kind_display")
+    urgency = serializers.ChoiceField(Urgency.choices)
+    devices = serializers.ListField(child=serializers.IntegerField())
     acknowledged_by = _user_name()
     resolved_by = _user_name()
     delay_s = serializers.FloatField(allow_null=True, help_text="From `received_at` to `raised_at`.")
@@ -40,7 +42,7 @@ class AlertSerializer(serializers.ModelSerializer[Alert]):
 
     class Meta:
         model = Alert
-        exclude = ["key", "sensor"]
+        exclude = ["key", "sensor", "severity"]
 
 
 class AlertNoteSerializer(serializers.Serializer[Any]):

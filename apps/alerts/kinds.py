@@ -36,12 +36,19 @@ class Limits:
         return datetime.combine(day, self.from_time, zone).astimezone(UTC)
 
 
+class Urgency(models.TextChoices):
+    """The most pressing first."""
+
+    DANGER = "danger", "A person in danger"
+    CHECK = "check", "A check"
+    EQUIPMENT = "equipment", "Equipment"
+
+
 @dataclass(frozen=True)
 class About:
     explanation: str
     limits: Limits = field(default_factory=Limits)
-    # As notices state it, for an alert that is not quiet.
-    urgency: str = "normal"
+    urgency: Urgency = Urgency.CHECK
     # Once resolved, it is a new alert if it lasts the whole limit again, however soon that is.
     rings_again: bool = False
 
@@ -56,7 +63,11 @@ class Kind(models.TextChoices):
         kind._value_, kind.about = name, about
         return kind
 
-    FALL = "fall", About("A worn sensor felt an impact, and a change of posture.", urgency="high"), "Fall"
+    FALL = (
+        "fall",
+        About("A worn sensor felt an impact, and a change of posture.", urgency=Urgency.DANGER),
+        "Fall",
+    )
     POSSIBLE_FALL = (
         "possible_fall",
         About(
@@ -64,7 +75,7 @@ class Kind(models.TextChoices):
             "so it is off until the facility turns it on. It needs 150 packets a second, so bedside boards "
             "never raise it.",
             Limits(enabled=False),
-            urgency="high",
+            urgency=Urgency.DANGER,
         ),
         "Possible fall",
     )
@@ -73,7 +84,7 @@ class Kind(models.TextChoices):
         About(
             "Breathing at rest stays outside the range. A pause in breathing is not detected.",
             Limits(minutes=3, low_bpm=8, high_bpm=25),
-            urgency="high",
+            urgency=Urgency.DANGER,
         ),
         "Breathing out of range",
     )
@@ -102,12 +113,19 @@ class Kind(models.TextChoices):
     )
     DEVICE_SILENT = (
         "device_silent",
-        About("Nothing comes from a device, or a bedside device sends only heartbeats.", Limits(minutes=3)),
+        About(
+            "Nothing comes from a device, or a bedside device sends only heartbeats.",
+            Limits(minutes=3),
+            Urgency.EQUIPMENT,
+        ),
         "Device silent",
     )
     DISK = (
         "disk_filling",
-        About("The server's disk has 14 days left, or 3, or is full. Carers are not shown this."),
+        About(
+            "The server's disk has 14 days left, or 3, or is full. Carers are not shown this.",
+            urgency=Urgency.EQUIPMENT,
+        ),
         "Disk filling",
     )
     GAIT_DECLINE = (
@@ -129,9 +147,20 @@ EQUIPMENT = (Kind.DEVICE_SILENT, Kind.DISK)
 # These have no limits, and cannot be turned off.
 FIXED = (Kind.DISK,)
 DECLINES = (Kind.GAIT_DECLINE, Kind.SLEEP_DECLINE)
-URGENCY = {kind: rank for rank, kind in enumerate(Kind.values)}
 DEFAULTS: dict[str, Limits] = {kind: kind.about.limits for kind in Kind}
 LIMIT_NAMES = ("enabled", "minutes", "low_bpm", "high_bpm", "from_time", "to_time")
+
+
+Rank = tuple[int, int, int]
+# After every alert's.
+LAST_RANK: Rank = (len(Urgency) + 1, 0, 0)
+_PLACES = {kind: place for place, kind in enumerate(Kind.values)}
+
+
+def rank_of(kind: str, *, rings: bool = False, is_open: bool = False) -> Rank:
+    """Sorts by urgency, then those that nobody has answered, then by kind. Declines can wait for all."""
+    urgency = len(Urgency) if kind in DECLINES else list(Urgency).index(Kind(kind).about.urgency)
+    return urgency, 0 if rings else 1 if is_open else 2, _PLACES[kind]
 
 
 def kind_choices() -> list[tuple[str, Any]]:

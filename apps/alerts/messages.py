@@ -5,7 +5,7 @@ from typing import Any
 
 from django.conf import settings
 
-from apps.alerts.kinds import Kind
+from apps.alerts.kinds import Kind, Urgency
 from apps.alerts.models import Alert, Notice, State
 
 FORMAT_VERSION = 1
@@ -47,7 +47,7 @@ def compose(notice: Notice) -> Message:
 
 
 def _urgency(alert: Alert) -> str:
-    return "low" if alert.quiet else Kind(alert.kind).about.urgency
+    return "low" if alert.quiet else "high" if alert.urgency == Urgency.DANGER else "normal"
 
 
 def _title(alert: Alert, escalates: bool) -> str:

@@ -8,7 +8,7 @@ from django.db.models import Q
 from django.utils import timezone
 
 from apps.accounts.models import User
-from apps.alerts.kinds import DECLINES, EQUIPMENT, EVENTS, URGENCY, Kind, kind_choices
+from apps.alerts.kinds import DECLINES, EQUIPMENT, EVENTS, Kind, Rank, Urgency, kind_choices, rank_of
 from apps.core.access import ADMINS, CARE_STAFF, Access, Role, Walled
 from apps.devices.models import Device
 from apps.gait.models import Outcome
@@ -68,6 +68,9 @@ class Alert(Walled):
     subject = models.ForeignKey(Subject, models.CASCADE, null=True, related_name="alerts")
     room = models.ForeignKey(Room, models.SET_NULL, null=True, related_name="alerts")
     device = models.ForeignKey(Device, models.CASCADE, null=True, related_name="alerts")
+    devices = models.JSONField(
+        default=list, help_text="Of devices that went silent together, the ids of those still silent."
+    )
     session = models.ForeignKey(Session, models.SET_NULL, null=True, related_name="alerts")
     sensor = models.CharField(max_length=8, blank=True)
     # The same for every alert about the same thing and the same resident, room or device.
@@ -75,6 +78,8 @@ class Alert(Walled):
     words = models.TextField(blank=True)
     quiet = models.BooleanField(default=False, help_text="Found late or not urgent: no sound, no escalation.")
     simulated = models.BooleanField(default=False)
+    # How bad it was when last told. One more is a worse turn.
+    severity = models.FloatField(default=0)
 
     began_at = models.DateTimeField(default=timezone.now)
     ended_at = models.DateTimeField(null=True, help_text="Null while the condition holds.")
@@ -129,6 +134,8 @@ class Alert(Walled):
     def about(self) -> str:
         if self.kind == Kind.DISK:
             return "The server"
+        if self.is_about_device and not self.device_id:
+            return "Several devices"
         if self.is_about_device or self.subject:
             return ", ".join(str(each) for each in (self.subject or self.device, self.room) if each)
         return f"Somebody in {self.room or 'a shared room'}"
@@ -145,9 +152,13 @@ class Alert(Walled):
         return self.state == State.OPEN and not self.quiet and not self.is_snoozed
 
     @property
-    def rank(self) -> tuple[bool, bool, int]:
+    def urgency(self) -> Urgency:
+        return Kind(self.kind).about.urgency
+
+    @property
+    def rank(self) -> Rank:
         """Sorts the most pressing first."""
-        return not self.rings, self.state != State.OPEN, URGENCY[self.kind]
+        return rank_of(self.kind, rings=self.rings, is_open=self.state == State.OPEN)
 
     @property
     def delay_s(self) -> float | None:
@@ -186,6 +197,12 @@ class Watch(Walled):
     # The time of the newest second that could be read, which is long past during backfill.
     read_at = models.DateTimeField(null=True)
     activity = models.CharField(max_length=12, blank=True)
+    # Since when the activity has held. "Asleep" and "In bed" count as one, and so do "Moving" and "Away".
+    activity_since = models.DateTimeField(null=True)
+    # What would raise an alert now. Like `activity`, they mean nothing once `read_at` is old.
+    watches_breathing = models.BooleanField(default=False)
+    watches_bed = models.BooleanField(default=False)
+    watches_falls = models.BooleanField(default=False)
     breaths_per_min = models.FloatField(null=True)
     # Since when its samples have been blank or frozen.
     unusable_since = models.DateTimeField(null=True)

@@ -8,7 +8,7 @@ from typing import Any
 from django.db.models import Q
 
 from apps.accounts.models import Facility
-from apps.alerts.kinds import DECLINES, URGENCY, Kind
+from apps.alerts.kinds import DECLINES, LAST_RANK, Kind, rank_of
 from apps.alerts.models import Alert, State
 from apps.gait.decline import current_declines
 from apps.presentation.words import duration
@@ -75,11 +75,11 @@ class Line:
 
     @property
     def order(self) -> tuple[object, ...]:
-        """Alerts that nobody has answered, then falls, then the other alerts by urgency."""
+        """By urgency. A fall counts even once its alert is resolved."""
         ranks = [each.rank for each in self.unresolved]
-        ranks += [(True, False, URGENCY[Kind.FALL])] if self.has_fallen else []
+        ranks += [rank_of(Kind.FALL)] if self.has_fallen else []
         return (
-            min(ranks, default=(True, True, len(URGENCY))),
+            min(ranks, default=LAST_RANK),
             not self.alerts,
             self.night.order if self.night else (),
         )
