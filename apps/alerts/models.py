@@ -13,7 +13,7 @@ from apps.core.access import ADMINS, CARE_STAFF, Access, Role, Walled
 from apps.devices.models import Device
 from apps.gait.models import Outcome
 from apps.recordings.models import Session
-from apps.subjects.models import Room, Subject
+from apps.subjects.models import Room, Subject, Wing
 
 
 class State(models.TextChoices):
@@ -238,6 +238,7 @@ class Destination(Walled):
     secret = models.CharField(max_length=64, blank=True, editable=False)
     after_min = models.PositiveSmallIntegerField(default=0, validators=_between(0, 1440))
     covers = models.CharField(max_length=8, choices=Covers.choices, default=Covers.ALL)
+    wing = models.ForeignKey(Wing, models.SET_NULL, null=True, blank=True, related_name="destinations")
     takes_quiet = models.BooleanField(default=False)
 
     class Meta:

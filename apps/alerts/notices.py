@@ -1,6 +1,7 @@
 """Planning and sending notices. A notice is a row first, and is marked sent only after it has gone."""
 
 import logging
+import math
 from datetime import datetime, timedelta
 
 from django.db import transaction
@@ -12,7 +13,7 @@ from apps.alerts import channels
 from apps.alerts.guard import DeliveryError
 from apps.alerts.kinds import Kind
 from apps.alerts.messages import compose
-from apps.alerts.models import Alert, Covers, Delivery, Destination, Notice, State
+from apps.alerts.models import Alert, Channel, Covers, Delivery, Destination, Notice, State
 from apps.core.access import CARE_STAFF, STAFF, Role
 from apps.core.queue import enqueue
 
@@ -34,6 +35,7 @@ def plan(alert: Alert, start: datetime, *, only_untold: bool = False) -> None:
         chain = chain.exclude(person__in=carers.values("user"))
     if alert.quiet:
         chain = chain.filter(takes_quiet=True, after_min=0)
+    chain = chain.exclude(pk__in=_of_other_wings(alert, list(chain)))
     if only_untold:
         chain = chain.exclude(pk__in=alert.notices.exclude(state=Delivery.DROPPED).values("destination"))
     for destination in chain:
@@ -45,6 +47,21 @@ def plan(alert: Alert, start: datetime, *, only_untold: bool = False) -> None:
         )
         if not notice.escalates:
             enqueue(_TASK, notice.pk)
+
+
+def _of_other_wings(alert: Alert, chain: list[Destination]) -> list[int]:
+    """The destinations that may be spared, because they follow another wing and somebody else is told."""
+    wing = alert.room.wing_id if alert.room and any(each.wing_id for each in chain) else None
+    if wing is None:
+        return []
+    senders = [each for each in chain if each.channel != Channel.PAGE]
+    has_its_own = any(each.wing_id == wing for each in senders)
+    whole_home_after = min((each.after_min for each in senders if each.wing_id is None), default=math.inf)
+    return [
+        each.pk
+        for each in chain
+        if each.wing_id not in (None, wing) and (has_its_own or whole_home_after <= each.after_min)
+    ]
 
 
 def drop(alert: Alert, *, only_escalations: bool = False) -> None:

@@ -46,10 +46,26 @@ def covering(moment: datetime) -> Q:
     return Q(start__lte=moment) & (Q(end=None) | Q(end__gt=moment))
 
 
+class Wing(Walled):
+    """A group of rooms that one team looks after, such as a floor or a unit."""
+
+    seen_by = STAFF
+
+    name = models.CharField(max_length=80)
+
+    class Meta:
+        ordering = ["name", "pk"]
+        constraints = [models.UniqueConstraint(fields=["facility", "name"], name="wing_names_differ")]
+
+    def __str__(self) -> str:
+        return self.name
+
+
 class Room(Walled):
     seen_by = STAFF
 
     name = models.CharField(max_length=80)
+    wing = models.ForeignKey(Wing, models.SET_NULL, null=True, blank=True, related_name="rooms")
 
     class Meta:
         ordering = ["name", "pk"]
