@@ -60,7 +60,7 @@ def test_the_most_pressing_come_first(home, handover, now):
 
     response = handover()
     assert titles(response) == {
-        "act": ["Ringing", "Fell", "Answered"],
+        "act": ["Fell", "Answered", "Ringing"],
         "know": ["Handled", "Sleepless", "Slower", "Worse"],
         "no_data": [home.neighbour.name],
         "quiet": ["Old news", home.resident.name],
