@@ -7,16 +7,18 @@ import logging
 import math
 import time
 from collections import OrderedDict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from django.db import Error as DatabaseError
 
 from apps.core import sensing_settings
 from apps.devices.observation import Observation
-from apps.pipeline import analysis, attempts
+from apps.pipeline import analysis
 from apps.streams import chunk_store, reading
 from apps.streams.backlog import Batch
+from apps.streams.chunk_store import Piece
 from apps.streams.models import Part
 from sensing import InputError, Settings
 from sensing.formats.pieces import cut, join
@@ -68,16 +70,16 @@ _carried: OrderedDict[int, list[_Carried]] = OrderedDict()
 
 
 def read(batch: Batch) -> Seen:
+    batch, pieces = _fetched(batch)
     part = batch.part
-    pieces = [chunk_store.piece_of(chunk) for chunk in batch.chunks]
     recording, readings = None, Readings([], {"time_s": np.arange(batch.start_s, batch.end_s) - part.start_s})
     try:
         stated = part.session.stated_settings
         recording = reading.recording_of(pieces, sensing_settings.parsed(stated), in_memory=True)
         readings = _readings(batch, recording, stated)
-    except Exception as error:
-        if attempts.is_transient(error):
-            raise
+    except DatabaseError:
+        raise
+    except Exception:
         # The seconds are reported with no readings, and the stream goes on.
         _log.exception("Chunks of session %d could not be looked at", part.session_id)
     shown: dict[str, Any] = dict(readings.shown)
@@ -94,6 +96,19 @@ def read(batch: Batch) -> Seen:
         **shown,
     )
     return Seen(batch, recording, observation, readings.stretches, readings.revises_past, readings.memory)
+
+
+def _fetched(batch: Batch) -> tuple[Batch, list[Piece]]:
+    """Chunks that the file store does not give now are left for a later turn, and hold up no newer one."""
+    pieces: list[Piece] = []
+    for chunk in reversed(batch.chunks):
+        try:
+            pieces.insert(0, chunk_store.piece_of(chunk))
+        except Exception:
+            if not pieces:
+                raise
+            break
+    return replace(batch, chunks=batch.chunks[-len(pieces) :]), pieces
 
 
 def dated_events(stretches: list[Stretch], kind: str, part: Part) -> list[dict[str, Any]]:
@@ -168,16 +183,16 @@ def _settings(part: Part, stated: dict[str, Any]) -> Settings:
 
 
 def _stored(batch: Batch, from_s: float, to_s: float, stated: dict[str, Any]) -> Recording | None:
-    """The other chunks between two times. A damaged file costs the batch its context, and no more."""
+    """The other chunks between two times. A file that cannot be read costs the batch its context, and no more."""
     try:
         return reading.recording_of(
             batch.neighbours(from_s, to_s), sensing_settings.parsed(stated), in_memory=True
         )
     except InputError:
         return None
-    except Exception as error:
-        if attempts.is_transient(error):
-            raise
+    except DatabaseError:
+        raise
+    except Exception:
         _log.exception("Earlier chunks of session %d could not be read", batch.part.session_id)
         return None
 

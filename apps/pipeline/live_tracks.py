@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from uuid import UUID
 
+from django.db import Error as DatabaseError
 from django.db.models import QuerySet
 from django.utils import timezone
 
 from apps.floorplans import track_starts
-from apps.pipeline import analysis, attempts
+from apps.pipeline import analysis
 from apps.pipeline.live_readings import Seen, dated_events
 from apps.streams import chunk_store, clocks, reading
 from apps.streams.models import Part, TrackCheckpoint
@@ -59,9 +60,9 @@ def follow(seen: Seen) -> Seen:
     if SENSORS[part.sensor].tracks and part.session.subject_id:
         try:
             return _followed(seen, part)
+        except DatabaseError:
+            raise
         except Exception as error:
-            if attempts.is_transient(error):
-                raise
             if not isinstance(error, InputError):
                 _log.exception("The track of session %d could not be followed", part.session_id)
             return replace(seen, observation=replace(seen.observation, is_track_lost=True))

@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import time
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import transaction
 
-from apps.core.storage import is_being_backed_up, new_key
+from apps.core.storage import is_being_backed_up, is_disk_full, new_key
 from apps.recordings.lease import Lease
 from apps.streams.models import Chunk, Pack, Part
 
@@ -25,6 +26,8 @@ _ROW_BYTES = 4096
 # The newest rows stay, as they hold what live analysis remembers.
 _KEEP_S = 60
 _PACK_BYTES, _PACK_CHUNKS = 4 * 2**20, 360
+
+_store_rests_until_s = 0.0
 
 
 @dataclass(frozen=True)
@@ -39,10 +42,19 @@ class Piece:
 
 
 def save(data: bytes, facility_id: int) -> str:
-    """The key of a durable file, or nothing if the chunk is small enough for its row."""
-    if len(data) <= _ROW_BYTES:
+    """The key of a durable file. With no key, the bytes go in the chunk's row. Raises if the disk is full."""
+    global _store_rests_until_s
+    if len(data) <= _ROW_BYTES or time.monotonic() < _store_rests_until_s:
         return ""
-    return default_storage.save(new_key("streams", facility_id), ContentFile(data))
+    try:
+        return default_storage.save(new_key("streams", facility_id), ContentFile(data))
+    except Exception as error:
+        if is_disk_full(error):
+            raise
+        # A file store that is away must not cost an alert, nor make every request wait for it.
+        _log.exception("The file store fails, so chunks are kept in the database for now")
+        _store_rests_until_s = time.monotonic() + 60
+        return ""
 
 
 def delete_files(keys: Iterable[str]) -> None:

@@ -19,7 +19,7 @@ _BYTES_PER_S = 25e6
 _SHORT_S, _CHEAP_S = 0.4, 3.0
 _SILENCE_PER_COST = 20
 _HINT_LASTS = timedelta(seconds=20)
-_MAX_HINTS = 12
+_MAX_HINTS = 60
 
 
 def refresh_after(part: Part, live_streams: int = 1) -> timedelta:

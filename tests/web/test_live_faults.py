@@ -18,7 +18,7 @@ from apps.core.storage import DurableStorage, stored_keys
 from apps.devices import history
 from apps.pipeline import live, live_readings
 from apps.recordings.models import Session
-from apps.streams import backlog
+from apps.streams import backlog, chunk_store
 from apps.streams.models import Chunk
 from sensing.formats.plain_writer import plain_bytes
 from sensing.live.follower import Follower
@@ -234,3 +234,17 @@ def test_a_chunk_that_finds_no_room_still_alerts_and_its_resend_does_not(rig, mo
     session = Session.objects.get()
     assert (alerts(), session.status, summaries(session)[1]["falls"]["falls"]) == (["fall"], "done", 1)
     assert not Chunk.objects.exists()
+
+
+def test_a_file_store_that_is_away_costs_no_alert_and_no_chunk(rig, monkeypatch):
+    sender, (first, *rest) = rig.device("imu"), fall()
+    session = sender.session_of(*first)
+    with monkeypatch.context() as patch:
+        patch.setattr(chunk_store, "_store_rests_until_s", 0)
+        for method in ("_save", "_open"):
+            patch.setattr(DurableStorage, method, failing(ConnectionError))
+        sender.send(rest)
+        rig.tasks.run()
+        assert (alerts(), Chunk.objects.get(watched=False).number) == (["fall"], 0)
+    rig.wait(3)
+    assert (alerts(), summaries(session)[1]["falls"]["watched_s"]) == (["fall"], pytest.approx(20, abs=2))
