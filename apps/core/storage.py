@@ -11,7 +11,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from django.core.files.base import ContentFile
+from django.core.files.base import ContentFile, File
 from django.core.files.storage import FileSystemStorage, default_storage
 from django.http import FileResponse, Http404
 from django.utils import timezone
@@ -24,23 +24,41 @@ def is_disk_full(error: Exception) -> bool:
 
 
 class DurableStorage(FileSystemStorage):
+    def save(self, name: str | None, content: Any, max_length: int | None = None) -> str:
+        """Names are random, so it does not look for a free one. `path` refuses any outside the folder."""
+        return self._save(str(name), content if hasattr(content, "chunks") else File(content))
+
     def _save(self, name: str, content: Any) -> str:
-        root = Path(self.location)
-        new_folders = [up for up in Path(self.path(name)).parents if not up.exists()]
+        path = self.path(name)
+        folder = os.path.dirname(path)
         try:
-            saved: str = super()._save(name, content)  # type: ignore[misc]
-            path = root / saved
-            # A file survives a power cut only if every new directory entry above it does.
-            for each in dict.fromkeys([path, path.parent, *(folder.parent for folder in new_folders)]):
-                _sync(each)
+            if hasattr(content, "temporary_file_path") or not os.path.isdir(folder):
+                new_folders = [up for up in Path(path).parents if not up.exists()]
+                path = self.path(name := super()._save(name, content))  # type: ignore[misc]
+                # A file survives a power cut only if every new directory entry above it does.
+                for each in (path, *(new.parent for new in new_folders)):
+                    _sync(each)
+            else:
+                _write(path, content)
+            _sync(folder)
+        except FileExistsError:
+            raise
         except OSError:
             with suppress(OSError):
                 self.delete(name)
             raise
-        return saved
+        return name
 
 
-def _sync(path: Path) -> None:
+def _write(path: str, content: Any) -> None:
+    """Django's own way takes several times longer, which counts for a stream's chunks."""
+    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+        file.writelines(content.chunks(2**20))
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _sync(path: str | Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -14,7 +14,7 @@ from apps.devices.models import Device
 from apps.streams import limits
 from apps.streams.clocks import Stamps
 from sensing import InputError
-from sensing.formats import read_bytes
+from sensing.formats.chunks import read_chunk
 from sensing.recording import CsiRecording, Recording
 
 
@@ -66,7 +66,7 @@ def _clock_s(sent_at: object) -> float:
 def _read(device: Device, data: bytes) -> Recording:
     if not data:
         raise InputError("the chunk is empty")
-    recording, *others = read_bytes(data, sensing_settings.parsed(device.settings))
+    recording, *others = read_chunk(data, sensing_settings.parsed(device.settings))
     if others:
         raise InputError("a chunk must be one recording, not an archive of several")
     # A gateway may work out a receiver's vitals itself, and send those instead.

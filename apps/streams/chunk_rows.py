@@ -78,7 +78,7 @@ def _grown_part(chunk: NewChunk, chunk_id: int) -> dict[str, Any]:
     quiet_s = 1 + (1.25 * (chunk.end_s - part.end_s) if _is_paced(chunk) else 0)
     part.start_s, part.end_s = min(part.start_s, chunk.start_s), max(part.end_s, chunk.end_s)
     # A stream that had gone quiet was due only at its end, and needs refreshing again.
-    resumed = part.due_at is None or arrival.at >= part.quiet_at
+    resumed = part.due_at is None or (part.chunk_count and arrival.at >= part.quiet_at)
     return dict(
         shift_s=chunk.clock.shift_s,
         shift_guessed=chunk.clock.guessed,
@@ -137,5 +137,7 @@ def _open_session(chunk: NewChunk) -> None:
     part.first_number = part.last_number = arrival.stamps.number
     part.start_s, part.end_s = chunk.start_s, chunk.end_s
     part.received_at = part.quiet_at = arrival.at
-    part.due_at = arrival.at + schedule.refresh_after(part)
+    # When many streams start together, their first results are spread out.
+    starting = Part.objects.filter(due_at__gt=arrival.at, origin_s=None).count()
+    part.due_at = arrival.at + schedule.refresh_after(part, starting % schedule.CROWDED_REFRESH_S)
     part.save()

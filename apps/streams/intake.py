@@ -21,7 +21,7 @@ from apps.streams.models import Part
 from apps.streams.ownership import History
 from apps.streams.session_routing import clock_for, shares_of
 from sensing import InputError
-from sensing.formats import read_bytes
+from sensing.formats.chunks import read_chunk
 from sensing.formats.plain_writer import plain_bytes
 
 _log = logging.getLogger(__name__)
@@ -180,7 +180,7 @@ def _plan_rows(arrival: Arrival, clock: Clock, history: History, plan: _Plan, ke
             # Read back, since writing rounds the times.
             data = plain_bytes(share.recording)
             share = replace(
-                share, recording=read_bytes(data, sensing_settings.parsed(arrival.device.settings))[0]
+                share, recording=read_chunk(data, sensing_settings.parsed(arrival.device.settings))[0]
             )
         key = chunk_store.save(data, arrival.device.facility_id) if keep else ""
         plan.chunks.append(NewChunk(arrival, clock, share, data, key, keep))

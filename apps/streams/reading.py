@@ -13,7 +13,7 @@ from apps.streams.chunk_store import ANY_TIME_S, Piece
 from apps.streams.models import Part
 from sensing import Bundle, InputError, Settings
 from sensing.arrays import Complexes
-from sensing.formats import read_bytes
+from sensing.formats.chunks import read_chunk
 from sensing.formats.pieces import join
 from sensing.recording import CsiLink, CsiRecording, Recording
 
@@ -22,8 +22,8 @@ _MEMORY_BYTES = 16 * 2**20
 
 
 def recording_of(pieces: Iterable[Piece], settings: Settings, *, in_memory: bool = False) -> Recording:
-    """A chunk that cannot be read is left out, with a warning. CSI values wait in a temporary file."""
-    keep = _in_memory if in_memory else _Spool().keep
+    """A chunk that cannot be read is left out, with a warning. Unless `in_memory`, CSI waits in a file."""
+    spool = None if in_memory else _Spool()
     found: list[Recording] = []
     tables: list[Piece] = []
     left_out: list[int] = []
@@ -33,11 +33,13 @@ def recording_of(pieces: Iterable[Piece], settings: Settings, *, in_memory: bool
         elif _header(piece.data):
             tables.append(piece)
         else:
-            found += map(keep, _read([piece], settings, left_out))
+            found += (spool.keep(each) if spool else each for each in _read([piece], settings, left_out))
     for run in _runs(tables):
         found += _read(run, settings, left_out)
     if not found:
         raise InputError("none of this stream's chunks could be read")
+    if len(found) == 1 and not left_out:
+        return found[0]
     joined = join(found)
     repeated = sum(len(each.time_s) for each in found) - len(joined.time_s)
     warnings = list(joined.warnings)
@@ -62,10 +64,10 @@ def whole_bundle(part: Part, settings: Settings) -> tuple[Bundle, float]:
 def _header(data: bytes) -> bytes:
     """A plain table's comments and column names, or nothing for any other format."""
     size = 0
-    for line in data[:8192].splitlines(keepends=True):
+    for line in () if data.startswith(b"PK") else data[:8192].splitlines(keepends=True):
         size += len(line)
         if not line.startswith(b"#"):
-            return data[:size] if b"time_s" in line and not data.startswith(b"PK") else b""
+            return data[:size] if b"time_s" in line else b""
     return b""
 
 
@@ -91,24 +93,12 @@ def _read(run: list[Piece], settings: Settings, left_out: list[int]) -> list[Rec
         bodies = (piece.data[len(header) :] for piece in run)
         data = header + b"".join(body if body.endswith(b"\n") else body + b"\n" for body in bodies)
     try:
-        return read_bytes(data, settings)
+        return read_chunk(data, settings)
     except InputError:
         if len(run) > 1:
             return [each for piece in run for each in _read([piece], settings, left_out)]
     left_out.append(run[0].number)
     return []
-
-
-def _in_memory(recording: Recording) -> Recording:
-    """Decoded once, since the quality check and the estimators each read the values."""
-
-    def loaded(link: CsiLink) -> CsiLink:
-        values = link.read(0, len(link.time_s))
-        return replace(link, read=lambda start, stop: values[start:stop])
-
-    if not isinstance(recording, CsiRecording):
-        return recording
-    return replace(recording, links=tuple(map(loaded, recording.links)))
 
 
 class _Spool:

@@ -13,7 +13,7 @@ CLOSES_AFTER = timedelta(minutes=5)
 FRESH_S = 30
 
 _REFRESH_S = (10, 120)
-_CROWDED_REFRESH_S = 200
+CROWDED_REFRESH_S = 200
 # A whole analysis reads at least this fast. It only sorts sessions into short, cheap and costly.
 _BYTES_PER_S = 25e6
 _SHORT_S, _CHEAP_S = 0.4, 3.0
@@ -26,7 +26,7 @@ def refresh_after(part: Part, live_streams: int = 1) -> timedelta:
     """Young sessions are refreshed often, unless the site has so many that this would crowd out the rest."""
     low_s, high_s = _REFRESH_S
     by_age_s = min(max((part.end_s - part.start_s) / 2, low_s), high_s)
-    return timedelta(seconds=max(by_age_s, min(live_streams, _CROWDED_REFRESH_S)))
+    return timedelta(seconds=max(by_age_s, min(live_streams, CROWDED_REFRESH_S)))
 
 
 def is_costly(part: Part) -> bool:

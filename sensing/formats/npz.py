@@ -17,7 +17,7 @@ from sensing.recording import CsiRecording
 from sensing.settings import Settings
 
 _NAMES = ("time_s", "csi", "carrier_mhz", "bandwidth_mhz", "simulated", "transmitter", "link", "link_shape")
-_CARRIER_RANGE_MHZ = (700, 7200)
+CARRIER_RANGE_MHZ = (700, 7200)
 
 
 def is_npz(head: bytes) -> bool:
@@ -147,7 +147,7 @@ def _link_shapes(arrays: dict[str, Array], link: Ints | None, shape: tuple[int, 
 
 
 def _carrier_mhz(value: float, settings: Settings) -> float | None:
-    low, high = _CARRIER_RANGE_MHZ
+    low, high = CARRIER_RANGE_MHZ
     if low <= value <= high:
         return value
     if math.isnan(value) or value == 0 or settings.carrier_mhz:

@@ -1,5 +1,6 @@
 """Movement and breathing as they come: from WiFi, or from a bedside monitor."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -35,7 +36,7 @@ class _Wifi(Estimator):
         self._follower = BedsideFollower(Evidence(**memory.get("evidence", {})))
 
     def needs_from_s(self, end_s: float) -> float:
-        return end_s
+        return math.inf
 
     def add(self, new: Bundle, tail: Tail, analyses: Sequence[str]) -> list[Stretch]:
         seen = self._follower.add(new.links if new.usable_share else [], until_s=new.end_s)

@@ -64,6 +64,7 @@ class Follower:
         # Alerts always come from the default methods, and a stretch is no calibration walk.
         self._settings = replace(settings, method=None, walked_distance_m=None)
         self._quality, self._tail, self._stuck_until_s = quality.Watch(), Tail(), -math.inf
+        self._offered_for: object = None
         names = defaultdict(set)
         for method in analyses.METHODS:
             if (live := analyses.ANALYSES[method.analysis].live) and sample.sensor in method.need.sensors:
@@ -84,7 +85,7 @@ class Follower:
         new = Bundle((replace(recording.shifted(-self.origin_s), warnings=()),), self._settings)
         new = self._quality.check(new)
         self._tail.add(new)
-        offered, stretches, needed_s = analyses.analyses_for(self._tail.since()), [], new.end_s
+        offered, stretches, needed_s = self._offered(new), [], math.inf
         for estimator, names in self._estimators:
             if wanted := [name for name in offered if name in names]:
                 try:
@@ -101,6 +102,14 @@ class Follower:
             self._is_newly_stuck(new),
             dict(self.memory),
         )
+
+    def _offered(self, new: Bundle) -> list[str]:
+        """For a bedside, they change only with the packet rate or the columns, and so are cached."""
+        (recording,) = new.recordings
+        key = ((recording.rate_hz or 0) // 50, [each is None for each in vars(recording).values()])
+        if key != self._offered_for or not (new.csi or new.vitals):
+            self._offered_for, self._names = key, analyses.analyses_for(self._tail.since())
+        return self._names
 
     def _is_newly_stuck(self, new: Bundle) -> bool:
         stuck, known_s = new.faults_of("stuck"), self._stuck_until_s

@@ -51,5 +51,6 @@ class Tail:
         self._pieces = self._cut(time_s)
 
     def _cut(self, from_s: float) -> list[Recording]:
-        pieces = (each if each.time_s[0] >= from_s else cut(each, from_s, math.inf) for each in self._pieces)
+        later = [each for each in self._pieces if each.time_s[-1] >= from_s]
+        pieces = (each if each.time_s[0] >= from_s else cut(each, from_s, math.inf) for each in later)
         return [each for each in pieces if each]

@@ -40,8 +40,8 @@ def tile(rig):
 def test_each_chunk_is_read_once_and_its_samples_stay_out_of_the_database(rig, monkeypatch):
     sender, chunks = rig.device(), chunks_of(simulate_bedroom(200, seed=1, start_unix_s=NOW_S), 10)
     rig.live(sender, chunks[:4], 10)
-    read, decode = [], reading.read_bytes
-    monkeypatch.setattr(reading, "read_bytes", lambda data, *rest: read.append(data) or decode(data, *rest))
+    read, decode = [], reading.read_chunk
+    monkeypatch.setattr(reading, "read_chunk", lambda data, *rest: read.append(data) or decode(data, *rest))
     session = rig.live(sender, chunks[4:], 10)
     Part.objects.update(due_at=rig.at)
     rig.wait(0)
