@@ -30,9 +30,9 @@ class DurableStorage(FileSystemStorage):
 
     def _save(self, name: str, content: Any) -> str:
         path = self.path(name)
-        folder = os.path.dirname(path)
+        folder = Path(path).parent
         try:
-            if hasattr(content, "temporary_file_path") or not os.path.isdir(folder):
+            if hasattr(content, "temporary_file_path") or not folder.is_dir():
                 new_folders = [up for up in Path(path).parents if not up.exists()]
                 path = self.path(name := super()._save(name, content))  # type: ignore[misc]
                 # A file survives a power cut only if every new directory entry above it does.
@@ -52,7 +52,7 @@ class DurableStorage(FileSystemStorage):
 
 def _write(path: str, content: Any) -> None:
     """Django's own way takes several times longer, which counts for a stream's chunks."""
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
         file.writelines(content.chunks(2**20))
         file.flush()
         os.fsync(file.fileno())

@@ -183,7 +183,7 @@ def _settings(part: Part, stated: dict[str, Any]) -> Settings:
 
 
 def _stored(batch: Batch, from_s: float, to_s: float, stated: dict[str, Any]) -> Recording | None:
-    """The other chunks between two times. A file that cannot be read costs the batch its context, and no more."""
+    """The other chunks between two times. An unreadable file costs the batch only its context."""
     try:
         return reading.recording_of(
             batch.neighbours(from_s, to_s), sensing_settings.parsed(stated), in_memory=True

@@ -108,6 +108,8 @@ def failing_statement(number, error):
 
     with connection.execute_wrapper(fail_once):
         yield reached
+    # A lone write that fails marks the test's own transaction. On a site it would have none around it.
+    transaction.set_rollback(False)
 
 
 @pytest.mark.parametrize("error", [OperationalError, IntegrityError])
