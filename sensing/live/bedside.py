@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from sensing.bundle import Bundle
-from sensing.live.estimator import Estimator
+from sensing.live.estimator import SHOWN, Estimator
 from sensing.live.splicing import merged_table
 from sensing.live.stretch import SERIES, Stretch, since
 from sensing.live.tail import Tail
 from sensing.radio.bedside.follower import REPLAY_S, SETTLED_AFTER_S, BedsideFollower, Evidence
+from sensing.radio.breathing import series_of
 from sensing.result import Result, Series
 from sensing.sleep.presence import presence
 
@@ -52,11 +53,10 @@ class _Wifi(Estimator):
             "moving": seen.moving,
             "present": seen.present,
         }
-        breathing = {"time_s": time_s, "breaths_per_min": seen.breaths_per_min, "strength": seen.strength}
-        shown = since(motion | breathing, new.start_s - self.ahead_s)
-        del shown["statistic"]
+        breathing = series_of(seen)
+        shown = {name: values for name, values in (motion | breathing).items() if name in ("time_s", *SHOWN)}
         return [
-            Stretch("motion", "adaptive", {SERIES: motion}, shown=shown),
+            Stretch("motion", "adaptive", {SERIES: motion}, shown=since(shown, new.start_s - self.ahead_s)),
             Stretch("breathing", "combined", {SERIES: breathing, "waveform": seen.waveform()}),
         ]
 

@@ -10,6 +10,7 @@ import numpy as np
 from sensing.arrays import Floats
 from sensing.gait.bouts import combine
 from sensing.live.splicing import Spans
+from sensing.motion_summary import motion_shares
 from sensing.result import Series
 
 Figures = tuple[dict[str, Any], float]
@@ -18,10 +19,6 @@ Figures = tuple[dict[str, Any], float]
 def _known(series: Series, name: str) -> Floats:
     values = series.get(name, np.empty(0))
     return values[np.isfinite(values)].astype(np.float64)
-
-
-def _mean(values: Floats) -> float | None:
-    return float(values.mean()) if len(values) else None
 
 
 def _percentile(values: Floats, share: float) -> float | None:
@@ -40,12 +37,7 @@ def coverage_only(summary: dict[str, Any], series: Series, events: Spans) -> Fig
 
 
 def motion(summary: dict[str, Any], series: Series, events: Spans) -> Figures:
-    moving, present = _known(series, "moving"), series["present"][np.isfinite(series["moving"])]
-    return {
-        "motion_fraction": _mean(moving),
-        "present_fraction": _mean(present == 1),
-        "absent_fraction": _mean(present == 0),
-    }, len(moving) / len(series["time_s"])
+    return motion_shares(series["moving"], series["present"]), float(np.isfinite(series["moving"]).mean())
 
 
 def breathing(summary: dict[str, Any], series: Series, events: Spans) -> Figures:

@@ -11,7 +11,7 @@ from sensing.radio.bedside.breath_search import EXERCISE_STATISTIC
 from sensing.radio.bedside.printed import smars_rate
 from sensing.radio.bedside.rhythm import FASTEST_BPM, SLOWEST_BPM
 from sensing.radio.bedside.timeline import Bedside
-from sensing.result import Confidence, Result
+from sensing.result import Confidence, Result, Series
 
 # By default, second k depends only on the packets from k - LOOK_BACK_S to k + LOOK_AHEAD_S. That holds for
 # the series. The waveform remembers its sign for longer.
@@ -27,17 +27,21 @@ def combined(bundle: Bundle) -> Result:
     return combined_result(scan.watch(bundle))
 
 
-def combined_result(seen: Bedside) -> Result:
-    """For a follower's seconds."""
+def series_of(seen: Bedside) -> Series:
+    """The stored columns for a follower's seconds."""
     rate, strength = seen.breaths_per_min.astype(np.float64), seen.strength.astype(np.float64)
     averaged = np.where(np.isfinite(rate), seen.rhythmic != 1, np.nan)
-    result = _result("combined", 2, seen.time_s, rate, strength)
-    result = replace(
-        result, series={**result.series, "averaged": averaged}, details={"waveform": seen.waveform()}
-    )
+    return {"time_s": seen.time_s, "breaths_per_min": rate, "strength": strength, "averaged": averaged}
+
+
+def combined_result(seen: Bedside) -> Result:
+    """For a follower's seconds."""
+    series = series_of(seen)
+    result = _result("combined", 2, seen.time_s, series["breaths_per_min"], series["strength"])
+    result = replace(result, series=series, details={"waveform": seen.waveform()})
     if not result.coverage:
         return replace(result, warnings=[_why_no_reading(seen)])
-    faint = np.mean(averaged == 1)
+    faint = np.mean(series["averaged"] == 1)
     if faint > result.coverage / 4:
         warning = (
             f"the signal is weak: {faint / result.coverage:.0%} of the readings are averages over up to "
