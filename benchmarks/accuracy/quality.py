@@ -105,7 +105,8 @@ def _fault_table() -> Table:
         "Faults put in at random (simulated)",
         ["Scene", "Method", "Right or unknown", "Off, and in doubt", "Off, and not in doubt"],
         rows,
-        "Each trial is one fault of one kind, over 1% to all of the recording. Off is 10% for most figures.",
+        "Each trial is one fault of one kind, over 1% to all of the recording. Off is 10% for most figures. "
+        "The seeds are fresh: earlier ones led to mended rules, and to one miss under mild noise.",
     )
 
 
