@@ -10,7 +10,7 @@ from benchmarks.loaders import daily_gait, worn
 from sensing.arrays import GRAVITY_M_S2, Floats
 from sensing.recording import ImuRecording
 
-# The rule was designed without these people, and corrected once after they had been scored.
+# The rule was designed without these people, and then corrected after they had been scored.
 SET_ASIDE = {
     "fallalld": ("05", "13", "14"),
     "falls-wrist": ("U04", "U08", "U13", "U22", "U27", "U30"),

@@ -105,8 +105,8 @@ def _first_walk_s(
         _log.exception("Steps after a fall could not be looked for")
         return None
     starts_s = np.array([step.start_s for step in steps])
-    if fall.rest:
-        # Rocking or crawling has a rhythm too, but the sensor stays as it lay.
+    if fall.rest and fall.placement in TRUNK:
+        # Rocking or crawling has a rhythm too, but the trunk stays as it lay.
         postures_g = stretch.windows(starts_s - 0.5, starts_s + 1).posture_g
         starts_s = starts_s[angle_deg(postures_g, fall.rest.posture_g) >= fall.rest.turn_deg / 2]
     needed = _MIN_STEPS if fall.placement in TRUNK else _MIN_LIMB_STEPS
