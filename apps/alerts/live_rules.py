@@ -6,7 +6,7 @@ from datetime import datetime
 from math import floor, isfinite
 from typing import Any, Self
 
-from apps.alerts import conditions, events, raising, silence
+from apps.alerts import conditions, events, raising, silence, strips
 from apps.alerts.kinds import Kind, Limits
 from apps.alerts.models import Watch
 from apps.alerts.raising import Source
@@ -108,8 +108,10 @@ def _followed(
     if (observation.received_at - watch.received_at).total_seconds() >= silence.SHORTEST_S:
         silence.heard(device.pk, now)
     memory, bedside = Memory.load(watch.memory), device.senses_a_room
-    seconds = _seconds(observation, bedside, memory.tracker.until_s - _KEPT_S, now.timestamp() + _AHEAD_S)
-    memory.take(list(seconds), device.sensor, bedside, limits[Kind.BREATHING])
+    seconds = list(
+        _seconds(observation, bedside, memory.tracker.until_s - _KEPT_S, now.timestamp() + _AHEAD_S)
+    )
+    memory.take(seconds, device.sensor, bedside, limits[Kind.BREATHING])
     judge(memory, source, limits, now)
     changes: dict[str, Any] = {
         "received_at": max(observation.received_at, watch.received_at),
@@ -120,9 +122,11 @@ def _followed(
     if memory.newest:
         activity = memory.tracker.activity(memory.newest, bedside)
         resting = activity in (Activity.IN_BED, Activity.ASLEEP)
+        read_s = [each.unix_s for each in seconds if (each.moving, each.there) != (None, None)]
         changes |= {
             "read_at": from_unix(memory.newest[-1].unix_s),
             "activity": activity,
+            "strip": strips.extended(watch.strip, activity, read_s),
             "breaths_per_min": breathing_now(memory.newest) if resting else None,
         }
     # Backfill says nothing of how the sensor is now.

@@ -208,6 +208,8 @@ class Watch(Walled):
     unusable_since = models.DateTimeField(null=True)
     is_track_lost = models.BooleanField(default=False)
     memory = models.JSONField(default=dict)
+    # The last 13 hours, as strips.py keeps them.
+    strip = models.JSONField(default=dict)
 
     class Meta:
         verbose_name_plural = "watches"
