@@ -30,7 +30,8 @@ class Detector:
     # A cycle between these may be one slow step or two quick ones.
     stride_range_s: tuple[float, float] = (0.8, 2.7)
     slow_smoothing_s: float = 0.25
-    alternating: float = -0.36
+    alternating: float = -0.45
+    still_alternating: float = -0.3
     not_alternating: float = -0.15
     repeating: float = 0.6
     ripple_share: float = 0.5
@@ -141,11 +142,14 @@ def _one_for_each_step(peaks: Ints, signal: Floats, size: Floats, motion: Floats
         pairs = uniform_filter1d(cycles[start:stop].astype(np.float64), 2, mode="mirror")
         usual = median_filter(pairs, 7, mode="mirror")
         repeats = repetition(cycle_shapes(motion, edges[:-1], edges[1:]))
+        # A turn blurs the sway, so a gait that clearly alternates needs less proof in each cycle.
+        lasting = median_filter(repeats[:, 0], min(31, len(repeats)), mode="mirror") < detector.alternating
+        alternates = repeats[:, 0] < np.where(lasting, detector.still_alternating, detector.alternating)
         for index in np.flatnonzero(usual >= shortest):
             low, high = edges[index : index + 2]
             least, middling, _ = repeats[index]
             inside = peaks[np.searchsorted(peaks, low, "right") : np.searchsorted(peaks, high)]
-            if least < detector.alternating and high - low < detector.longest_over_usual * usual[index]:
+            if alternates[index] and high - low < detector.longest_over_usual * usual[index]:
                 ripples.append(inside[ripple[inside]])
             elif least > detector.not_alternating and middling > detector.repeating and high - low > shortest:
                 central = inside[np.abs(inside - (low + high) / 2) < 0.2 * (high - low)]

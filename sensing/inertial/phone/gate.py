@@ -47,7 +47,7 @@ class Veto:
     # Familiar is near an example on the spot and clearly nearer than to a walk, or for a leg very near.
     near: float = 0.9
     nearer_share: float = 0.85
-    very_near: tuple[float, float] = (0.0, 0.7)
+    very_near: tuple[float, float] = (0.0, 0.62)
     unfamiliar_evidence: float = 0.5
     # A car or a wheelchair bounces its passenger softly, with neither surge nor sway.
     ride_bounce_m_s2: float = 0.8
