@@ -11,6 +11,7 @@ from apps.alerts.models import Channel, Covers, Destination, Rule
 from apps.core.access import STAFF, Role
 from apps.core.forms import offer
 from apps.gait.models import Outcome
+from apps.subjects.models import Wing
 
 SNOOZES = ((10, "10 min"), (30, "30 min"), (60, "1 hour"), (240, "4 hours"), (LONGEST_SNOOZE_MIN, "12 hours"))
 
@@ -56,7 +57,7 @@ class RuleForm(forms.ModelForm[Rule]):
 class DestinationForm(forms.ModelForm[Destination]):
     class Meta:
         model = Destination
-        fields = ["name", "person", "channel", "address", "after_min", "covers", "takes_quiet"]
+        fields = ["name", "person", "channel", "address", "after_min", "covers", "wing", "takes_quiet"]
         labels = {
             "channel": "How",
             "after_min": "Tell them after how many minutes unacknowledged",
@@ -68,6 +69,7 @@ class DestinationForm(forms.ModelForm[Destination]):
             "person": "If they leave the facility, nothing more is sent to them.",
             "address": "An e-mail address (empty for the person's own), a webhook's https:// address, or an "
             "Apprise address such as ntfys://HOST/TOPIC.",
+            "wing": "They also get alerts that have no wing, and those of a wing with nobody else to tell.",
             "after_min": "0 is at once. Give the next person in the chain a longer wait.",
         }
 
@@ -75,6 +77,10 @@ class DestinationForm(forms.ModelForm[Destination]):
         super().__init__(data, instance=instance)
         staff = User.objects.filter(memberships__facility=instance.facility, memberships__role__in=STAFF)
         offer(self, "person", staff.order_by("username"), none="Nobody in particular")
+        wings = Wing.objects.filter(facility=instance.facility)
+        offer(self, "wing", wings, none="The whole home")
+        if not wings.exists():
+            del self.fields["wing"]
 
     def clean(self) -> dict[str, Any]:
         values = self.cleaned_data

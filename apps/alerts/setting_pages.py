@@ -105,7 +105,7 @@ class Destinations(Page):
         latest = {f"last_{name}": Subquery(tried.values(name)[:1]) for name in ("tried_at", "error")}
         testing = self.rows(Notice).filter(alert=None, state=Delivery.WAITING)
         return {
-            "destinations": self.rows(Destination).select_related("person").annotate(**latest),
+            "destinations": self.rows(Destination).select_related("person", "wing").annotate(**latest),
             "testing": set(testing.values_list("destination_id", flat=True)),
             "has_mail": bool(settings.EMAIL_HOST),
         }

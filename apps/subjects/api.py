@@ -1,11 +1,12 @@
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.db import transaction
-from rest_framework import serializers
+from rest_framework import mixins, serializers
 
 from apps.core.access import ADMINS, CARE_STAFF
 from apps.core.viewsets import Editable, FacilityField, VisibleRow, routes
-from apps.subjects.models import Room, Sensing, Subject
+from apps.subjects.models import Room, Sensing, Subject, Wing, check_name_is_free
 
 
 class SubjectSerializer(serializers.ModelSerializer[Subject]):
@@ -33,28 +34,56 @@ class SubjectSerializer(serializers.ModelSerializer[Subject]):
         return shown
 
 
-class RoomSerializer(serializers.ModelSerializer[Room]):
+class WingSerializer(serializers.ModelSerializer[Wing]):
     facility = FacilityField()
 
     class Meta:
-        model = Room
+        model = Wing
         fields = ["id", "facility", "name"]
         validators: list[Any] = []
+
+
+class RoomSerializer(serializers.ModelSerializer[Room]):
+    facility = FacilityField()
+    wing = VisibleRow(Wing, required=False, allow_null=True)
+
+    class Meta:
+        model = Room
+        fields = ["id", "facility", "name", "wing"]
+        validators: list[Any] = []
+
+
+@transaction.atomic
+def _save_named(view: Editable[Any], serializer: Any) -> None:
+    values = serializer.validated_data
+    facility = view.facility_for(serializer, values.get("wing"))
+    try:
+        check_name_is_free(serializer.instance or view.model(facility=facility), values.get("name", ""))
+    except ValidationError as error:
+        raise serializers.ValidationError({"name": error.messages}) from None
+    serializer.save(facility=facility)
 
 
 class Rooms(Editable[Room]):
     model = Room
     serializer_class = RoomSerializer
     write_roles = ADMINS
+    filters = {"facility": "facility_id", "wing": "wing_id"}
+
+    def perform_update(self, serializer: Any) -> None:
+        _save_named(self, serializer)
+
+
+class Wings(mixins.DestroyModelMixin, Editable[Wing]):
+    """Groups of rooms. Deleting one keeps its rooms, and its destinations then follow the whole home."""
+
+    model = Wing
+    serializer_class = WingSerializer
+    write_roles = ADMINS
     filters = {"facility": "facility_id"}
 
-    @transaction.atomic
     def perform_update(self, serializer: Any) -> None:
-        facility = self.facility_for(serializer)
-        namesakes = Room.objects.filter(facility=facility, name=serializer.validated_data.get("name"))
-        if namesakes.exclude(pk=serializer.instance and serializer.instance.pk).exists():
-            raise serializers.ValidationError({"name": ["There is already a room with that name."]})
-        serializer.save(facility=facility)
+        _save_named(self, serializer)
 
 
-urlpatterns = routes(("rooms", Rooms, "api-room"))
+urlpatterns = routes(("rooms", Rooms, "api-room"), ("wings", Wings, "api-wing"))

@@ -7,7 +7,8 @@ from django.db.models import Q
 from apps.accounts.models import Facility, User
 from apps.core.access import Role, Topic
 from apps.core.forms import DateInput, offer
-from apps.subjects.models import Room, Sensing, Subject, check_birthday
+from apps.subjects.models import Room, Sensing, Subject, Wing, check_birthday, check_name_is_free
+from apps.subjects.names import natural_order
 
 
 def _consent_field() -> forms.MultipleChoiceField:
@@ -89,14 +90,49 @@ class ShareForm(forms.Form):
 class RoomForm(forms.ModelForm[Room]):
     class Meta:
         model = Room
-        fields = ["name"]
+        fields = ["name", "wing"]
+
+    def __init__(self, data: Any, *, instance: Room) -> None:
+        super().__init__(data, instance=instance)
+        wings = Wing.objects.filter(facility=instance.facility)
+        offer(self, "wing", wings, none="No wing")
+        if not wings.exists():
+            del self.fields["wing"]
 
     def clean_name(self) -> str:
-        name: str = self.cleaned_data["name"]
-        if (
-            Room.objects.filter(facility=self.instance.facility, name=name)
-            .exclude(pk=self.instance.pk)
-            .exists()
-        ):
-            raise forms.ValidationError("There is already a room with that name.")
-        return name
+        check_name_is_free(self.instance, self.cleaned_data["name"])
+        return str(self.cleaned_data["name"])
+
+
+class WingForm(forms.ModelForm[Wing]):
+    rooms = forms.ModelMultipleChoiceField(
+        Room.objects.none(),
+        widget=forms.CheckboxSelectMultiple({"class": "ticks"}),
+        required=False,
+        help_text="A room is in one wing. Ticking it here takes it out of any other.",
+    )
+
+    class Meta:
+        model = Wing
+        fields = ["name"]
+        help_texts = {"name": "Such as “East” or “First floor”."}
+
+    def __init__(self, data: Any, *, instance: Wing) -> None:
+        super().__init__(data, instance=instance)
+        rooms = Room.objects.filter(facility=instance.facility).select_related("wing")
+        field: Any = self.fields["rooms"]
+        field.queryset = rooms
+        field.choices = [
+            (room.pk, f"{room} (in {room.wing})" if room.wing and room.wing != instance else room.name)
+            for room in sorted(rooms, key=lambda room: natural_order(room.name))
+        ]
+        field.initial = [room.pk for room in rooms if room.wing == instance]
+
+    def clean_name(self) -> str:
+        check_name_is_free(self.instance, self.cleaned_data["name"])
+        return str(self.cleaned_data["name"])
+
+    def save(self, commit: bool = True) -> Wing:
+        wing = super().save()
+        wing.rooms.set(self.cleaned_data["rooms"])
+        return wing

@@ -9,7 +9,8 @@ from django.db import transaction
 
 from apps.accounts.models import Facility, User
 from apps.core.access import Role
-from apps.subjects.models import Consent, Room, Sensing, Stay, Subject, check_birthday
+from apps.subjects.import_rooms import RoomChanges
+from apps.subjects.models import Consent, Sensing, Stay, Subject, check_birthday
 from apps.subjects.names import name_key, person_key, room_key, tidy
 from sensing import InputError
 from sensing.formats.tables import Row, Rows, read_rows
@@ -22,6 +23,7 @@ _HEADERS = {
     "date_of_birth": ("born", "born on", "dob", "d.o.b.", "birth date", "birthday"),
     "height": ("height m", "height cm", "height in metres", "height in cm"),
     "room": ("room number", "room no", "room name", "bedroom"),
+    "wing": ("wing name",),
     "notes": ("note", "comments", "comment"),
     "consents": ("consent",),
 }
@@ -37,6 +39,7 @@ class Person:
     born_on: date | None
     height_m: float | None
     room: str
+    wing: str
     notes: str
     consents: tuple[str, ...]
     repeats: str = ""
@@ -47,7 +50,7 @@ class Plan:
     people: list[Person] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    new_rooms: list[str] = field(default_factory=list)
+    rooms: RoomChanges = field(default_factory=RoomChanges)
     asks_date_order: bool = False
 
     @property
@@ -107,12 +110,13 @@ def _person(row: Row, born_on: date | None, today: date) -> Person:
         if cells["name"] and set(person_key(surname).split()) <= set(person_key(given).split())
         else f"{given} {surname}"
     )
-    name, room = tidy(whole), tidy(cells["room"])
+    name, room, wing = tidy(whole), tidy(cells["room"]), tidy(cells["wing"])
     if not name:
         raise ValidationError("There is no name.")
     for words, text, most in (
         ("name is", name, 120),
         ("room is", room, 80),
+        ("wing is", wing, 80),
         ("notes are", cells["notes"], 5000),
     ):
         if len(text) > most:
@@ -124,6 +128,7 @@ def _person(row: Row, born_on: date | None, today: date) -> Person:
         born_on,
         _height_m(cells["height"]),
         room,
+        wing,
         cells["notes"],
         _consents(cells["consents"]),
     )
@@ -161,20 +166,14 @@ def _mark_repeats(plan: Plan, facility: Facility) -> None:
             listed.setdefault(key, []).append(person)
 
 
-def _rooms(facility: Facility) -> dict[str, Room]:
-    return {room_key(room.name): room for room in Room.objects.filter(facility=facility)}
-
-
-def _find_new_rooms(plan: Plan, facility: Facility, role: str) -> None:
-    known = set(_rooms(facility))
-    for person in plan.new:
-        if person.room and room_key(person.room) not in known:
-            known.add(room_key(person.room))
-            plan.new_rooms.append(person.room)
-            if role != Role.ADMIN:
-                plan.errors.append(
-                    f"Line {person.line}: there is no room “{person.room}”. An admin can add it."
-                )
+def _plan_rooms(plan: Plan, facility: Facility, role: str) -> None:
+    lines = ((each.line, each.room, each.wing) for each in plan.new)
+    plan.errors += plan.rooms.plan(lines, facility, role == Role.ADMIN)
+    plan.warnings += [
+        f"Line {each.line}: {each.name} has no room, so the wing is not used."
+        for each in plan.new
+        if each.wing and not each.room
+    ]
 
 
 def read(data: bytes, facility: Facility, role: str, date_order: str | None = None) -> Plan:
@@ -199,7 +198,7 @@ def read(data: bytes, facility: Facility, role: str, date_order: str | None = No
             plan.errors.append(f"Line {row.line}: {error.messages[0]}")
     if has_dates:
         _mark_repeats(plan, facility)
-        _find_new_rooms(plan, facility, role)
+        _plan_rooms(plan, facility, role)
     return plan
 
 
@@ -208,9 +207,7 @@ def admit(plan: Plan, facility: Facility, by: User) -> list[Subject]:
     # The lock makes a form that is sent twice at once into one import.
     Facility.objects.select_for_update(no_key=True).get(pk=facility.pk)
     _mark_repeats(plan, facility)
-    rooms = _rooms(facility)
-    missing = (Room(facility=facility, name=name) for name in plan.new_rooms if room_key(name) not in rooms)
-    rooms |= {room_key(room.name): room for room in Room.objects.bulk_create(missing)}
+    rooms = plan.rooms.apply(facility)
     subjects = Subject.objects.bulk_create(
         Subject(
             facility=facility,

@@ -75,6 +75,11 @@ class Room(Walled):
         return self.name
 
 
+def check_name_is_free(row: Room | Wing, name: str) -> None:
+    if type(row).objects.filter(facility_id=row.facility_id, name=name).exclude(pk=row.pk).exists():
+        raise ValidationError(f"There is already a {row._meta.verbose_name} with that name.")
+
+
 class Subject(Walled):
     """A resident. `room` is today's; `stays` has the history, and `move_to` keeps the two in step."""
 

@@ -1,21 +1,27 @@
 from typing import Any
 
 from django.contrib import messages
-from django.db.models import ProtectedError
+from django.db.models import Count, ProtectedError
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
 from apps.accounts.admin_pages import AdminPage
 from apps.core.pages import FormPage, ObjectPage
-from apps.subjects.forms import RoomForm
-from apps.subjects.models import Room
+from apps.subjects.forms import RoomForm, WingForm
+from apps.subjects.models import Room, Wing
+from apps.subjects.names import natural_order, room_order
 
 
 class Rooms(AdminPage, FormPage):
     template_name = "subjects/rooms.html"
 
     def context(self) -> dict[str, Any]:
-        return {"rooms": self.rows(Room).prefetch_related("residents")}
+        rooms = self.rows(Room).select_related("wing").prefetch_related("residents")
+        wings = self.rows(Wing).annotate(room_count=Count("rooms"))
+        return {
+            "rooms": sorted(rooms, key=lambda room: room_order(str(room.wing or ""), room.name)),
+            "wings": sorted(wings, key=lambda wing: natural_order(wing.name)),
+        }
 
     def form(self, data: Any, files: Any) -> RoomForm:
         return RoomForm(data, instance=Room(facility=self.facility))
@@ -24,9 +30,9 @@ class Rooms(AdminPage, FormPage):
         return self.done(f"{form.save()} is added.", "rooms")
 
 
-class RenameRoom(ObjectPage[Room], AdminPage, FormPage):
+class EditRoom(ObjectPage[Room], AdminPage, FormPage):
     model = Room
-    title = "Rename this room"
+    title = "Change this room"
     back_to = "rooms"
 
     def form(self, data: Any, files: Any) -> RoomForm:
@@ -44,4 +50,35 @@ class DeleteRoom(ObjectPage[Room], AdminPage):
                 request, f"{self.object} has had residents or devices, so it stays. You can rename it."
             )
             return redirect("rooms")
+        return self.done(f"{self.object} is deleted.", "rooms")
+
+
+class AddWing(AdminPage, FormPage):
+    title = "Add a wing"
+    intro = "A wing is a group of rooms. A board can show one wing, and a destination can follow one."
+    back_to = "rooms"
+
+    def form(self, data: Any, files: Any) -> WingForm:
+        return WingForm(data, instance=Wing(facility=self.facility))
+
+
+class EditWing(ObjectPage[Wing], AdminPage, FormPage):
+    model = Wing
+    title = "Change this wing"
+    back_to = "rooms"
+
+    def form(self, data: Any, files: Any) -> WingForm:
+        return WingForm(data, instance=self.object)
+
+
+class DeleteWing(ObjectPage[Wing], AdminPage, FormPage):
+    model = Wing
+    title = "Delete {object}?"
+    intro = "Its rooms stay. Boards and destinations that follow it will follow the whole home."
+    submit = "Delete the wing"
+    danger = True
+    back_to = "rooms"
+
+    def save(self, form: Any) -> HttpResponse:
+        self.object.delete()
         return self.done(f"{self.object} is deleted.", "rooms")

@@ -15,6 +15,9 @@ urlpatterns = [
     path("residents/<int:pk>/readmit/", views.Readmit.as_view(), name="subject-readmit"),
     path("shares/<int:pk>/withdraw/", views.WithdrawShare.as_view(), name="share-withdraw"),
     path("settings/rooms/", room_pages.Rooms.as_view(), name="rooms"),
-    path("settings/rooms/<int:pk>/", room_pages.RenameRoom.as_view(), name="room-rename"),
+    path("settings/rooms/<int:pk>/", room_pages.EditRoom.as_view(), name="room-edit"),
     path("settings/rooms/<int:pk>/delete/", room_pages.DeleteRoom.as_view(), name="room-delete"),
+    path("settings/wings/add/", room_pages.AddWing.as_view(), name="wing-add"),
+    path("settings/wings/<int:pk>/", room_pages.EditWing.as_view(), name="wing-edit"),
+    path("settings/wings/<int:pk>/delete/", room_pages.DeleteWing.as_view(), name="wing-delete"),
 ]

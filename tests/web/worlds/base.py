@@ -3,7 +3,7 @@ from datetime import timedelta
 from django.utils import timezone
 
 from apps.devices.models import Device
-from apps.subjects.models import Share
+from apps.subjects.models import Share, Wing
 from tests.support.people import LONG_AGO
 from tests.support.recordings import breathing_npz, upload
 
@@ -34,6 +34,7 @@ def build(home, subject):
     return [
         subject,
         subject.room,
+        Wing.objects.create(facility=home.facility, name=f"{home.facility} wing {subject.pk}"),
         device,
         session,
         session.files.get(),
