@@ -13,16 +13,12 @@ from apps.core.clock import days_between
 from apps.gait.decline import current_decline
 from apps.gait.models import ENOUGH_WALKING_S, Decline, GaitDay
 from apps.presentation.marks import level, upright
-from apps.presentation.trends import (
-    USUAL_WINDOW,
-    Measure,
-    Usual,
-    trend_figure,
-    usual_ranges,
-)
+from apps.presentation.trends import Measure, trend_figure
 from apps.presentation.words import count
 from apps.subjects.models import Subject
 from sensing.analyses import method_label
+from sensing.changes import SIGNS
+from sensing.usual import USUAL_WINDOW, Usual, usual_ranges
 
 REFERENCE_SPEEDS_M_S = (0.6, 0.8, 1.0)
 _MOST_LABELS = 4
@@ -39,8 +35,8 @@ class Figure:
     scaled: bool = False
 
 
-SPEED = Figure("speed_m_s", Measure("Walking speed", "m/s", 2, 0.05), scaled=True)
-STEPS = Figure("steps", Measure("Steps a day", "steps", 0, 50))
+SPEED = Figure("speed_m_s", Measure("Walking speed", "m/s", 2, SIGNS["speed_m_s"].least_reach), scaled=True)
+STEPS = Figure("steps", Measure("Steps a day", "steps", 0, SIGNS["steps"].least_reach))
 FIGURES = (
     SPEED,
     STEPS,
@@ -72,7 +68,7 @@ class History:
         self.subject, self.days, self.last = subject, days, subject.facility.today()
         self.first = self.last - timedelta(days=days - 1)
         self.decline: Decline | None = current_decline(subject)
-        earliest = min(self.first, self.decline.since if self.decline else self.first) - USUAL_WINDOW
+        earliest = self.first - USUAL_WINDOW
         every = list(GaitDay.objects.filter(subject=subject, day__range=(earliest, self.last)))
         self.methods = {row.method: row.method_label for row in every if row.day >= self.first}
         self.method = method if method in self.methods else self._usual_method(every)
@@ -104,7 +100,7 @@ class History:
 
     def _comparable(self, run: list[GaitDay], figure: Figure, factor: float) -> dict[date, float | None]:
         """The days from the same sensor, as they would read under this run's calibration."""
-        found, earliest = {}, min(run[0].day, self._held_from(run)) - USUAL_WINDOW
+        found, earliest = {}, run[0].day - USUAL_WINDOW
         for row in self._rows:
             if row.setup == run[0].setup and earliest <= row.day <= run[-1].day:
                 value = getattr(row, figure.name)
@@ -122,8 +118,8 @@ class History:
         measure = figure.measure.times(1 / figure.factor)
         for run in self._runs:
             by_day = self._comparable(run, figure, 1)
-            days, held_from = [row.day for row in run], self._held_from(run)
-            ranges = usual_ranges(by_day.items(), days, measure, doubtful=uncertain, held_from=held_from)
+            days = [row.day for row in run]
+            ranges = usual_ranges(by_day.items(), days, measure, doubtful=uncertain)
             for row, usual in zip(run, ranges, strict=True):
                 yield Point(row.day, by_day[row.day], row.day in uncertain, usual, row.setup, row.scale)
 
@@ -187,7 +183,6 @@ class History:
                 figure.measure,
                 links=links,
                 doubtful=uncertain,
-                held_from=self._held_from(run),
             )
             for trace in part["data"]:
                 name = trace.get("name", "")
@@ -201,13 +196,6 @@ class History:
         if figure is STEPS:
             layout["yaxis"]["rangemode"] = "tozero"
         return drawn
-
-    def _held_from(self, run: list[GaitDay]) -> date:
-        """During a decline the range stays as it was, or the slow days would soon look usual."""
-        declines = (
-            self.decline and self.decline.method == self.method and run[0].setup == self.shown[-1].setup
-        )
-        return self.decline.since if self.decline and declines else date.max
 
     @cached_property
     def _links(self) -> dict[date, str]:

@@ -38,7 +38,9 @@ def minutes(value: float | None) -> str:
 
 
 def times_up(bed_exits: int) -> str:
-    return {0: "not seen to get up", 1: "up once", 2: "up twice"}.get(bed_exits, f"up {bed_exits} times")
+    return {0: "no bed exit seen in the night", 1: "up once", 2: "up twice"}.get(
+        bed_exits, f"up {bed_exits} times"
+    )
 
 
 def sentence(summary: dict[str, Any]) -> str:
@@ -85,7 +87,7 @@ def estimated(summary: Mapping[str, Any]) -> list[Fact]:
         fact("Awakenings", summary["awakenings"]),
         *(Fact(label, minutes(summary[name])) for label, name in sometimes.items() if summary[name]),
         Fact("REM (rough estimate)", roughly(summary["rem_min"] if is_readable else None)),
-        fact("Score (rough)", summary["score"]),
+        fact("Score (rough)", summary["score"], "(8 h of unbroken sleep is about 100)"),
     ]
 
 

@@ -7,11 +7,16 @@ from django.templatetags.static import static
 from django.utils.html import format_html, json_script
 from django.utils.safestring import SafeString, mark_safe
 
-from apps.presentation import words
+from apps.presentation import trends, words
 
 register = template.Library()
 register.filter("duration", words.duration)
 register.filter("percent", words.percent)
+
+
+@register.simple_tag
+def how_usual_is_found() -> str:
+    return trends.HOW_USUAL_IS_FOUND
 
 
 @register.simple_tag

@@ -1,26 +1,21 @@
-"""A person's own usual range, and a daily figure drawn in front of it. For any series of (date, value)."""
+"""A daily figure drawn in front of the person's own usual range. For any series of (date, value)."""
 
-from bisect import bisect_left
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from statistics import median
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from apps.core.clock import days_between
 from apps.presentation.charts import Trace, label
+from sensing.usual import Points, Usual, usual_ranges
 
 SPANS_DAYS = (7, 30, 90, 365)
-USUAL_WINDOW = timedelta(days=28)
-FEWEST_DAYS = 7
-
-Points = Iterable[tuple[date, float | None]]
-Place = Literal["below", "within", "above"]
-
+HOW_USUAL_IS_FOUND = (
+    "The usual range is this person's own, from the older half of the twelve weeks before each day, so a "
+    "decline does not soon become usual. It needs seven days."
+)
 AGAINST_USUAL = {"below": ", less than usual", "within": ", about as usual", "above": ", more than usual"}
 
-# Two standard deviations, from the median absolute deviation, which a few odd days do not move.
-_REACH_PER_DEVIATION = 2 * 1.4826
 _DAY = timedelta(days=1)
 _DAY_MS = 86_400_000
 
@@ -42,52 +37,13 @@ class Measure:
         return replace(self, **bounds)
 
 
-@dataclass(frozen=True)
-class Usual:
-    """The median of `days` days, and the range about it."""
-
-    low: float
-    median: float
-    high: float
-    days: int
-
-    def place(self, value: float) -> Place:
-        return "below" if value < self.low else "above" if value > self.high else "within"
-
-    def distance(self, value: float) -> float:
-        """From the median, with its sign, where the range's edge is 1."""
-        reach = max(self.high - self.median, self.median - self.low)
-        return (value - self.median) / reach if reach else 0.0
-
-
-def usual_of(values: Sequence[float], measure: Measure) -> Usual | None:
-    """None with too few values to say."""
-    if len(values) < FEWEST_DAYS:
-        return None
-    middle = median(values)
-    reach = max(_REACH_PER_DEVIATION * median([abs(each - middle) for each in values]), measure.least_reach)
-    low, high = max(middle - reach, measure.lowest), min(middle + reach, measure.highest)
-    return Usual(low, middle, high, len(values))
-
-
-def usual_ranges(
-    points: Points,
-    days: Iterable[date],
-    measure: Measure,
-    *,
-    doubtful: Collection[date] = (),
-    held_from: date = date.max,
+def bands(
+    values: Mapping[date, float | None], days: Sequence[date], measure: Measure, doubtful: Collection[date]
 ) -> list[Usual | None]:
-    """For each day, the range of the four weeks before it. A day is never measured against itself.
-
-    `doubtful` days take no part. From `held_from` on, the range stays as it was on that day.
-    """
-    known = sorted((day, value) for day, value in points if value is not None and day not in doubtful)
-    dates, values = [day for day, _ in known], [value for _, value in known]
-    return [
-        usual_of(values[bisect_left(dates, day - USUAL_WINDOW) : bisect_left(dates, day)], measure)
-        for day in (min(each, held_from) for each in days)
-    ]
+    """The usual range that a chart draws on each day. It ends with the last reading."""
+    last = max((day for day, value in values.items() if value is not None), default=date.min)
+    ranges = usual_ranges(values.items(), days, measure, doubtful=doubtful)
+    return [usual if day <= last else None for day, usual in zip(days, ranges, strict=True)]
 
 
 def chosen_span(text: str | None, default: int = 30) -> int:
@@ -103,16 +59,15 @@ def trend_figure(
     *,
     links: Mapping[date, str] | None = None,
     doubtful: Collection[date] = (),
-    held_from: date = date.max,
     height_px: int = 240,
 ) -> dict[str, Any]:
     """Give `points` from USUAL_WINDOW before `first`, so that the band is there from the start.
 
-    A day with no value is a gap. `doubtful` days are drawn hollow. See also `usual_ranges`.
+    A day with no value is a gap. `doubtful` days are drawn hollow.
     `links` are paths that a click on a day opens.
     """
     by_day, days = dict(points), days_between(first, last)
-    ranges = usual_ranges(by_day.items(), days, measure, doubtful=doubtful, held_from=held_from)
+    ranges = bands(by_day, days, measure, doubtful)
     kinds: dict[str, list[date]] = {"within": [], "below": [], "above": [], "doubtful": []}
     for day, usual in zip(days, ranges, strict=True):
         if (value := by_day.get(day)) is not None:

@@ -6,10 +6,12 @@ from datetime import date
 from math import sqrt
 from statistics import fmean, median, variance
 
-from apps.presentation.trends import USUAL_WINDOW, Measure, usual_ranges
+from apps.presentation.trends import Measure
 from apps.presentation.words import UNKNOWN
 from apps.reports.content import Chart, Row
 from apps.reports.periods import Dates, Period
+from sensing.changes import SIGNS
+from sensing.usual import USUAL_WINDOW, usual_ranges
 
 FEWEST_DAYS = {"week": 4, "month": 10}
 # Standard errors. Above the customary two, since a report tries a dozen figures on a handful of days.
@@ -69,6 +71,7 @@ class Daily:
             value_text=UNKNOWN if value is None else self.show(value),
             previous_text=UNKNOWN if previous is None else self.show(previous),
             usual_text=_between(self.show(usual.low), self.show(usual.high)) if usual else "Not known yet",
+            is_high=value is not None and self.name in SIGNS and value >= SIGNS[self.name].too_high,
         )
         return replace(row, words=_words(row, period, source))
 
@@ -98,5 +101,7 @@ def _words(row: Row, period: Period, source: str) -> str:
         )
     if row.against_usual in ("below", "above"):
         parts.append(f"{row.against_usual} the usual {row.usual_text}")
+    if row.is_high and row.against_usual != "above":
+        parts.append("which is high for anybody")
     label = f"{row.label} ({source})" if source else row.label
     return f"{label}: {row.value_text}, {' and '.join(parts)}." if parts else ""

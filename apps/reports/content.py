@@ -6,18 +6,19 @@ from itertools import groupby
 from typing import Any
 
 from apps.core.clock import days_between
-from apps.presentation.trends import Measure, Usual, trend_figure, usual_ranges
+from apps.presentation.trends import HOW_USUAL_IS_FOUND, Measure, bands, trend_figure
 from apps.presentation.words import UNKNOWN
 from apps.reports.periods import Period
+from sensing.usual import Usual
 
 NO_MEDICAL_DEVICE = (
     "Wardwave is not a medical device. Its figures are estimates from sensors, and no diagnosis."
 )
 SIMULATION_ONLY = "This method has been tested only in simulation, not on real recordings."
 HOW_TO_READ = (
-    "A typical figure is the median of the days with a sound reading. The usual range is this person's own, "
-    "from the four weeks before; in a chart it is the shaded band, and follows each day. A triangle lies "
-    "outside it, a hollow point is uncertain and not counted, and a gap is a day with no reading."
+    f"A typical figure is the median of the days with a sound reading. {HOW_USUAL_IS_FOUND} In a chart it is "
+    "the shaded band. A triangle lies outside it, a hollow point is uncertain and not counted, and a gap is "
+    "a day with no reading."
 )
 
 
@@ -26,7 +27,8 @@ class Row:
     """One figure: its median over `days` days, and the same for the period before.
 
     `change` is `lower`, `same` or `higher`, and `against_usual` is `below`, `within` or `above`. Both are
-    None with too little data to say. `words` is a sentence if either is worth telling.
+    None with too little data to say. `words` is a sentence if either is worth telling, or if the figure
+    `is_high`: past the limit at which it matters even if it is usual.
     """
 
     name: str
@@ -42,10 +44,12 @@ class Row:
     previous_text: str = UNKNOWN
     usual_text: str = ""
     words: str = ""
+    is_high: bool = False
 
     @property
     def verdict(self) -> str:
-        parts = [_CHANGES.get(self.change), _PLACES.get(self.against_usual)]
+        place = "high" if self.is_high and self.against_usual != "above" else _PLACES.get(self.against_usual)
+        parts = [_CHANGES.get(self.change), place]
         return "; ".join(filter(None, parts)).capitalize() or "Too little data"
 
 
@@ -73,7 +77,7 @@ class Chart:
     @property
     def points(self) -> list[Point]:
         days = days_between(*self.period.ends)
-        ranges = usual_ranges(self.values.items(), days, self.measure, doubtful=self.doubtful)
+        ranges = bands(self.values, days, self.measure, self.doubtful)
         return [
             Point(day, self.values.get(day), usual, day in self.doubtful)
             for day, usual in zip(days, ranges, strict=True)
@@ -95,7 +99,7 @@ class Event:
 
 @dataclass(frozen=True, kw_only=True)
 class Section:
-    """`kind` is `sleep`, `walking` or `falls`. `basis` says how much data it rests on.
+    """`kind` is `sleep`, `walking`, `falls` or `location`. `basis` says how much data it rests on.
 
     `changes` are sentences beyond those of its rows; `count` is the number of falls, None if unknown.
     """
@@ -169,7 +173,7 @@ class Report:
                 row.change for each in self.sections if each.kind == section.kind for row in each.rows
             )
             for section in self.sections
-            if section.kind != "falls"
+            if section.kind in ("sleep", "walking")
         }
         before = f"the {self.period.kind} before"
         quiet = [kind for kind in judged if judged[kind] and not self._has_news(kind)]

@@ -9,6 +9,7 @@ from apps.reports.file_names import file_name
 from apps.reports.periods import Period
 from apps.reports.reading import Reading
 from apps.reports.sections.falls import falls_section
+from apps.reports.sections.location import location_section
 from apps.reports.sections.sleep import sleep_section
 from apps.reports.sections.walking import walking_sections
 
@@ -20,6 +21,8 @@ def build_report(reading: Reading, period: Period) -> Report:
         sections.append(sleep_section(subject, period, now.date()))
     if reading.allows(Topic.WALKING):
         sections += [*walking_sections(subject, period, now.date()), falls_section(subject, period, now)]
+    if reading.allows(Topic.LOCATION):
+        sections.append(location_section(subject, period, now.date()))
     return Report(
         subject=subject.pk,
         name=subject.name,
@@ -28,7 +31,7 @@ def build_report(reading: Reading, period: Period) -> Report:
         period=period,
         made_at=now,
         sections=sections,
-        withheld=[str(each.label) for each in (Topic.SLEEP, Topic.WALKING) if not reading.allows(each)],
+        withheld=[str(each.label) for each in Topic if not reading.allows(each)],
     )
 
 

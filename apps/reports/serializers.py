@@ -22,6 +22,7 @@ class ReportRowSerializer(serializers.Serializer[Any]):
     usual = UsualSerializer(allow_null=True)
     change = serializers.ChoiceField(["lower", "same", "higher"], allow_null=True)
     against_usual = serializers.ChoiceField(["below", "within", "above"], allow_null=True)
+    is_high = serializers.BooleanField(help_text="High enough to matter, even if it is usual for them.")
 
 
 class ReportPointSerializer(serializers.Serializer[Any]):
@@ -44,7 +45,7 @@ class ReportEventSerializer(serializers.Serializer[Any]):
 
 
 class ReportSectionSerializer(serializers.Serializer[Any]):
-    kind = serializers.ChoiceField(["sleep", "walking", "falls"])
+    kind = serializers.ChoiceField(["sleep", "walking", "falls", "location"])
     title = serializers.CharField()
     method = serializers.CharField()
     sentence = serializers.CharField()

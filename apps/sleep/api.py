@@ -1,4 +1,3 @@
-from datetime import date
 from typing import Any
 
 from django.db.models import Prefetch, QuerySet
@@ -12,8 +11,9 @@ from apps.core.audit_scope import add_to_audit
 from apps.core.viewsets import WalledViewSet, routes, validated
 from apps.recordings.models import Session
 from apps.sleep import serializers
-from apps.sleep.comparison import FIGURES, Standing, compare, last_evening, standings
+from apps.sleep.comparison import Standing, compare, last_evening, standings
 from apps.sleep.decline import current_decline
+from apps.sleep.figures import FIGURES, Figure
 from apps.sleep.models import ActivityDay, Night
 from apps.sleep.series import night_series
 from apps.sleep.trends import History
@@ -91,19 +91,18 @@ class Trends(_Sleepers):
         subject, span = self.get_object(), validated(serializers.SpanSerializer, request.query_params)
         history = History(subject, last_evening(subject.facility), span["days"])
 
-        def point(evening: date, value: float | None, usual: Any) -> dict[str, Any]:
-            return {
-                "evening": evening,
-                "value": value,
-                "uncertain": evening in history.doubtful,
-                "usual": usual,
-            }
+        def points(figure: Figure) -> list[dict[str, Any]]:
+            doubtful = history.doubtful(figure)
+            return [
+                {"evening": evening, "value": value, "uncertain": evening in doubtful, "usual": usual}
+                for evening, value, usual in history.daily(figure)
+            ]
 
         trends: Any = {
             "subject": subject.pk,
             "simulated": history.simulated,
             "decline": current_decline(subject),
-            "figures": {figure.name: [point(*each) for each in history.daily(figure)] for figure in FIGURES},
+            "figures": {figure.name: points(figure) for figure in FIGURES},
         }
         return Response(self.get_serializer(trends).data)
 

@@ -1,9 +1,11 @@
 """A night beside the same resident's usual ones, in numbers and in words."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from operator import attrgetter
+from typing import Any
 
 from django.utils import timezone
 
@@ -11,90 +13,25 @@ from apps.accounts.models import Facility
 from apps.alerts.kinds import Kind
 from apps.alerts.models import Alert
 from apps.presentation.sleep import minutes, times_up
-from apps.presentation.trends import AGAINST_USUAL, USUAL_WINDOW, Measure, Usual, usual_of
+from apps.presentation.trends import AGAINST_USUAL
 from apps.presentation.words import UNKNOWN, fact, percent
 from apps.sleep.decline import current_decline
+from apps.sleep.figures import DISTURBED, FIGURES, SLEEP
 from apps.sleep.models import Night, Outcome
+from apps.sleep.versions import READER_COLUMNS, UNSHIFTED, not_yet_compared, reader
 from apps.subjects.models import Subject
+from sensing.usual import USUAL_WINDOW, Usual, usual_of
 
 # Until this hour of the morning, "last night" is still the one before.
 _MORNING_FROM = timedelta(hours=5)
-_DISTURBED_PER_HOUR = 15
-
-
-@dataclass(frozen=True)
-class Figure:
-    """A column of Night. `below` and `above` word a departure that is worth a carer's attention.
-
-    `measure` is in the column's unit, and its chart shows the column times `scale`. A `total` is too low in
-    a night that is not whole.
-    """
-
-    name: str
-    measure: Measure
-    show: Callable[[float], str]
-    below: str = ""
-    above: str = ""
-    scale: float = 1.0
-    total: bool = True
-
-
-def _whole(value: float) -> str:
-    return f"{value:.0f}"
-
-
-SLEEP = Figure(
-    "total_sleep_min", Measure("Sleep", "hours", 1, 60), minutes, "Less sleep", "More sleep", scale=1 / 60
-)
-BED_EXITS = Figure(
-    "bed_exits", Measure("Bed exits", "a night", 0, 2), _whole, above="Up more often", total=False
-)
-FIGURES = (
-    Figure("time_in_bed_min", Measure("Time in bed", "hours", 1, 60), minutes, scale=1 / 60),
-    BED_EXITS,
-    Figure(
-        "restless_share",
-        Measure("Restless", "% of the night", 0, 0.1, highest=1),
-        percent,
-        above="More restless",
-        scale=100,
-        total=False,
-    ),
-    Figure(
-        "breathing_median_bpm",
-        Measure("Breathing", "a minute", 1, 1.5),
-        lambda value: f"{value:.1f}",
-        "Slower breathing",
-        "Faster breathing",
-        total=False,
-    ),
-    Figure(
-        "disturbances_per_hour",
-        Measure("Disturbed breathing", "an hour", 1, 8),
-        _whole,
-        above="More disturbed breathing",
-        total=False,
-    ),
-    Figure(
-        "pauses_per_hour",
-        Measure("Pauses in breathing", "an hour", 1, 5),
-        _whole,
-        above="More pauses",
-        total=False,
-    ),
-    SLEEP,
-    Figure(
-        "efficiency",
-        Measure("Asleep, of the time in bed", "%", 0, 0.08, highest=1),
-        percent,
-        below="Asleep less of the time",
-        scale=100,
-    ),
-    Figure("score", Measure("Score (rough)", "points", 0, 10, lowest=float("-inf")), _whole),
-)
+_HIGH = {
+    "breathing_median_bpm": ("Fast breathing", "a minute"),
+    "disturbances_per_hour": ("Disturbed breathing", "an hour"),
+    "pauses_per_hour": ("Many pauses in breathing", "an hour"),
+}
 # The columns that a list of residents' nights needs.
 COMPARED = (
-    *("facility_id", "subject_id", "evening", "starts_at", "settles_at", "model_number"),
+    *("facility_id", "subject_id", "evening", "starts_at", "settles_at", *READER_COLUMNS),
     *("outcome", "partial", "confidence", "simulated"),
     *(figure.name for figure in FIGURES),
 )
@@ -117,6 +54,7 @@ class Compared:
     night: Night
     usual: dict[str, Usual]
     in_decline: bool = False
+    not_yet_compared: str = ""
 
     @property
     def notes(self) -> list[Note]:
@@ -124,11 +62,14 @@ class Compared:
         found = []
         for figure in FIGURES:
             value, usual = getattr(self.night, figure.name), self.usual.get(figure.name)
-            if value is None or usual is None or (figure.total and not self.night.is_comparable):
+            if value is None or (figure.total and not self.night.is_comparable):
                 continue
-            if label := {"below": figure.below, "above": figure.above}.get(usual.place(value)):
+            if usual and (label := {"below": figure.below, "above": figure.above}.get(usual.place(value))):
                 detail = f"{figure.show(value)}, usually {figure.show(usual.median)}"
                 found.append(Note(figure.name, label, detail, abs(usual.distance(value))))
+            elif figure.is_high(value):
+                label, unit = _HIGH[figure.name]
+                found.append(Note(figure.name, label, f"{figure.show(value)} {unit}", 1))
         if any(note.figure == "disturbances_per_hour" for note in found):
             found = [note for note in found if note.figure != "pauses_per_hour"]
         return sorted(found, key=lambda note: -note.weight)
@@ -157,29 +98,28 @@ class Compared:
 
     @property
     def is_disturbed(self) -> bool:
-        return (self.night.disturbances_per_hour or self.night.pauses_per_hour or 0) >= _DISTURBED_PER_HOUR
+        return any(each.is_high(getattr(self.night, each.name)) for each in DISTURBED)
 
     @property
     def sentence(self) -> str:
         night = self.night
         if night.total_sleep_min is None:
             return "No sleep seen so far." if night.in_progress else _NOT_SLEPT[night.outcome]
-        slept, up = self.slept, times_up(night.bed_exits or 0)
+        slept, rest = self.slept, times_up(night.bed_exits or 0)
+        if self.is_disturbed:
+            rest += "; breathing was often disturbed"
         if night.in_progress:
-            return f"Slept {slept} so far; {up}."
+            return f"Slept {slept} so far; {rest}."
         if night.partial:
-            return f"Slept {slept} in the part that was recorded; {up}."
+            return f"Slept {slept} in the part that was recorded; {rest}."
         usual = self.usual.get(SLEEP.name)
-        wording = _IN_DECLINE if self.in_decline else AGAINST_USUAL
-        return f"Slept {slept}{wording[usual.place(night.total_sleep_min)] if usual else ''}; {up}."
+        place = usual.place(night.total_sleep_min) if usual else None
+        # Beside anything that is amiss, "about as usual" would be read as the verdict on the whole night.
+        is_amiss = self.in_decline or any(note.figure in _HIGH for note in self.notes)
+        against = "" if place is None or (place == "within" and is_amiss) else AGAINST_USUAL[place]
+        return f"Slept {slept}{against}; {rest}."
 
 
-# In time the usual range follows a decline down, and "as usual" would hide it.
-_IN_DECLINE = {
-    **AGAINST_USUAL,
-    "within": ", about as in recent weeks",
-    "above": ", more than in recent weeks",
-}
 _NOT_SLEPT: dict[str, str] = {
     Outcome.NO_SLEEP: "In the room, but no sleep was seen.",
     Outcome.ABSENT: "Nobody was there for most of the night.",
@@ -195,7 +135,7 @@ def compare(night: Night) -> Compared:
 
 
 def compare_all(nights: Sequence[Night]) -> list[Compared]:
-    """One facility's nights of one evening, in two queries. Only nights of the same stager are compared."""
+    """One facility's nights of one evening, in two queries."""
     if not nights:
         return []
     evening, names = nights[0].evening, [figure.name for figure in FIGURES]
@@ -206,23 +146,23 @@ def compare_all(nights: Sequence[Night]) -> list[Compared]:
         evening__lt=evening,
     )
     history = defaultdict(list)
-    for row in earlier.order_by().values_list("subject_id", "model_number", *names):
-        history[row[:2]].append(row[2:])
+    columns = ("subject_id", "evening", *READER_COLUMNS, *names)
+    for row in earlier.order_by("evening").values_list(*columns, named=True):
+        history[row.subject_id].append(row)
     alerts = Alert.objects.filter(facility_id=nights[0].facility_id, kind=Kind.SLEEP_DECLINE, ended_at=None)
     holding = alerts.order_by().values_list("subject_id", "began_at")
     declining = {pk for pk, since in holding if since < nights[0].starts_at}
-    return [
-        Compared(night, _ranges(history[night.subject_id, night.model_number]), night.subject_id in declining)
-        for night in nights
-    ]
+    return [_compared(night, history[night.subject_id], night.subject_id in declining) for night in nights]
 
 
-def _ranges(rows: list[tuple[float | None, ...]]) -> dict[str, Usual]:
-    ranges = {
-        figure.name: usual_of([value for value in column if value is not None], figure.measure)
-        for figure, column in zip(FIGURES, zip(*rows, strict=True), strict=False)
-    }
-    return {name: usual for name, usual in ranges.items() if usual}
+def _compared(night: Night, earlier: list[Any], in_decline: bool) -> Compared:
+    alike = [row for row in earlier if reader(row) == reader(night)]
+    ranges = {}
+    for figure in FIGURES:
+        column = map(attrgetter(figure.name), earlier if figure.name in UNSHIFTED else alike)
+        if usual := usual_of([value for value in column if value is not None], figure.measure):
+            ranges[figure.name] = usual
+    return Compared(night, ranges, in_decline, not_yet_compared([*earlier, night]))
 
 
 def last_evening(facility: Facility, now: datetime | None = None) -> date:
@@ -248,7 +188,7 @@ class Standing:
             return "in_progress"
         if not night or not night.is_comparable:
             return "unknown"
-        return "usual" if self.compared and self.compared.usual else "new"
+        return "usual" if self.compared and SLEEP.name in self.compared.usual else "new"
 
     @property
     def order(self) -> tuple[int, float]:

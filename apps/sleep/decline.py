@@ -6,13 +6,15 @@ from datetime import date, timedelta
 from math import sqrt
 from statistics import fmean, median
 
-from apps.presentation.trends import USUAL_WINDOW
-from apps.presentation.words import duration, percent
+from apps.presentation.sleep import minutes
+from apps.presentation.words import percent
 from apps.sleep.models import Night
+from apps.sleep.versions import read_otherwise
 from apps.subjects.models import Subject
 
 _FEWEST_SINCE, _FEWEST_BEFORE = 5, 10
-_LONGEST = timedelta(days=28)
+NIGHTS_NEEDED = _FEWEST_SINCE + _FEWEST_BEFORE
+_LONGEST = _BEFORE = timedelta(days=28)
 _STALE_AFTER = timedelta(days=4)
 # Standard errors. High, since many starting days are tried, and tried again every morning.
 _SURE_FROM = 4.5
@@ -39,32 +41,34 @@ class _Sign:
 
 
 _SIGNS = (
-    _Sign("total_sleep_min", -1, 45, "Sleeping less since {}: about {} a night", lambda x: duration(60 * x)),
+    _Sign("total_sleep_min", -1, 45, "Sleeping less since {}: about {} a night", minutes),
     _Sign("efficiency", -1, 0.08, "Lying awake more since {}: asleep for {} of the time in bed", percent),
     _Sign("bed_exits", 1, 2, "Up more often since {}: about {} times a night", lambda x: f"{x:.0f}"),
+    _Sign("breathing_median_bpm", 1, 2, "Breathing faster since {}: about {} a minute", lambda x: f"{x:.0f}"),
+    _Sign("time_in_bed_min", 1, 60, "Longer in bed since {}: about {} a night", minutes),
+    _Sign("time_in_bed_min", -1, 60, "Less time in bed since {}: about {} a night", minutes),
 )
 
 
 def current_decline(subject: Subject, today: date | None = None) -> Decline | None:
-    """The decline that still holds `today`, if any. Only nights of one stager and version are compared."""
+    """The decline that still holds `today`, if any."""
     today = today or subject.facility.today()
     nights = list(
         subject.nights.filter(
-            Night.comparable(), evening__range=(today - _LONGEST - USUAL_WINDOW, today)
+            Night.comparable(), evening__range=(today - _LONGEST - _BEFORE, today)
         ).order_by("evening")
     )
     if not nights or nights[-1].evening < today - _STALE_AFTER:
         return None
-    stagers = [(each.method, each.version, each.model_number) for each in nights]
-    return find_decline([each for each, stager in zip(nights, stagers, strict=True) if stager == stagers[-1]])
+    return find_decline(nights)
 
 
 def find_decline(nights: Sequence[Night]) -> Decline | None:
     """Among comparable nights, oldest first: the first sign that holds, from the day that fits it best."""
     for sign in _SIGNS:
-        known = [
-            (each.evening, value) for each in nights if (value := getattr(each, sign.figure)) is not None
-        ]
+        others = read_otherwise(nights, sign.figure)
+        values = ((each.evening, getattr(each, sign.figure)) for each in nights if each.evening not in others)
+        known = [(evening, value) for evening, value in values if value is not None]
         splits = [_split(known, at, sign) for at in range(_FEWEST_BEFORE, len(known) - _FEWEST_SINCE + 1)]
         if found := [each for each in splits if each]:
             return max(found, key=lambda each: each[0])[1]
@@ -73,7 +77,7 @@ def find_decline(nights: Sequence[Night]) -> Decline | None:
 
 def _split(known: list[tuple[date, float]], at: int, sign: _Sign) -> tuple[float, Decline] | None:
     since = known[at][0]
-    before = [value for day, value in known[:at] if day >= since - USUAL_WINDOW]
+    before = [value for day, value in known[:at] if day >= since - _BEFORE]
     after = [value for _, value in known[at:]]
     if len(before) < _FEWEST_BEFORE or known[-1][0] - since > _LONGEST:
         return None

@@ -10,10 +10,13 @@ from django.urls import reverse
 from django.utils import timezone
 
 from apps.core.clock import days_between
-from apps.presentation.trends import USUAL_WINDOW, Usual, trend_figure, usual_ranges
-from apps.sleep.comparison import FIGURES, Figure
+from apps.presentation.trends import trend_figure
+from apps.sleep.decline import NIGHTS_NEEDED
+from apps.sleep.figures import FIGURES, Figure
 from apps.sleep.models import Outcome
+from apps.sleep.versions import READER_COLUMNS, not_yet_compared, read_otherwise
 from apps.subjects.models import Subject
+from sensing.usual import USUAL_WINDOW, Usual, usual_ranges
 
 
 @dataclass(frozen=True)
@@ -29,44 +32,47 @@ class History:
         return self.last - timedelta(days=self.days - 1)
 
     @cached_property
-    def _rows(self) -> list[dict[str, Any]]:
+    def _rows(self) -> list[Any]:
         nights = self.subject.nights.filter(
             outcome=Outcome.SLEPT,
             settles_at__lte=timezone.now(),
             evening__range=(self.first - USUAL_WINDOW, self.last),
         )
-        names = ("evening", "partial", "simulated", "model_number", *(each.name for each in FIGURES))
-        return [dict(row) for row in nights.order_by("evening").values(*names)]
+        names = ("evening", "partial", "simulated", *READER_COLUMNS, *(each.name for each in FIGURES))
+        return list(nights.order_by("evening").values_list(*names, named=True))
 
     @cached_property
-    def shown(self) -> list[dict[str, Any]]:
-        return [row for row in self._rows if row["evening"] >= self.first]
+    def shown(self) -> list[Any]:
+        return [row for row in self._rows if row.evening >= self.first]
 
-    @cached_property
-    def doubtful(self) -> set[date]:
-        """Also the nights of an earlier stager, which would show as a change in the resident."""
-        latest = self._rows[-1]["model_number"] if self._rows else None
-        return {row["evening"] for row in self._rows if row["partial"] or row["model_number"] != latest}
+    def doubtful(self, figure: Figure) -> set[date]:
+        """Also the nights of an earlier method, which would show as a change in the resident."""
+        return {row.evening for row in self._rows if row.partial} | read_otherwise(self._rows, figure.name)
+
+    @property
+    def not_yet_compared(self) -> str:
+        return not_yet_compared(self._rows, NIGHTS_NEEDED)
 
     @property
     def simulated(self) -> bool:
-        return any(row["simulated"] for row in self.shown)
+        return any(row.simulated for row in self.shown)
 
     def points(self, figure: Figure) -> list[tuple[date, float]]:
-        return [(row["evening"], row[figure.name]) for row in self._rows if row[figure.name] is not None]
+        return [
+            (row.evening, value) for row in self._rows if (value := getattr(row, figure.name)) is not None
+        ]
 
     def has(self, figure: Figure) -> bool:
-        return any(row[figure.name] is not None for row in self.shown)
+        return any(getattr(row, figure.name) is not None for row in self.shown)
 
     def typical(self, figure: Figure) -> float | None:
-        values = [
-            value for day, value in self.points(figure) if day >= self.first and day not in self.doubtful
-        ]
+        doubtful = self.doubtful(figure)
+        values = [value for day, value in self.points(figure) if day >= self.first and day not in doubtful]
         return median(values) if values else None
 
     def daily(self, figure: Figure) -> list[tuple[date, float | None, Usual | None]]:
         days, points = days_between(self.first, self.last), dict(self.points(figure))
-        ranges = usual_ranges(points.items(), days, figure.measure, doubtful=self.doubtful)
+        ranges = usual_ranges(points.items(), days, figure.measure, doubtful=self.doubtful(figure))
         return [(day, points.get(day), usual) for day, usual in zip(days, ranges, strict=True)]
 
     def chart(self, figure: Figure) -> dict[str, Any]:
@@ -77,6 +83,6 @@ class History:
             self.first,
             self.last,
             figure.measure.times(scale),
-            links={row["evening"]: f"{path}?night={row['evening']}" for row in self.shown},
-            doubtful=self.doubtful,
+            links={row.evening: f"{path}?night={row.evening}" for row in self.shown},
+            doubtful=self.doubtful(figure),
         )

@@ -13,9 +13,10 @@ from apps.presentation.trends import SPANS_DAYS, chosen_span
 from apps.presentation.words import Fact
 from apps.recordings.models import Session
 from apps.sleep import calendar
-from apps.sleep.comparison import BED_EXITS, FIGURES, SLEEP, compare, last_evening, standings
+from apps.sleep.comparison import compare, last_evening, standings
 from apps.sleep.decline import current_decline
 from apps.sleep.display import latest_night, night_chart
+from apps.sleep.figures import BED_EXITS, FIGURES, SLEEP
 from apps.sleep.models import ActivityDay, Night
 from apps.sleep.series import night_series
 from apps.sleep.trends import History

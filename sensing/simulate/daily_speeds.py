@@ -33,16 +33,16 @@ def simulate_speeds(
 ) -> Floats:
     """Each day's mean over its bouts, or NaN with none. `change_m_s` is added to the true speed."""
     habit, random = habit or Habit(), np.random.default_rng([seed, 41])
-    true = habit.speed_m_s + change_m_s + _wander(days, habit.day_spread_m_s, habit.day_memory, random)
-    true += _wander(days, habit.week_spread_m_s, habit.week_memory, random)
+    true = habit.speed_m_s + change_m_s + wander(days, habit.day_spread_m_s, habit.day_memory, random)
+    true += wander(days, habit.week_spread_m_s, habit.week_memory, random)
     for first in np.flatnonzero(random.random(days) < habit.bad_spells_a_year / 365):
         true[first : first + random.integers(2, 4)] -= habit.bad_spell_m_s
     bouts = random.poisson(habit.bouts_a_day, days)
     measured = true + random.normal(size=days) * habit.bout_spread_m_s / np.sqrt(np.maximum(bouts, 1))
-    return np.where(_missing(days, habit, random) | (bouts == 0), np.nan, np.maximum(measured, 0.1))
+    return np.where(missing_days(days, habit, random) | (bouts == 0), np.nan, np.maximum(measured, 0.1))
 
 
-def _wander(days: int, spread: float, memory_days: float, random: np.random.Generator) -> Floats:
+def wander(days: int, spread: float, memory_days: float, random: np.random.Generator) -> Floats:
     kept = np.exp(-1 / memory_days)
     values = random.normal(0, spread, days)
     for day in range(1, days):
@@ -50,7 +50,7 @@ def _wander(days: int, spread: float, memory_days: float, random: np.random.Gene
     return values
 
 
-def _missing(days: int, habit: Habit, random: np.random.Generator) -> Bools:
+def missing_days(days: int, habit: Habit, random: np.random.Generator) -> Bools:
     """A sensor left in a drawer tends to stay there."""
     back = 1 / habit.missing_run_days
     away = back * habit.missing_share / (1 - habit.missing_share)

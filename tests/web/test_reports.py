@@ -175,6 +175,7 @@ def test_a_lasting_decline_is_never_called_usual(home, report):
         made = report()
     assert [each.split(" since")[0] for each in made["changes"]] == [
         "Sleeping less",
+        "Sleep: 5 h 30, below the usual 6 h 00 to 8 h 00.",
         "Walking has been slower",
     ]
     assert "as usual" not in " ".join(made["summary"])

@@ -10,10 +10,11 @@ from django.urls import reverse
 from django.utils import timezone
 
 from apps.pipeline.declines import check as check_for_decline
-from apps.presentation.trends import Measure, trend_figure, usual_ranges
+from apps.presentation.trends import Measure, trend_figure
 from apps.sleep.comparison import compare, last_evening
 from apps.sleep.decline import current_decline, find_decline
 from apps.sleep.models import Night
+from sensing.usual import usual_ranges
 from tests.support.nights import night_row, part, simulated_day, stored_night
 from tests.support.recordings import upload
 
@@ -151,7 +152,7 @@ def test_trends_show_a_decline_and_leave_gaps(home, browse, api, last):
 def test_a_night_in_a_long_decline_is_not_called_usual(home, browse, api, last):
     history(home.resident, last, [420, 440, 400, 430] * 5 + [330, 350, 320, 340] * 5)
     night = stored_night(home.resident, last, detail=True, total_sleep_min=330)
-    client, sentence = browse("carer"), "Slept 5 h 30, about as in recent weeks; up once."
+    client, sentence = browse("carer"), "Slept 5 h 30, less than usual; up once."
     for path in (night.get_absolute_url(), home.resident.get_absolute_url()):
         assert sentence in client.get(path).text
     check_for_decline(home.resident.pk, timezone.now())

@@ -2,6 +2,7 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import date, datetime, tzinfo
 from statistics import median
+from typing import Any
 
 from apps.presentation.sleep import roughly
 from apps.presentation.trends import AGAINST_USUAL, Measure
@@ -9,9 +10,11 @@ from apps.presentation.words import count
 from apps.reports.comparison import Daily, history_of
 from apps.reports.content import Row, Section
 from apps.reports.periods import Period
-from apps.sleep.comparison import BED_EXITS, FIGURES, SLEEP, Figure, last_evening
+from apps.sleep.comparison import last_evening
 from apps.sleep.decline import Decline, current_decline
+from apps.sleep.figures import BED_EXITS, DISTURBED, FIGURES, SLEEP, Figure
 from apps.sleep.models import Night, Outcome
+from apps.sleep.versions import not_yet_compared, read_otherwise
 from apps.subjects.models import Subject
 
 _REM = Figure("rem_min", Measure("REM sleep (rough estimate)", "minutes", 0, 30), roughly)
@@ -42,11 +45,8 @@ def sleep_section(subject: Subject, period: Period, today: date) -> Section:
     history = [each for each in stored if not each.in_progress]
     nights = [each for each in history if each.evening in period]
     slept = [each for each in history if each.outcome == Outcome.SLEPT]
-    # Another stager's nights would show as a change in the resident.
-    stager = (slept[-1].method, slept[-1].model_number) if slept else None
-    other_stager = {each.evening for each in slept if (each.method, each.model_number) != stager}
-    doubtful = other_stager | {each.evening for each in slept if each.partial}
-    dailies = [daily for each in _FIGURES if (daily := _daily(each, slept, doubtful)).is_in(period)]
+    other_stager, partial = read_otherwise(slept), {each.evening for each in slept if each.partial}
+    dailies = [daily for each in _FIGURES if (daily := nightly(each, slept)).is_in(period)]
     rows = [each.row(period) for each in dailies]
     expected = max(period.days_until(last_evening(subject.facility)), len(nights))
     decline = current_decline(subject, min(today, period.last)) if nights else None
@@ -54,7 +54,7 @@ def sleep_section(subject: Subject, period: Period, today: date) -> Section:
         kind="sleep",
         title="Sleep",
         sentence=_bed_times(
-            [each for each in slept if each.evening in period and each.evening not in doubtful],
+            [each for each in slept if each.evening in period and each.evening not in partial],
             subject.facility.zone,
         )
         + _sentence({row.name: row for row in rows}, nights, expected, decline),
@@ -64,13 +64,15 @@ def sleep_section(subject: Subject, period: Period, today: date) -> Section:
         rows=rows,
         charts=[each.chart(period) for each in dailies if each.name in _CHARTED],
         changes=[decline.words] if decline else [],
-        notes=_notes(slept[-1]) if dailies else [],
+        notes=[*filter(None, [not_yet_compared(slept)]), *_notes(slept[-1])] if dailies else [],
         simulated=any(each.simulated for each in (history if nights else ())),
         simulation_only=any(each.evidence == "simulation" for each in nights),
     )
 
 
-def _daily(figure: Figure, nights: Sequence[Night], doubtful: set[date]) -> Daily:
+def nightly(figure: Figure, nights: Sequence[Any]) -> Daily:
+    """From nights that were slept, oldest first. Named rows serve as well as Nights."""
+
     def show(value: float) -> str:
         if figure is BED_EXITS:
             # The median of an even number of nights may lie between two counts.
@@ -78,6 +80,7 @@ def _daily(figure: Figure, nights: Sequence[Night], doubtful: set[date]) -> Dail
         return f"{figure.show(value)} {_UNITS.get(figure.name, '')}".strip()
 
     values = {each.evening: value for each in nights if (value := getattr(each, figure.name)) is not None}
+    doubtful = read_otherwise(nights, figure.name) | {each.evening for each in nights if each.partial}
     return Daily(figure.name, figure.measure, show, values, doubtful, figure.scale)
 
 
@@ -102,9 +105,12 @@ def _sentence(rows: dict[str, Row], nights: Sequence[Night], expected: int, decl
     if sleep is None or sleep.value is None:
         return f"No night of sleep was recorded whole.{awake}" if nights else "There is no data on sleep."
     usual = AGAINST_USUAL.get(sleep.against_usual or "", "")
-    if decline and decline.figure == SLEEP.name and sleep.against_usual == "within":
-        # In time the usual range follows a decline down, and "as usual" would hide it.
+    is_disturbed = any(each.name in rows and rows[each.name].is_high for each in DISTURBED)
+    if sleep.against_usual == "within" and (decline or is_disturbed):
+        # "About as usual" would be read as the verdict on all of it.
         usual = ""
+    if is_disturbed:
+        awake = f" Breathing was often disturbed.{awake}"
     basis = "" if sleep.days == expected else f" ({sleep.days} of {count(expected, 'night')})"
     return f"Slept about {sleep.value_text} a night{usual}{basis}.{awake}"
 

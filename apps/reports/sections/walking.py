@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from statistics import median
+from typing import Any
 
 from apps.gait.decline import current_decline
 from apps.gait.models import ENOUGH_WALKING_S, GaitDay
@@ -48,7 +49,7 @@ def _section(
 ) -> Section:
     days, label = [each for each in history if each.day in period], history[0].method_label
     measured = [each for each in days if each.is_measured]
-    dailies = [each for each in _dailies(history, today) if each.is_in(period)]
+    dailies = [each for each in walking_dailies(history, today, _FIGURES) if each.is_in(period)]
     rows = [each.row(period, label if several else "") for each in dailies]
     notes = [f"Method: {label}.", "Steps are only those that the sensor recorded."]
     if any(each.steps and each.speed_m_s is None for each in days):
@@ -79,7 +80,8 @@ def _section(
     )
 
 
-def _dailies(history: Sequence[GaitDay], today: date) -> list[Daily]:
+def walking_dailies(history: Sequence[Any], today: date, figures: Sequence[Figure]) -> list[Daily]:
+    """From one method's days, oldest first. Named rows serve as well as GaitDays."""
     latest = next((each for each in reversed(history) if each.walking_s), history[-1])
     other_setup = {each.day for each in history if each.walking_s and each.setup != latest.setup}
     short = {each.day for each in history if each.walking_s < ENOUGH_WALKING_S}
@@ -104,7 +106,7 @@ def _dailies(history: Sequence[GaitDay], today: date) -> list[Daily]:
             factor,
         )
 
-    return [daily(each) for each in _FIGURES]
+    return [daily(each) for each in figures]
 
 
 def _sentence(rows: dict[str, Row], measured: Sequence[GaitDay], *, has_declined: bool) -> str:
