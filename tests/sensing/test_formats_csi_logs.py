@@ -228,6 +228,22 @@ def test_each_board_keeps_its_own_clock_and_the_computer_dates_them():
     assert_allclose(recording.time_s, unix(np.arange(PACKETS)), rtol=0, atol=1e-4)
 
 
+def test_boards_named_only_by_their_addresses_keep_their_own_clocks():
+    def row(n):
+        return f"{40 * n + n % 2 * 500_000},{MAC[:-1]}{n % 2},{joined(BYTES[n], ' ')}"
+
+    recording = read(log("millis,mac,csi", row))
+    assert (len(recording.links), recording.warnings) == (2, ())
+    assert_allclose(np.diff(recording.time_s), STEP_S, atol=1e-5)
+
+
+def test_a_motion_sensor_that_logs_its_signal_strength_is_not_csi():
+    for others, count in (("q{}", 4), ("raw{}", 64)):
+        header = f"timestamp,acc_x,acc_y,acc_z,rssi,{names(others, count=count)}"
+        text = log(header, lambda n, count=count: f"{unix(n)},0,0,9.8,-50,{joined(SIZES[n, :count])}")
+        assert read(text).sensor == "imu"
+
+
 def test_whole_seconds_are_spread():
     recording = read(log("time,csi", lambda n: f"{UNIX_S + n // 10},{joined(BYTES[n], ' ')}"))
     assert_allclose(np.diff(recording.time_s), 0.1, atol=1e-5)
@@ -269,6 +285,7 @@ def test_ruview_status_packets_are_not_csi():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        (log("time,rssi,data", lambda n: f"{unix(n)},-50,[1 2 3 ... 7 8 9]"), "no value for each subcarrier"),
         (log("time,rssi,csi_variance", lambda n: f"{unix(n)},-50,0.{n}"), "no value for each subcarrier"),
         (log(f"time,rssi,{names('phase_{}')}", lambda n: f"{unix(n)},-50,{joined(PHASES[n])}"), "only phase"),
         (
@@ -298,6 +315,7 @@ def test_other_sensors_wide_tables_are_not_csi():
     )
     for text in (
         log("", lambda n: f"{n / 50},{joined(cells[n])}"),
+        log(f"time_s,{names('real{}')}", lambda n: f"{n / 50},{joined(cells[n])}"),
         objects(lambda n: {"t": n, "x": cells[n].tolist()}),
     ):
         with pytest.raises(MissingSettingError) as raised:

@@ -121,14 +121,20 @@ def _read_table(table: Table, settings: Settings) -> Recording:
     if found := next((each for reader in TABLE_READERS if (each := reader(table, settings))), None):
         return found
     layout = by_names(table)
-    of_csi = next(filter(csi.names_csi, table.header), None)
-    if of_csi and layout.channels.keys() <= {"rssi_dbm", "motion"} and "rssi_dbm" in recognise(table):
+    if "rssi_dbm" in layout.channels and _is_wifi_log(table):
         raise MissingSettingError(
             "columns",
-            f"column {shown(of_csi)} shows a WiFi log, but it holds no value for each subcarrier; "
-            "log those, or say which columns hold them in the setting columns",
+            "this looks like a WiFi log, but no value for each subcarrier could be read in it; "
+            "log those, or say what its columns hold in the setting columns",
         )
     return build(table, layout, settings)
+
+
+def _is_wifi_log(table: Table) -> bool:
+    """Its signal strength would pass for that of ankle radios."""
+    first = next(table.rows())
+    has_list = len(first) > len(table.header) + 4 or any(len(cell) > 100 or cell[:1] == "[" for cell in first)
+    return has_list or any(map(csi.hints_at_csi, table.header))
 
 
 def _read_zip(file: IO[bytes], settings: Settings) -> Recording:

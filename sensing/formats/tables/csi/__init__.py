@@ -2,6 +2,6 @@
 
 from sensing.formats.tables.csi.choice import TARGETS, maps_csi
 from sensing.formats.tables.csi.reader import fits_mapping, open_log, read_log, suggestion
-from sensing.formats.tables.csi.vocabulary import names_csi
+from sensing.formats.tables.csi.vocabulary import hints_at_csi
 
-__all__ = ["TARGETS", "fits_mapping", "maps_csi", "names_csi", "open_log", "read_log", "suggestion"]
+__all__ = ["TARGETS", "fits_mapping", "hints_at_csi", "maps_csi", "open_log", "read_log", "suggestion"]

@@ -56,6 +56,10 @@ class Clock:
             value = None
         self.held.append(math.nan if value is None else value)
 
+    def keeps_leaping_back(self) -> bool:
+        held = np.array(self.held[:5000])
+        return int(np.count_nonzero(held[1:] < held[:-1])) > 2 + len(held) / 10
+
 
 def _tidied(cell: Any) -> str:
     text = str(cell).strip("[] ").partition(" ->")[0]
@@ -105,12 +109,12 @@ class _Seconds:
 
 
 def _usual_step(values: Floats) -> tuple[float, float]:
-    """The mean step, outages aside, and the share of steps that move at all."""
+    """The mean step, outages aside, and the share of steps that move at all. Lines may come in bursts."""
     steps = np.diff(values[np.isfinite(values)][:20_000])
     moving = np.sort(steps[steps > 0])
     if not len(moving):
         return 0.0, 0.0
-    usual = steps[(steps >= 0) & (steps <= 5 * moving[int(0.9 * (len(moving) - 1))])]
+    usual = steps[(steps >= 0) & (steps <= 5 * moving[int(0.98 * (len(moving) - 1))])]
     return float(usual.mean()), len(moving) / len(steps)
 
 

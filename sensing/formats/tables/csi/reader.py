@@ -31,7 +31,7 @@ from sensing.recording import CsiRecording
 from sensing.settings import Settings
 
 _OTHER_SENSOR = re.compile(r"acc(?:el|[_ ]?x)|gyr|pressure|breaths_per|seconds_elapsed")
-_RADIO = re.compile(r"csi|carrier|rssi|amp[^l]|amplit|phase|wifi|iq")
+_RADIO = re.compile(r"csi|carrier|rssi|(?<!st)amp(?!le)|phase|wifi|iq")
 
 
 def open_log(source: Source, *, is_mapped: bool = False) -> Log | None:
@@ -58,20 +58,25 @@ def read_log(log: Log, settings: Settings) -> CsiRecording | None:
     values = mapped_values(log, entries) or find_values(log)
     if not values or not (maps_csi(settings.columns) or _is_csi(log, values)):
         return None
-    if values[0].role not in ("csi", "amplitude", "real", None) or (values[0].role, len(values)) == (
-        "real",
-        1,
-    ):
+    if _is_half(values):
         raise InputError(f"this CSI log holds only {values[0].role} values; log the raw values or amplitudes")
     return _recording(log, values, entries, settings)
 
 
+def _is_half(values: tuple[Series, ...]) -> bool:
+    return len(values) == 1 and values[0].role in ("phase", "real", "imaginary")
+
+
 def _is_csi(log: Log, values: tuple[Series, ...]) -> bool:
     """With no word of radio in the log, the values must show it, by guard bands or by smoothness."""
+    if not vocabulary.has_role_in_words(values[0].label) and _OTHER_SENSOR.search(
+        " ".join(log.labels).lower()
+    ):
+        return False
     tags = [cell for cell in log.sample[0][:3] if isinstance(cell, str) and len(cell) < 40]
     if any(map(vocabulary.names_radio, log.labels)) or any(map(vocabulary.names_csi, tags)):
         return True
-    if values[0].role == "phase":
+    if _is_half(values):
         return False
     packets = gather(replace(log, rows=lambda: iter(log.sample)), values, {})
     if not len(packets.kind_of):
@@ -84,9 +89,7 @@ def _is_csi(log: Log, values: tuple[Series, ...]) -> bool:
     if not decoder.is_whole(packets.kinds[kind][0]):
         return False
     sizes = np.abs(decoder.sample_values(kind))
-    is_named = (
-        vocabulary.role_of(values[0].label) is not None and len(vocabulary.words(values[0].label)[0]) > 1
-    )
+    is_named = vocabulary.has_role_in_words(values[0].label)
     is_plausible = sizes.shape[1] in esp32_values.SUBCARRIER_COUNTS and encoding.is_smooth(sizes)
     return is_named or is_plausible or esp32_values.fields_by_nulls(sizes.mean(axis=0))[1] is not None
 
@@ -127,7 +130,10 @@ def _dropped(count: int) -> list[str]:
 def _timing(
     packets: Packets, kept: Ints, entries: Entries, settings: Settings, is_ruview: bool
 ) -> clock.Timing:
-    receivers = np.unique([str(facts.get("receiver")) for _, facts in packets.kinds], return_inverse=True)[1]
+    # Where a clock keeps leaping back, the addresses are those of boards that each have their own.
+    leaps = any(each.keeps_leaping_back() for each in packets.clocks)
+    owners = [f"{facts.get('receiver')} {leaps and facts.get('transmitter')}" for _, facts in packets.kinds]
+    receivers = np.unique(owners, return_inverse=True)[1]
     # RuView writes its dates in UTC without saying so.
     dates = clocks.Calendar(
         **calendar(entries.get("time", {})), local_zone=UTC if is_ruview else settings.zone

@@ -168,7 +168,10 @@ def _open_narrow(source: Source, top: list[str]) -> Log | None:
         index = next((i for i in listed if vocabulary.states("subcarrier", labels[i])), None)
         if index is not None and len(listed) > 1:
             return _long_form(source, at + 1, separator, labels, index, [i for i in listed if i != index])
-        if sum(labels[i][-1].isdigit() for i in listed) >= _FEWEST_NAMED:
+        if (
+            sum(label[-1:].isdigit() and vocabulary.has_role_in_words(label) for label in labels)
+            >= _FEWEST_NAMED
+        ):
             rows = partial(_plain_rows, source, at + 1, separator, labels)
             return Log(tuple(labels), rows, fewest_values=_FEWEST_NAMED)
     return None

@@ -76,6 +76,16 @@ def role_of(label: str) -> str | None:
     return named
 
 
+def has_role_in_words(label: str) -> bool:
+    """More than a letter, as q0 may be part of a quaternion."""
+    return any(known.intersection(words(label)) for known in _ROLES.values())
+
+
+def hints_at_csi(label: str) -> bool:
+    """What a WiFi card reports beside signal strength, and an ankle radio does not."""
+    return has_role_in_words(label) or "".join(words(label)) in ("noisefloor", "sigmode", "mcs", "stbc")
+
+
 def names_csi(label: str) -> bool:
     return bool(_OF_CSI.intersection(words(label)))
 
