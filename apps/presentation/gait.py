@@ -37,7 +37,7 @@ def sentence(summary: Mapping[str, Any]) -> str:
 
 
 def facts(summary: Mapping[str, Any]) -> list[Fact]:
-    """The five that every method owes, then whatever else this one measured."""
+    """The five figures that every method gives, then whatever else this one measured."""
     found = [
         fact("Steps", summary["steps"]),
         fact("Distance", summary["distance_m"], "m"),

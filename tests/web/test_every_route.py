@@ -1,6 +1,7 @@
 """Walks every route as every kind of visitor. A new route is covered without being listed here."""
 
 import pkgutil
+import re
 from dataclasses import dataclass
 from importlib import import_module
 from unittest import mock
@@ -95,7 +96,8 @@ def test_another_facilitys_rows_do_not_exist(home, elsewhere, browse):
     for role in Role.values:
         for route, method, response, body in visit(client_of(browse, elsewhere, role), rows):
             where = f"{role}: {method} {route.name}"
-            assert "Oak" not in body, where
+            # A random CSRF token now and then holds these three letters.
+            assert "Oak" not in re.sub(r"\b[A-Za-z0-9]{64}\b", "", body), where
             assert "oak-" not in body, where
             assert "healthdata" not in body, where
             if route.model_name:

@@ -95,7 +95,9 @@ def fail(error):
     return raising
 
 
-@pytest.mark.parametrize("error", [OperationalError, IntegrityError])
+@pytest.mark.parametrize(
+    "error", [pytest.param(OperationalError, marks=pytest.mark.thorough), IntegrityError]
+)
 def test_after_an_error_at_any_statement_the_fall_is_raised_once(
     home, clock, tasks, commits, analysed_once, error
 ):
