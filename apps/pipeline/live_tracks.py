@@ -21,7 +21,8 @@ from apps.streams import chunk_store, clocks, reading
 from apps.streams.models import Part, TrackCheckpoint
 from sensing import InputError, Settings
 from sensing.live import packing
-from sensing.live.track import REPLAY_S, TrackFollower
+from sensing.live.mirrored_track import EitherWayTrack
+from sensing.live.track import REPLAY_S
 from sensing.recording import Recording
 from sensing.sensors import SENSORS
 
@@ -38,7 +39,7 @@ _IDLE = timedelta(minutes=5)
 class _Track:
     """`number` is the last chunk that it took, and `last_id` the last row that it was shown."""
 
-    follower: TrackFollower
+    follower: EitherWayTrack
     settings: Settings
     session_id: int
     number: int
@@ -130,12 +131,12 @@ def _restored(part: Part, now: datetime) -> _Track | None:
     settings = analysis.settings_for(part.session)
     saved = TrackCheckpoint.objects.filter(part__in=_parts_of_the_walk(part)).order_by("-part__start_s")
     found = next((packing.unpack(bytes(each.data)) for each in saved[:1]), None)
-    if found and found["state"]["origin_s"] <= part.start_s:
-        follower = TrackFollower(settings, part.start_s, found)
+    if found and found["origin_s"] <= part.start_s:
+        follower = EitherWayTrack(settings, part.start_s, found)
         return _Track(follower, settings, part.session_id, found["number"], found["until_s"], now)
     if settings.start is None:
         return None
-    return _Track(TrackFollower(settings, part.start_s), settings, part.session_id, -1, part.start_s, now)
+    return _Track(EitherWayTrack(settings, part.start_s), settings, part.session_id, -1, part.start_s, now)
 
 
 def _next_samples(track: _Track, seen: Seen, now: datetime) -> Recording | None:

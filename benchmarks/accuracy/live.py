@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from sensing import Bundle, Result, Settings, analyze
 from sensing.arrays import Floats, runs
 from sensing.formats.pieces import cut
 from sensing.live import splicing
+from sensing.live.mirrored_track import EitherWayTrack
 from sensing.live.stretch import SERIES
-from sensing.live.track import TrackFollower
 from sensing.simulate.care_home import RESTRICTED_ROOM, care_home_plan
 from sensing.simulate.route_walks import RouteWalk, random_route, with_insoles, with_phone
 from sensing.tracking.plan import Plan
@@ -27,7 +28,7 @@ _Walk = tuple[Bundle, Floats, Floats, int | None]
 
 def _followed(bundle: Bundle, like: Result) -> tuple[Result, float]:
     """The live track, and the share of the chunks after which it called itself lost."""
-    follower, stretches, lost = TrackFollower(bundle.settings, 0), [], []
+    follower, stretches, lost = EitherWayTrack(bundle.settings, 0), [], []
     for start_s in np.arange(0, bundle.end_s, _CHUNK_S):
         if chunk := cut(bundle.recordings[0], start_s, start_s + _CHUNK_S):
             stretches += follower.add(chunk, 0)
@@ -41,6 +42,12 @@ def _mall() -> Iterator[_Walk]:
         x_m, y_m = walk.waypoints_m[0].tolist()
         settings = Settings(start=(x_m, y_m), floorplan=indoor_mall.floorplan(walk.floor))
         yield Bundle.of([walk.imu], settings), walk.waypoint_s[1:], walk.waypoints_m[1:], None
+
+
+def _with_iphone(points: Floats, **options: Any) -> RouteWalk:
+    walk = with_phone(points, **options)
+    negated = tuple(replace(imu, acc_m_s2=-imu.acc_m_s2) for imu in walk.bundle.imu)
+    return replace(walk, bundle=Bundle(negated, walk.bundle.settings))
 
 
 def _care_home(simulate: Callable[..., RouteWalk], first_seed: int, routes: int) -> Iterator[_Walk]:
@@ -91,6 +98,7 @@ def tables() -> list[Table]:
     rows = [
         _row("Phone in shopping malls", _mall()),
         _row("Phone at the waist, simulated", _care_home(with_phone, _FIRST_SEED, _ROUTES)),
+        _row("The same with an iPhone's signs", _care_home(_with_iphone, _FIRST_SEED, _ROUTES)),
         _row("Insoles, simulated", _care_home(with_insoles, _FIRST_SEED, _ROUTES)),
     ]
     note = (

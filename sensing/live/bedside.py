@@ -18,7 +18,7 @@ from sensing.result import Result, Series
 from sensing.sleep.presence import presence
 
 # The longest that the check of quality waits before it calls a rate stuck.
-_STUCK_AFTER_S = 2500.0
+_STUCK_AFTER_S = 3700.0
 # Whether somebody has left is judged on the breathing of this long before.
 _LEAVING_S = 720.0
 

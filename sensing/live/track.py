@@ -53,6 +53,7 @@ class _State:
     moved_s: float = 0.0
     unseen_s: float = 0.0
     misfit: float = 0.0
+    total_misfit: float = 0.0
     north_is_known: bool = True
     walked_m: float = 0.0
     can_turn: bool = True
@@ -61,7 +62,7 @@ class _State:
 class TrackFollower:
     """`settings` need a floorplan, and a start unless there is a `checkpoint`. Raises `InputError`.
 
-    After a checkpoint, give it the samples from `REPLAY_S` before the checkpoint's `until_s`.
+    After a checkpoint, give it the samples from `REPLAY_S` before where it had got to.
     """
 
     def __init__(self, settings: Settings, origin_s: float, checkpoint: dict[str, Any] | None = None) -> None:
@@ -88,6 +89,14 @@ class TrackFollower:
         return self._state.origin_s
 
     @property
+    def total_misfit(self) -> float:
+        return self._state.total_misfit
+
+    @property
+    def walked_m(self) -> float:
+        return self._state.walked_m
+
+    @property
     def is_lost(self) -> bool:
         """The next steps could not count as an entry into a zone."""
         state = self._state
@@ -104,7 +113,7 @@ class TrackFollower:
                 each[drawn] for each in (cloud.place, cloud.turn_rad, cloud.drift_rad_s, cloud.log_scale)
             ]
         parts = {"state": vars(self._state), "directions": vars(self._directions)}
-        return {**parts, "cloud": saved, "until_s": self.until_s}
+        return {**parts, "cloud": saved}
 
     def add(self, recording: Recording, session_origin_s: float) -> list[Stretch]:
         """The stretches count from `session_origin_s`, which changes when a stream starts a new session."""
@@ -179,6 +188,7 @@ class TrackFollower:
         found, self._cloud, state.misfit = follow_on(
             walker, self._cloud, state.misfit, state.now["doubt_m"][0]
         )
+        state.total_misfit += float(found.misfit.sum())
         walked_m = state.walked_m + np.append(0, np.cumsum(moves.length_m))
         state.walked_m = float(walked_m[-1])
         north_m = 0 if state.north_is_known else unknown_north_doubt_m(walked_m, walker)

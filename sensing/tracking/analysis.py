@@ -24,8 +24,8 @@ _MAX_START_SHIFT_M = 1.5
 # Median uncertainties that still tell the room, and the part of the building.
 _GOOD_M, _FAIR_M = 2.0, 5.0
 # The mirror image of a walk is believed if it misfits the plan by this much less, and under half as much.
-_MIRROR_MISFIT = 8.0
-_MIRRORED = (
+MIRROR_MISFIT = 8.0
+MIRRORED = (
     "The walk fits the floorplan only with left and right swapped, as an iPhone's signs make it, so it was "
     "read that way. In Sensor Logger, turn on Standardise Units & Frames."
 )
@@ -65,21 +65,16 @@ def _better_mirrored(
     That is exactly what a walk's mirror image would measure, so only the plan can tell the two apart.
     """
     misfit = float(found.misfit.sum())
-    if (
-        misfit < _MIRROR_MISFIT
-        or bundle.feet
-        or bundle.csi
-        or any(imu.quat is not None for imu in bundle.imu)
-    ):
+    if misfit < MIRROR_MISFIT or bundle.feet or bundle.csi or any(imu.quat is not None for imu in bundle.imu):
         return None
     negated = tuple(replace(imu, acc_m_s2=-imu.acc_m_s2) for imu in bundle.imu)
     measured = odometry(replace(bundle, recordings=negated, _cache={}))
     if (moves := measured.moves) is None or moves.source != "steps":
         return None
     other = follow(moves, start, clearance)
-    if other.recovered.any() or other.misfit.sum() > min(misfit / 2, misfit - _MIRROR_MISFIT):
+    if other.recovered.any() or other.misfit.sum() > min(misfit / 2, misfit - MIRROR_MISFIT):
         return None
-    return replace(measured, warnings=[*measured.warnings, _MIRRORED]), moves, other
+    return replace(measured, warnings=[*measured.warnings, MIRRORED]), moves, other
 
 
 def dead_reckoning(bundle: Bundle) -> Result:

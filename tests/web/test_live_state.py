@@ -164,6 +164,32 @@ def test_a_track_goes_on_into_the_next_session(rig, monkeypatch):
     assert (Session.objects.count(), zone_alerts()) == (3, [False])
 
 
+def test_a_walk_pushed_with_an_iphones_signs_is_read_the_right_way_round(rig):
+    sender, walk = wearer(rig), errand(NOW_S, 5)
+    sensors = {"totalacceleration": -walk.acc_m_s2, "gyroscope": walk.gyr_rad_s}
+    for number, rows in enumerate(np.array_split(np.arange(walk.samples), 10)):
+        payload = [
+            {
+                "name": name,
+                "time": int(walk.time_s[row] * 1e9),
+                "values": dict(zip("xyz", values[row].tolist(), strict=True)),
+            }
+            for row in rows
+            for name, values in sensors.items()
+        ]
+        rig.wait(5.1)
+        message = {"messageId": number, "sessionId": "walk", "deviceId": "phone", "payload": payload}
+        assert (
+            sender.client.post("/api/v1/streams/sensor-logger/", message, "application/json").status_code
+            == 200
+        )
+    rig.tasks.run()
+    assert (zone_alerts(), rig.seen[-1].is_track_lost) == ([False], False)
+    rig.wait(10)
+    track = Session.objects.get().results.get(analysis="track")
+    assert [read_table(track)[name][-1] for name in ("x_m", "y_m")] == pytest.approx([12.3, 9.4], abs=2)
+
+
 def test_a_track_waits_for_backfill(rig):
     sender, chunks = wearer(rig), chunks_of(errand(NOW_S, 10))
     rig.live(sender, chunks[:2])
