@@ -14,10 +14,10 @@ from apps.devices.models import Device
 from apps.subjects.models import Subject
 
 
-@layout.BANNERS.add("alerts/banner.html", STAFF, order=5)
-def _banner(page: Page, _: None) -> dict[str, Any] | None:
-    """Empty until its first poll, so that no page waits for it. The board has its own."""
-    return None if page.section == "board" else {}
+@layout.BANNERS.add("alerts/bar.html", STAFF, order=5)
+def _in_bar(page: Page, _: None) -> dict[str, Any]:
+    """Empty until its first poll, so that no page waits for it. The board has its contents already."""
+    return {"is_board": page.section == "board"}
 
 
 def _by_resident(page: Page, subjects: Sequence[Subject]) -> dict[int, list[Alert]]:

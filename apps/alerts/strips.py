@@ -1,9 +1,9 @@
 """The night so far, as a mark for every five minutes. Each watch keeps its own, in constant space."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
-from itertools import groupby
 from typing import Any
 
 from apps.core.clock import on_the_hour
@@ -19,6 +19,7 @@ _UP_S = 60
 # An activity says nothing of seconds older than this, so most of a long backlog stays a gap.
 _SPEAKS_FOR_S = 120
 GAP = "-"
+_RUN = re.compile(r"([a-z])\1*")
 _MARKS = {"asleep": "a", "in_bed": "b", "moving": "u", "away": "u", "still": "s"}
 # Each mark's class, words, and height out of 10. Height tells them apart where colour cannot.
 _DRAWN = {
@@ -79,7 +80,7 @@ class Span:
     def marks(self, stored: Mapping[str, Any]) -> str:
         if stored.get("version") != _VERSION:
             return GAP * self.elapsed
-        last = stored["until_s"] // SLOT_S
+        last: int = stored["until_s"] // SLOT_S
         marks: str = stored["marks"] + _mark(
             stored["seconds"], min(self.now.timestamp() - last * SLOT_S, SLOT_S)
         )
@@ -103,13 +104,9 @@ class Strip:
     def paths(self) -> list[tuple[str, str]]:
         """A class and an SVG path for each kind of mark. A slot is one unit wide."""
         found: dict[str, str] = {}
-        left = 0
-        for mark, run in groupby(self.marks):
-            width = len(list(run))
-            if mark != GAP:
-                name, _, height = _DRAWN[mark]
-                found[name] = f"{found.get(name, '')}M{left} 10v-{height}h{width}v{height}z"
-            left += width
+        for run in _RUN.finditer(self.marks):
+            name, _, height = _DRAWN[run[1]]
+            found[name] = f"{found.get(name, '')}M{run.start()} 10v-{height}h{len(run[0])}v{height}z"
         return list(found.items())
 
     @property

@@ -2,11 +2,12 @@ from django.urls import path
 
 from apps.alerts import setting_pages as setup
 from apps.alerts import views
+from apps.alerts.board_pages import Board
 from apps.core.pages import poll
 
 urlpatterns = [
-    path("board/", views.Board.as_view(), name="board"),
-    path("board/poll/", poll(views.Board, "alerts/board_poll.html"), name="board-poll"),
+    path("board/", Board.as_view(), name="board"),
+    path("board/poll/", poll(Board, "alerts/board_poll.html"), name="board-poll"),
     path("alerts/", views.AlertList.as_view(), name="alert-list"),
     path("alerts/banner/", views.Banner.as_view(), name="alert-banner"),
     path("alerts/statistics/", views.Statistics.as_view(), name="alert-statistics"),

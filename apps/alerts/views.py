@@ -1,25 +1,21 @@
-"""The board, the banner and the alerts themselves."""
+"""The alerts' own pages, and the bar's poll."""
 
-from collections import Counter
 from datetime import timedelta
 from typing import Any
 
 from django.contrib import messages
 from django.core.exceptions import ValidationError
-from django.db.models import QuerySet
+from django.db.models import Case, QuerySet, When
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.utils import timezone
 
-from apps.alerts import board, handling, statistics
+from apps.alerts import bar, handling, statistics
 from apps.alerts.forms import SNOOZES, ResponseForm
-from apps.alerts.kinds import Kind
+from apps.alerts.kinds import Kind, rank_of
 from apps.alerts.models import UNRESOLVED, Alert, State
 from apps.core.access import CARE_STAFF, STAFF
-from apps.core.audit_scope import audit_scope
 from apps.core.pages import ObjectPage, Page
-
-_IN_BANNER = 3
 
 
 def named(alerts: QuerySet[Alert]) -> QuerySet[Alert]:
@@ -30,49 +26,22 @@ def unresolved(alerts: QuerySet[Alert]) -> list[Alert]:
     return sorted(named(alerts.filter(UNRESOLVED)), key=lambda alert: alert.rank)
 
 
-def _status(alerts: list[Alert]) -> dict[str, Any]:
-    return {"ringing": [each for each in alerts if each.rings], "stopped": board.stopped_parts()}
+def _by_rank(alerts: QuerySet[Alert]) -> QuerySet[Alert]:
+    """As `Alert.rank`, for a list that is paged."""
+    urgency = Case(*(When(kind=kind, then=rank_of(kind)[0]) for kind in Kind.values))
+    # "open" sorts after "acknowledged".
+    return alerts.order_by(urgency, "-state", "quiet", "-raised_at")
 
 
 class Banner(Page):
     """Polled by every staff page. It rings for all of the user's facilities, not only the current one."""
 
     roles = STAFF
-    template_name = "alerts/banner_poll.html"
+    template_name = "alerts/bar_poll.html"
     is_background = True
 
     def context(self) -> dict[str, Any]:
-        waiting = Alert.objects.visible_to(self.user).filter(UNRESOLVED, state=State.OPEN)
-        status = _status(unresolved(waiting.filter(quiet=False)))
-        return {
-            **status,
-            "first": status["ringing"][:_IN_BANNER],
-            "more": max(len(status["ringing"]) - _IN_BANNER, 0),
-            "quiet": waiting.filter(quiet=True).exclude(snoozed_until__gt=timezone.now()).count(),
-        }
-
-
-class Board(Page):
-    roles = CARE_STAFF
-    template_name = "alerts/board.html"
-    section = "board"
-    spares_idle = True
-
-    def context(self) -> dict[str, Any]:
-        alerts = unresolved(Alert.objects.visible_to(self.user))
-        here = [each for each in alerts if each.facility_id == self.facility.pk]
-        tiles = board.tiles(self.facility.pk, here, timezone.now())
-        if not self.is_background:
-            audit_scope(self.request).update((self.facility.pk, tile.subject_id) for tile in tiles)
-        on_tiles = {alert.pk for tile in tiles for alert in tile.alerts}
-        return {
-            **_status(alerts),
-            "tiles": tiles,
-            "others": [each for each in alerts if each.pk not in on_tiles and each.rings],
-            "counts": sorted(Counter(tile.label for tile in tiles).items()),
-            "waiting": sum(each.state == State.OPEN for each in here),
-            "no_data": sum(tile.state == board.NO_DATA for tile in tiles),
-        }
+        return bar.contents(unresolved(Alert.objects.visible_to(self.user)))
 
 
 class AlertList(Page):
@@ -84,10 +53,7 @@ class AlertList(Page):
         asked = self.request.GET
         show, kind = asked.get("show", ""), asked.get("kind", "")
         alerts = named(self.rows(Alert))
-        # "open" sorts after "acknowledged".
-        alerts = (
-            alerts if show == "all" else alerts.filter(UNRESOLVED).order_by("-state", "quiet", "-raised_at")
-        )
+        alerts = alerts if show == "all" else _by_rank(alerts.filter(UNRESOLVED))
         alerts = alerts.filter(kind=kind) if kind in Kind.values else alerts
         kinds = Kind.choices if self.role in CARE_STAFF else []
         return {"page": self.paged(alerts), "show": show, "kind": kind, "kinds": kinds}
@@ -140,7 +106,7 @@ class Respond(ObjectPage[Alert]):
         except ValidationError as error:
             messages.error(request, f"Nothing was changed. {' '.join(error.messages)}")
             return redirect(self.object)
-        # From the board or the banner, which stay where they are.
+        # From the board or the bar, which stay where they are.
         return HttpResponse(status=204) if "HX-Request" in request.headers else self.done(done, self.object)
 
 

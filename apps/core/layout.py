@@ -45,7 +45,7 @@ class Slot:
         return [(name, values) for name, values in found if values is not None]
 
 
-# Above every page; the row is None.
+# The items of the bar above every page; the row is None. Of those with the class `bar-item`, the first shows.
 BANNERS = Slot()
 # The name is a heading, the row a list of residents, and the values text or safe HTML by resident id.
 RESIDENT_COLUMNS = Slot()

@@ -1,8 +1,12 @@
 from django.urls import path
 
+from apps.core.pages import poll
 from apps.floorplans import plan_pages, track_pages
+from apps.floorplans.board_plan import BoardPlan
 
 urlpatterns = [
+    path("board/plan/", BoardPlan.as_view(), name="board-plan"),
+    path("board/plan/poll/", poll(BoardPlan, "floorplans/board_poll.html"), name="board-plan-poll"),
     path("floorplans/", plan_pages.PlanList.as_view(), name="floorplan-list"),
     path("floorplans/new/", plan_pages.NewPlan.as_view(), name="floorplan-new"),
     path("floorplans/<int:pk>/", plan_pages.PlanPage.as_view(), name="floorplan"),

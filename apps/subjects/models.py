@@ -74,6 +74,11 @@ class Room(Walled):
     def __str__(self) -> str:
         return self.name
 
+    @property
+    def label(self) -> str:
+        """For use after a name, where a bare number would read as an age."""
+        return f"room {self.name}" if self.name[:1].isdigit() else self.name
+
 
 def check_name_is_free(row: Room | Wing, name: str) -> None:
     if type(row).objects.filter(facility_id=row.facility_id, name=name).exclude(pk=row.pk).exists():

@@ -48,7 +48,7 @@ def test_a_fall_rings_on_the_board_and_reaches_a_webhook(site, home, page_as):
         assert site.api(token, "PUT", f"streams/{uuid.uuid4()}/chunks/0/", data=plain_bytes(fall)).ok
         carer.wait_for_selector(".tile.rings:first-child >> text=Fall")
         admin.wait_for_selector(".ringing >> text=Fall")
-        wait_for(lambda: carer.evaluate("window.tones >= 4"), "the sound")
+        wait_for(lambda: carer.evaluate("window.tones >= 5"), "the sound")
         assert json.loads(wait_for(lambda: inbox.got, "the webhook")[0].body)["urgency"] == "high"
     assert carer.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
     # The answer to a login that has been idle too long.
@@ -64,10 +64,10 @@ def test_a_fall_rings_on_the_board_and_reaches_a_webhook(site, home, page_as):
 
 def test_the_board_says_when_it_has_lost_the_server_or_its_login(page_as):
     page = page_as("carer")
-    page.route("**/board/poll/", lambda route: route.abort())
+    page.route("**/board/poll/*", lambda route: route.abort())
     page.wait_for_selector("text=No connection to Wardwave")
     page.wait_for_selector(".lost .tile")
-    page.unroute("**/board/poll/")
+    page.unroute("**/board/poll/*")
     page.wait_for_selector("[data-lost]", state="hidden")
     page.context.clear_cookies()
     page.wait_for_selector("text=You are logged out")
@@ -80,4 +80,4 @@ def test_a_page_says_when_sound_is_blocked(page_as):
         "Object.defineProperty(BaseAudioContext.prototype, 'state', {get: () => 'suspended'})"
     )
     page.reload()
-    page.wait_for_selector("text=This browser is blocking sound")
+    page.wait_for_selector("text=Sound is off")
