@@ -7,7 +7,8 @@ session is analysed whole, as an upload is.
 import logging
 import uuid
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from itertools import takewhile
 
@@ -81,11 +82,25 @@ class _Refresh:
             part.exact_id = part.last_chunk_id
         part.settled_id = max(part.settled_id, part.exact_id)
         closing = self.now >= schedule.closes_at(part) and not part.chunks.filter(watched=False).exists()
-        self._publish(closing)
-        # Packing can wait, as it needs room for a second copy.
-        if not disk.is_full():
-            chunk_store.pack(part, self.lease, everything=closing)
+        with self._given_up_in_the_end():
+            self._publish(closing)
+        with self._given_up_in_the_end():
+            # Packing can wait, as it needs room for a second copy.
+            if not disk.is_full():
+                chunk_store.pack(part, self.lease, everything=closing)
         self._finish(closing)
+
+    @contextmanager
+    def _given_up_in_the_end(self) -> Iterator[None]:
+        """A step that keeps failing is passed over on the last attempt, so that the session can end."""
+        try:
+            yield
+        except Exception as error:
+            is_last = self.session.attempts >= attempts.MAX_ATTEMPTS
+            if isinstance(error, LeaseLostError) or attempts.is_transient(error) or not is_last:
+                raise
+            _log.exception("Session %d could not be brought up to date", self.session.pk)
+            self.error = f"{attempts.own_fault(error)}."
 
     def _analyse(self) -> None:
         part = self.part

@@ -110,7 +110,7 @@ def send_on(seen: Sequence[Batch], unseen: Sequence[Batch]) -> None:
     """Devices with more chunks go to the back of the queue."""
     more = [(batch.part.device, batch.next_unix_s) for batch in seen]
     more += [(batch.part.device, batch.chunks[-1].end_unix_s) for batch in unseen]
-    live_queue.wake([(device.pk, live_queue.priority(device, at_s)) for device, at_s in more if at_s])
+    live_queue.wake([(device, at_s) for device, at_s in more if at_s])
 
 
 def sweep() -> None:
@@ -118,8 +118,7 @@ def sweep() -> None:
     now = timezone.now()
     late = Chunk.objects.filter(watched=False, received_at__lt=now - _LOST_AFTER)
     newest_s = dict(late.values_list("device_id").annotate(Max("end_unix_s")))
-    devices = rows.by(Device, "id", newest_s)
-    live_queue.wake([(pk, live_queue.priority(device, newest_s[pk])) for pk, device in devices.items()])
+    live_queue.wake([(device, newest_s[pk]) for pk, device in rows.by(Device, "id", newest_s).items()])
     over = Q(watched=True) | Q(received_at__lt=now - _UNKEPT_AT_MOST)
     if (unkept := Chunk.objects.filter(over, kept=False, received_at__lt=now - _UNKEPT_FOR)).exists():
         unkept.delete()

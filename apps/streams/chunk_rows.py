@@ -44,15 +44,13 @@ def append(chunks: Sequence[NewChunk]) -> None:
         if chunk.share.part.pk is None:
             _open_session(chunk)
     # One that could not be kept is sent again and again, and need be looked at only once.
-    new = [each for each in chunks if each.kept or not _is_noted(each)]
+    new = [
+        it for it in chunks if it.kept or not it.share.part.chunks.filter(digest=it.arrival.digest).exists()
+    ]
     ids = dict(rows.insert(Chunk, [_row(each) for each in new], "part_id, id")) if new else {}
     kept = [(each, each.share.part) for each in new if each.kept]
     rows.update(Part, {part.pk: _grown_part(each, ids[part.pk]) for each, part in kept})
     rows.update(Session, {part.session_id: _grown_session(each) for each, part in kept}, adding="samples")
-
-
-def _is_noted(chunk: NewChunk) -> bool:
-    return chunk.share.part.chunks.filter(number=chunk.arrival.stamps.number).exists()
 
 
 def _row(chunk: NewChunk) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import logging
 import time
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,13 +68,11 @@ def delete_files(keys: Iterable[str]) -> None:
 
 def piece_of(chunk: Chunk) -> Piece:
     """If its file is gone, it has no bytes and is spoilt."""
-    try:
-        if chunk.key:
-            with default_storage.open(chunk.key) as file:
-                return Piece(chunk.number, chunk.start_s, chunk.end_s, file.read(), chunk.spoilt)
-    except FileNotFoundError:
-        return Piece(chunk.number, chunk.start_s, chunk.end_s, b"", spoilt=True)
-    return Piece(chunk.number, chunk.start_s, chunk.end_s, bytes(chunk.data), chunk.spoilt)
+    data = bytes(chunk.data)
+    if chunk.key:
+        with suppress(FileNotFoundError), default_storage.open(chunk.key) as file:
+            data = file.read()
+    return Piece(chunk.number, chunk.start_s, chunk.end_s, data, chunk.spoilt or not data)
 
 
 def pieces(part: Part, chunks: Iterable[Chunk], from_s: float, to_s: float) -> Iterator[Piece]:

@@ -6,12 +6,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from django.db import DatabaseError
-from django.utils import timezone
 from rest_framework.exceptions import APIException
 
 from apps.core import disk, sensing_settings, transactions
 from apps.core.storage import is_disk_full
-from apps.devices.models import Device
 from apps.recordings.consent import NoConsentError
 from apps.streams import chunk_rows, chunk_store, limits, live_queue, queries
 from apps.streams.arrivals import Arrival, Sent, checked
@@ -85,10 +83,6 @@ def answer(outcome: Outcome) -> dict[str, Any]:
     return {"status": 500, "detail": "Wardwave met a fault of its own, and logged it."}
 
 
-def note_seen(device: Device) -> None:
-    Device.objects.filter(pk=device.pk).update(last_seen_at=timezone.now())
-
-
 @dataclass
 class _Plan:
     """Either an outcome that is already known, or the rows to write."""
@@ -125,8 +119,7 @@ def _commit(arrivals: list[Arrival], *, keep: bool) -> list[Outcome]:
                 # Not if the commit itself fails, as it may have gone through.
                 _discard(list(plans.values()))
                 raise
-    new = [(each.device, chunk.end_unix_s) for each in heard for chunk in plans[each].chunks]
-    live_queue.wake([(device.pk, live_queue.priority(device, end_s)) for device, end_s in new])
+    live_queue.wake([(each.device, chunk.end_unix_s) for each in heard for chunk in plans[each].chunks])
     return [plans[each].outcome or _outcome(each, plans[each].chunks, keep) for each in arrivals]
 
 

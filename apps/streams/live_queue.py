@@ -36,17 +36,17 @@ class Priority(IntEnum):
 _TAKEN_AT_ONCE = {Priority.WORN: 40, Priority.BED: 80, Priority.BACKFILL: 1}
 
 
-def priority(device: Device, end_unix_s: float) -> Priority:
+def _priority(device: Device, end_unix_s: float) -> Priority:
     """A fall counts in seconds, and what a bed can show in minutes."""
     if timezone.now().timestamp() - end_unix_s > LIVE_S:
         return Priority.BACKFILL
     return Priority.BED if device.senses_a_room else Priority.WORN
 
 
-def wake(devices: Sequence[tuple[int, Priority]]) -> None:
-    """By id, once the transaction commits. A device that is waiting already keeps its place."""
-    if devices:
-        transaction.on_commit(partial(_push, devices))
+def wake(devices: Sequence[tuple[Device, float]]) -> None:
+    """Each with the Unix time of its newest waiting data. One that is in line already keeps its place."""
+    if ranked := [(device.pk, _priority(device, end_unix_s)) for device, end_unix_s in devices]:
+        transaction.on_commit(partial(_push, ranked))
 
 
 def _push(devices: Sequence[tuple[int, Priority]]) -> None:

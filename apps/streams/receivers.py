@@ -5,14 +5,12 @@ from django.db import transaction
 from django.db.models.signals import pre_delete
 from django.dispatch import receiver
 
+from apps.streams import chunk_store
 from apps.streams.models import Part
 
 
 @receiver(pre_delete, sender=Part)
 def delete_files(instance: Part, **_: Any) -> None:
     """Those of its chunks and packs, once the transaction commits."""
-    # Imported here, so that loading the site does not load NumPy.
-    from apps.streams import chunk_store
-
     keys = [key for rows in (instance.chunks, instance.packs) for key in rows.values_list("key", flat=True)]
     transaction.on_commit(partial(chunk_store.delete_files, keys))

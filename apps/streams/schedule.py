@@ -35,10 +35,8 @@ def is_costly(part: Part) -> bool:
 
 def whole_at(part: Part) -> datetime:
     """A long session is analysed whole only after a silence that is long beside the cost of that."""
-    if not is_costly(part):
-        return part.quiet_at
     wait = timedelta(seconds=_SILENCE_PER_COST * part.size_bytes / _BYTES_PER_S)
-    return min(part.quiet_at + wait, closes_at(part))
+    return min(part.quiet_at + wait, closes_at(part)) if is_costly(part) else part.quiet_at
 
 
 def closes_at(part: Part) -> datetime:

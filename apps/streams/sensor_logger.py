@@ -4,6 +4,8 @@ from dataclasses import replace
 from typing import Any
 from uuid import UUID, uuid5
 
+from django.utils import timezone
+
 from apps.devices.models import Device
 from apps.streams import intake, limits
 from apps.streams.arrivals import Sent
@@ -20,7 +22,7 @@ def accept(device: Device, message: bytes) -> dict[str, Any]:
         recording, push = read_push(message)
     except NoMotionError as error:
         limits.spend(device.token_digest, len(message))
-        intake.note_seen(device)
+        Device.objects.filter(pk=device.pk).update(last_seen_at=timezone.now())
         return {"session": None, "outcome": "empty", "warnings": [error.cause]}
     stream = uuid5(_NAMESPACE, ascii((push.device_id, push.session_id)))
     receipt = intake.accept(Sent(device, stream, push.message_id, plain_bytes(recording)))

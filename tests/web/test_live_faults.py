@@ -16,7 +16,7 @@ from apps.alerts.models import Alert, Rule, Watch
 from apps.core import disk, rows
 from apps.core.storage import DurableStorage, stored_keys
 from apps.devices import history
-from apps.pipeline import live, live_readings
+from apps.pipeline import live, live_readings, results
 from apps.recordings.models import Session
 from apps.streams import backlog, chunk_store
 from apps.streams.models import Chunk
@@ -250,3 +250,14 @@ def test_a_file_store_that_is_away_costs_no_alert_and_no_chunk(rig, monkeypatch)
         assert (alerts(), Chunk.objects.get(watched=False).number) == (["fall"], 0)
     rig.wait(3)
     assert (alerts(), summaries(session)[1]["falls"]["watched_s"]) == (["fall"], pytest.approx(20, abs=2))
+
+
+def test_a_lasting_fault_in_what_follows_the_results_still_lets_the_session_end(rig, monkeypatch):
+    monkeypatch.setattr(results, "publish", failing(ZeroDivisionError))
+    session = rig.device("vitals").send(chunks_of(vitals(NOW_S - 10, 10)))
+    for _ in range(8):
+        with suppress(ZeroDivisionError):
+            rig.wait(301)
+    session.refresh_from_db()
+    assert (session.status, "ZeroDivisionError" in session.error) == ("failed", True)
+    assert session.results.exists()
