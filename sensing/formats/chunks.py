@@ -16,10 +16,18 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
+from sensing.errors import InputError
 from sensing.formats import limits, zips
 from sensing.formats.npz import CARRIER_RANGE_MHZ
 from sensing.formats.reading import read_bytes
-from sensing.recording import UNIX_RANGE_S, CsiLink, CsiRecording, Recording, VitalsRecording
+from sensing.recording import (
+    UNIX_RANGE_S,
+    CsiLink,
+    CsiRecording,
+    LongImuRecording,
+    Recording,
+    VitalsRecording,
+)
 from sensing.settings import Settings
 
 _MEMBER = struct.Struct("<4s2xHH4xIIIHH")
@@ -31,14 +39,19 @@ _MOST_VITALS_BYTES = 2000
 
 
 def read_chunk(data: bytes, settings: Settings) -> list[Recording]:
-    """As `read_bytes`."""
+    """As `read_bytes`, for what can be held in memory."""
     found: Recording | None = None
     with suppress(ValueError, struct.error):
         if data.startswith(zips.MAGIC):
             found = _csi(_arrays(data), settings)
         elif len(data) <= _MOST_VITALS_BYTES and settings.columns is None and settings.channel is None:
             found = _vitals(data)
-    return [found] if found and settings.rate_hz is None else read_bytes(data, settings)
+    if found and settings.rate_hz is None:
+        return [found]
+    recordings = read_bytes(data, settings)
+    if any(isinstance(each, LongImuRecording) for each in recordings):
+        raise InputError("this is a logger's long file, not a chunk of a stream; upload it as a session")
+    return recordings
 
 
 def _arrays(data: bytes) -> dict[str, NDArray[Any]]:

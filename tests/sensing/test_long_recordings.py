@@ -4,6 +4,7 @@ import io
 import json
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from benchmarks import logger_files as make
 from sensing import Bundle, InputError, Settings, analyses_for, analyze
 from sensing.arrays import GRAVITY_M_S2
 from sensing.formats import read_bytes
+from sensing.formats.chunks import read_chunk
 from sensing.formats.loggers import blocks
 from sensing.long import pieces
 from sensing.long.days import days_of
@@ -20,6 +22,7 @@ from sensing.recording import LongImuRecording, VitalsRecording
 from sensing.simulate.phone import simulate_phone
 from sensing.simulate.phone_body import Act
 from wardwave import cli
+from wardwave.gateway.playback import replay
 
 pytestmark = pytest.mark.filterwarnings("error")
 # 23:45 on 1 July 2026, so that the first piece ends at midnight, in the middle of a walk.
@@ -133,6 +136,21 @@ def test_days_follow_the_clocks_going_back_and_a_logger_may_run_for_a_fortnight(
     for settings, hours in ((SETTINGS, [12, 25, 24]), (Settings(), [12, 24, 24])):
         days = days_of(Bundle.of([logger], settings), lambda *_: {})
         assert [(day["end_s"] - day["start_s"]) / 3600 for day in days[:3]] == hours
+
+
+def test_a_long_file_can_be_replayed_but_is_no_chunk(tmp_path):
+    acc_g = acted()[0][:1200]
+    data = make.cwa_header() + make.cwa_blocks(acc_g, WALL_S) + make.cwa_blocks(acc_g, WALL_S + 10_790)
+    (tmp_path / "week.cwa").write_bytes(data)
+    playback = replay(
+        tmp_path / "week.cwa", SETTINGS, SimpleNamespace(now=lambda: 0), fast=True, keep_time=True
+    )
+    played = []
+    while not playback.finished:
+        played += playback.read(SETTINGS)
+    assert sum(each.samples for each in played) == 2400
+    with pytest.raises(InputError, match="upload it as a session"):
+        read_chunk(data, SETTINGS)
 
 
 def test_the_command_line_shows_progress_and_a_row_for_each_day(tmp_path, capsys):

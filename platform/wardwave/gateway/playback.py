@@ -10,7 +10,7 @@ from sensing.bundle import Bundle
 from sensing.errors import InputError
 from sensing.formats import read_file
 from sensing.formats.pieces import cut
-from sensing.recording import Recording
+from sensing.recording import LongImuRecording, Recording
 from sensing.settings import Settings
 from sensing.simulate.bedroom import simulate_bedroom
 from wardwave.gateway.clock import Clock
@@ -62,7 +62,15 @@ def replay(path: Path, settings: Settings, clock: Clock, *, fast: bool, keep_tim
         if bundle.started_unix_s is None:
             raise InputError("it has no dates of its own, so leave out --keep-time", path.name)
         start_s = bundle.started_unix_s
-    return Playback([recording.shifted(start_s)], clock, hurried=fast or keep_time)
+    return Playback(_in_scenes(recording.shifted(start_s)), clock, hurried=fast or keep_time)
+
+
+def _in_scenes(recording: Recording) -> Iterable[Recording]:
+    """A logger's long file is fetched an hour at a time."""
+    if not isinstance(recording, LongImuRecording):
+        return [recording]
+    edges_s = np.arange(recording.time_s[0] - 1, recording.time_s[-1] + 1 + _SCENE_S, _SCENE_S).tolist()
+    return filter(None, itertools.starmap(recording.piece, itertools.pairwise(edges_s)))
 
 
 def simulated_bed(start_unix_s: float, seed: int) -> Iterator[Recording]:
