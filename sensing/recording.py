@@ -223,3 +223,5 @@ class VitalsRecording(Recording):
     motion: Floats | None = None
     # From a device that judges it: 1, 0 on evidence that nobody is there, and NaN if it cannot be told.
     judged_present: Floats | None = None
+    # Likewise: 1 for clear breathing, 0 where it would show and does not, and NaN where it is faint.
+    judged_breathing: Floats | None = None

@@ -21,6 +21,8 @@ class Sensor:
     lag_s: int = 10
     # The settings that forms ask for.
     settings: tuple[str, ...] = ()
+    # The least sampling rate at which it can find falls, if it can at all.
+    falls_from_hz: float | None = None
     # The kind of alert that its falls raise, and how that alert begins.
     fall_kind: str = "fall"
     fall_words: str = "A worn sensor felt a fall"
@@ -39,6 +41,7 @@ _ROWS = (
         always_reads=True,
         lag_s=28,
         settings=("carrier_mhz", "receiver", "antenna_spacing_m"),
+        falls_from_hz=150,
         fall_kind="possible_fall",
         fall_words="WiFi saw a possible fall",
     ),
@@ -55,6 +58,7 @@ _ROWS = (
         label="Phone or worn sensor",
         consent="A phone or worn motion sensor",
         settings=("placement", "height_m", "walked_distance_m", *_TRACK),
+        falls_from_hz=0,
     ),
     Sensor(
         name="insole", label="Insoles", consent="Insoles or shoe sensors", settings=("shoe_length_m", *_TRACK)

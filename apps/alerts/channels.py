@@ -3,7 +3,6 @@
 import hashlib
 import hmac
 import json
-import logging
 import re
 import time
 from contextlib import suppress
@@ -13,24 +12,22 @@ from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.core.exceptions import ValidationError
-from django.core.mail import send_mail
+from django.core.mail import EmailMessage
 from django.core.validators import validate_email
 
+from apps.alerts import services
 from apps.alerts.guard import DeliveryError, check_address, confine, guarded
-from apps.alerts.messages import Message
+from apps.alerts.messages import Message, Priority
 from apps.alerts.models import Channel, Destination
 
-# These send only through `requests`, so the guard sees each connection. Others run programs, open sockets of
-# their own or reach the server's desktop.
-_OWN_HOST = ("gotify", "hassio", "json", "mmost", "ntfy", "rocket", "signal")
-_FIXED_HOST = ("discord", "gchat", "pagerduty", "pbul", "pover", "slack", "tgram", "twilio", "vonage")
-APPRISE_SCHEMES = sorted([*_OWN_HOST, *(f"{name}s" for name in _OWN_HOST), *_FIXED_HOST])
-# Other options can name a file on the server, a second address or headers.
-APPRISE_OPTIONS = ("auth", "channel", "from", "mode", "priority", "region", "sound", "to", "token", "topic")
-_OPTION = re.compile(rf"({'|'.join(APPRISE_OPTIONS)})=[^&;?]*")
-
-# Its warnings quote servers' answers and addresses, which may hold keys.
-logging.getLogger("apprise").setLevel(logging.CRITICAL)
+# X-Priority and Importance, which between them most mail programs show.
+_MAIL_PRIORITIES = {
+    Priority.DANGER: ("1", "high"),
+    Priority.CHECK: ("2", "high"),
+    Priority.EQUIPMENT: ("3", "normal"),
+    Priority.QUIET: ("5", "low"),
+}
+_UNREADABLE = "A recipient in this address cannot be read, and so is not told."
 
 
 def check(destination: Destination) -> None:
@@ -39,8 +36,8 @@ def check(destination: Destination) -> None:
         _mailbox(destination)
     elif destination.channel == Channel.WEBHOOK:
         _check_webhook(destination.address)
-    elif destination.channel == Channel.APPRISE:
-        _service(destination.address)
+    elif destination.channel == Channel.APPRISE and _service(destination.address)[1]:
+        raise DeliveryError(_UNREADABLE, lasting=True)
 
 
 def deliver(destination: Destination, message: Message) -> None:
@@ -69,8 +66,10 @@ def _mailbox(destination: Destination) -> str:
 
 
 def _mail(destination: Destination, message: Message) -> None:
+    values = () if message.priority is None else _MAIL_PRIORITIES[message.priority]
+    headers = dict(zip(("X-Priority", "Importance"), values, strict=False))
     try:
-        send_mail(message.title, message.body, None, [_mailbox(destination)])
+        EmailMessage(message.title, message.body, to=[_mailbox(destination)], headers=headers).send()
     except (SMTPException, OSError) as error:
         raise DeliveryError(f"The mail server did not take it ({type(error).__name__}).") from None
 
@@ -107,28 +106,28 @@ def _post(destination: Destination, message: Message) -> None:
         raise sending.problem
 
 
-def _service(url: str) -> Any:
-    # Imported late: it loads some hundred plug-ins.
-    from apprise import Apprise
-
-    scheme, query = url.partition("://")[0], url.partition("?")[2]
-    if scheme not in APPRISE_SCHEMES:
-        raise DeliveryError(f"Use one of these Apprise schemes: {', '.join(APPRISE_SCHEMES)}.", lasting=True)
-    if query and not all(_OPTION.fullmatch(option) for option in query.split("&")):
-        raise DeliveryError(f"Only these options are allowed: {', '.join(APPRISE_OPTIONS)}.", lasting=True)
-    service = Apprise.instantiate(url)
-    if service is None:
-        raise DeliveryError("Apprise cannot read this address.", lasting=True)
-    if scheme not in _FIXED_HOST:
+def _service(url: str, priority: Priority | None = None) -> tuple[Any, bool]:
+    service, dropped = services.instantiate(url, priority)
+    if url.partition("://")[0] not in services.FIXED_HOST:
         _check_literal(service.host or "")
-    return service
+    return service, dropped
 
 
 def _notify(destination: Destination, message: Message) -> None:
-    service = _service(destination.address)
+    from apprise import NotifyType
+
+    service, dropped = _service(destination.address, message.priority)
     confine(service)
+    kind = NotifyType("info" if message.priority is None else services.NOTIFY_TYPES[message.priority])
     with guarded() as sending:
         # The service itself, not Apprise.notify, which may hand the work to a thread outside the guard.
-        sent = service.notify(body=message.body, title=message.title)
-    if not sent:
+        sent = service.notify(body=message.body, title=message.title, notify_type=kind)
+    if not sent or not sending.answers:
         raise sending.problem or DeliveryError("The service did not take it.")
+    for answer in sending.answers:
+        said = None
+        with suppress(ValueError):
+            said = answer.json()
+        services.check_answer(destination.address, said)
+    if dropped:
+        raise DeliveryError(f"{_UNREADABLE} Any others were.", lasting=True)

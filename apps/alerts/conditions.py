@@ -1,18 +1,22 @@
 """The timed rules, one row each: something that raises an alert once it has lasted its kind's minutes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, tzinfo
+from typing import NamedTuple
 
-from apps.accounts.models import Facility
+from apps.alerts.breathing import OddRate
 from apps.alerts.kinds import Kind, Limits
-from apps.alerts.raising import Source
-from apps.alerts.tracker import Run, Second, Tracker
+from apps.alerts.seconds import Run, Second
+from apps.alerts.tracker import Tracker
 from apps.core.clock import from_unix
 from apps.presentation.words import duration
-from sensing.sensors import BEDSIDE_SENSORS
 
 _UNTOLD_S = 5 * 60
+# Somebody who got up longer ago than this, before the rule was turned on, is no news.
+_SUDDEN_S = 5 * 60
+# Breathing has taken a worse turn once it is this much slower, or faster.
+_WORSE_SLOW_BPM, _WORSE_FAST_BPM = 1.5, 5.0
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,9 @@ class Condition:
     """A row gives `counts`, or else `run` if the tracker already keeps a count that serves.
 
     `counts` is asked about each settled second at a bedside: True adds it to the run, False ends the run, and
-    None leaves the run as it is. `words` is formatted with `lasted`, `tracker` and `limits`.
+    None leaves the run as it is. `words` is formatted with `lasted`, `tracker` and `limits`. Rows of one kind
+    differ in `detail`, and have separate alerts. A rise of one in `severity` is a worse turn. What is
+    `sudden` counts only if it began within the rule's hours.
     """
 
     kind: Kind
@@ -28,6 +34,20 @@ class Condition:
     counts: Callable[[Second, Tracker], bool | None] | None = None
     run: Callable[[Tracker, Limits], Run | None] | None = None
     if_worn: str = ""
+    detail: str = ""
+    severity: Callable[[Tracker, Limits], float] | None = None
+    sudden: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}/{self.detail}".rstrip("/")
+
+
+class Finding(NamedTuple):
+    name: str
+    began_at: datetime
+    words: str
+    severity: float
 
 
 def _is_out_of_bed(second: Second, tracker: Tracker) -> bool | None:
@@ -37,7 +57,26 @@ def _is_out_of_bed(second: Second, tracker: Tracker) -> bool | None:
     return True if not second.resting else False if tracker.is_calm else None
 
 
+def _held(odd: OddRate, limits: Limits) -> Run | None:
+    return Run(odd.since_s, 60 * limits.minutes) if odd.held else None
+
+
+_OUTSIDE = (
+    " breaths a minute, after {lasted} mostly outside the range of {limits.low_bpm} to {limits.high_bpm}."
+)
 CONDITIONS = (
+    Condition(
+        Kind.NO_BREATHING,
+        "Please go and look. The sensor had been showing breathing, then showed none for {lasted}, and "
+        "nobody was seen to leave. It may only have lost them.",
+        run=lambda tracker, limits: Run(tracker.breath.seen_at_s, tracker.breath.lost_for_s()),
+    ),
+    Condition(
+        Kind.BED_EXIT,
+        "After resting, they seem to have got up.",
+        run=lambda tracker, limits: Run(tracker.exit.up_since_s),
+        sudden=True,
+    ),
     Condition(
         Kind.OUT_OF_BED,
         "Nobody had been seen resting in bed for {lasted}.",
@@ -51,11 +90,16 @@ CONDITIONS = (
     ),
     Condition(
         Kind.BREATHING,
-        "About {tracker.odd_bpm:.0f} breaths a minute, after {lasted} mostly outside the range of "
-        "{limits.low_bpm} to {limits.high_bpm}.",
-        run=lambda tracker, limits: (
-            Run(tracker.odd.since_s, 60 * limits.minutes) if tracker.odd_held else None
-        ),
+        "About {tracker.fast.bpm:.0f}" + _OUTSIDE,
+        run=lambda tracker, limits: _held(tracker.fast, limits),
+        severity=lambda tracker, limits: (tracker.fast.bpm - limits.high_bpm) / _WORSE_FAST_BPM,
+    ),
+    Condition(
+        Kind.BREATHING,
+        "About {tracker.slow.bpm:.0f}" + _OUTSIDE,
+        run=lambda tracker, limits: _held(tracker.slow, limits),
+        detail="slow",
+        severity=lambda tracker, limits: (limits.low_bpm - tracker.slow.bpm) / _WORSE_SLOW_BPM,
     ),
 )
 _COUNTED = [(row.kind.value, row.counts) for row in CONDITIONS if row.counts]
@@ -71,9 +115,14 @@ def count(second: Second, tracker: Tracker) -> None:
 
 
 def holding(
-    tracker: Tracker, source: Source, limits: dict[str, Limits]
-) -> Iterator[tuple[str, datetime, str]]:
-    """Kind, beginning and words of each condition that has lasted its limit within its rule's hours."""
+    tracker: Tracker,
+    limits: dict[str, Limits],
+    zone: Callable[[], tzinfo],
+    *,
+    bedside: bool = True,
+    raised: Collection[str] = (),
+) -> Iterator[Finding]:
+    """Each condition that has lasted its limit within its rule's hours. `zone` is asked only if need be."""
     at = from_unix(tracker.until_s)
     for row in CONDITIONS:
         rule = limits[row.kind]
@@ -81,11 +130,16 @@ def holding(
         if not rule.enabled or run is None or run.since_s is None or run.seconds < limit_s:
             continue
         began_at = from_unix(run.since_s)
-        if not rule.all_day:
-            since = rule.watched_since(at, Facility.objects.get(pk=source.facility_id).zone)
+        if row.sudden:
+            is_news = tracker.until_s - run.since_s <= _SUDDEN_S
+            if row.name not in raised and not (is_news and rule.watched_since(began_at, zone())):
+                continue
+        elif not rule.all_day:
+            since = rule.watched_since(at, zone())
             if since is None or (at - since).total_seconds() < limit_s:
                 continue
             began_at = max(began_at, since)
         lasted = duration(max((at - began_at).total_seconds(), limit_s))
         words = row.words.format(lasted=lasted, tracker=tracker, limits=rule)
-        yield row.kind, began_at, words + ("" if source.sensor in BEDSIDE_SENSORS else row.if_worn)
+        severity = row.severity(tracker, rule) if row.severity else 0.0
+        yield Finding(row.name, began_at, words + ("" if bedside else row.if_worn), severity)

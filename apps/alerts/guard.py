@@ -73,6 +73,7 @@ class Sending:
 
     def __init__(self) -> None:
         self.problem: DeliveryError | None = None
+        self.answers: list[requests.Response] = []
         self.sockets: list[socket.socket] = []
 
     def request(self, method: str, url: str, **options: Any) -> requests.Response:
@@ -99,6 +100,7 @@ class Sending:
         if not 200 <= response.status_code < 300:
             redirect = " Redirects are not followed." if response.is_redirect else ""
             self.problem = DeliveryError(f"The server answered {response.status_code}.{redirect}")
+        self.answers.append(response)
         return response
 
     def cut_off(self) -> None:

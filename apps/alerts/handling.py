@@ -102,8 +102,7 @@ def close(alerts: QuerySet[Alert], why: str, now: datetime, *, may_return: bool 
 
 
 def reopen(alert: Alert, now: datetime) -> None:
-    """Undo `close` on a locked alert, without saving. Nobody who was told is told again."""
-    alert.state = State.ACKNOWLEDGED if alert.acknowledged_at else State.OPEN
-    alert.resolved_at, alert.closed_itself = None, False
-    if alert.state == State.OPEN and not alert.snoozed_at(now):
-        notices.plan(alert, now, only_untold=True)
+    """Make a locked alert ring, without saving it. Nobody who was told is told again."""
+    alert.state, alert.snoozed_until = State.OPEN, None
+    alert.resolved_at, alert.resolved_by, alert.closed_itself = None, None, False
+    notices.plan(alert, now, only_untold=True)

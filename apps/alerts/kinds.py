@@ -49,8 +49,8 @@ class About:
     explanation: str
     limits: Limits = field(default_factory=Limits)
     urgency: Urgency = Urgency.CHECK
-    # Once resolved, it is a new alert if it lasts the whole limit again, however soon that is.
-    rings_again: bool = False
+    # It hovers about its limit. So if it is no worse, a snooze or a verdict of false covers its return.
+    hovers: bool = False
 
 
 class Kind(models.TextChoices):
@@ -63,6 +63,16 @@ class Kind(models.TextChoices):
         kind._value_, kind.about = name, about
         return kind
 
+    NO_BREATHING = (
+        "no_breathing",
+        About(
+            "Breathing was seen steadily, then is not, and nobody was seen to leave. It is a reason to look, "
+            "not a finding. The resident's tile says when the signal is too weak for it.",
+            Limits(minutes=2),
+            urgency=Urgency.DANGER,
+        ),
+        "Breathing not seen",
+    )
     FALL = (
         "fall",
         About("A worn sensor felt an impact, and a change of posture.", urgency=Urgency.DANGER),
@@ -82,11 +92,21 @@ class Kind(models.TextChoices):
     BREATHING = (
         "breathing",
         About(
-            "Breathing at rest stays outside the range. A pause in breathing is not detected.",
+            "Breathing at rest stays outside the range.",
             Limits(minutes=3, low_bpm=8, high_bpm=25),
             urgency=Urgency.DANGER,
+            hovers=True,
         ),
         "Breathing out of range",
+    )
+    BED_EXIT = (
+        "bed_exit",
+        About(
+            "Somebody gets up after resting. Turn it on for a resident who should not walk alone, with the "
+            "hours in which that holds. A carer's visit, or a long turn in bed, can ring too.",
+            Limits(enabled=False),
+        ),
+        "Getting out of bed",
     )
     ZONE = (
         "zone",
@@ -98,7 +118,6 @@ class Kind(models.TextChoices):
         About(
             "The bedside sensor sees nobody resting: the room is empty, or they keep moving.",
             Limits(minutes=30, from_time=time(23), to_time=time(6)),
-            rings_again=True,
         ),
         "Out of bed too long",
     )
@@ -107,14 +126,13 @@ class Kind(models.TextChoices):
         About(
             "Somebody who was seen resting, or who wears a sensor, has not moved.",
             Limits(minutes=180),
-            rings_again=True,
         ),
         "No movement for too long",
     )
     DEVICE_SILENT = (
         "device_silent",
         About(
-            "Nothing comes from a device, or a bedside device sends only heartbeats.",
+            "Nothing comes from a device, or only heartbeats, or only blank or frozen values.",
             Limits(minutes=3),
             Urgency.EQUIPMENT,
         ),

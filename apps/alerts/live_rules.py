@@ -1,70 +1,32 @@
 """Applies the rules to live streams, and keeps what the board shows: as a rule, in three queries for all."""
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
-from math import floor, isfinite
-from typing import Any, Self
+from collections.abc import Callable, Collection, Sequence
+from datetime import datetime, tzinfo
+from functools import cache
+from math import inf
+from typing import Any
 
-from apps.alerts import conditions, events, raising, silence, strips
+from apps.accounts.models import Facility
+from apps.alerts import conditions, events, raising, silence, strips, watched
 from apps.alerts.kinds import Kind, Limits
+from apps.alerts.memory import KEPT_S, Memory
 from apps.alerts.models import Watch
 from apps.alerts.raising import Source
 from apps.alerts.rules import limits_by_owner, limits_for
-from apps.alerts.tracker import Activity, Run, Second, Tracker, breathing_now
+from apps.alerts.seconds import Second, seconds_of
+from apps.alerts.tracker import Activity, breathing_now
 from apps.core import rows
 from apps.core.clock import from_unix
 from apps.devices.observation import Observation
-from sensing.sensors import SENSORS
+from sensing.sensors import BEDSIDE_SENSORS
 
-_MEMORY_VERSION = 2
-_KEPT_S = 36
+__all__ = ["Memory", "forget", "judge", "observe", "report_events"]
+
 # Older data is history: it moves the counts on, but raises nothing.
 _LIVE_S = 120
 _AHEAD_S = 60
-
-
-@dataclass
-class Memory:
-    """What the rules keep of one stream between observations."""
-
-    tracker: Tracker = field(default_factory=Tracker)
-    newest: list[Second] = field(default_factory=list)
-    holding: list[str] = field(default_factory=list)
-
-    @classmethod
-    def load(cls, stored: dict[str, Any]) -> Self:
-        if stored.get("version") not in (1, _MEMORY_VERSION):
-            return cls()
-        counts = dict(stored["tracker"])
-        runs = {Kind.OUT_OF_BED.value: counts.pop("up")} if stored["version"] == 1 else counts["runs"]
-        counts |= {name: Run(**counts[name]) for name in ("still", "odd")}
-        counts["runs"] = {kind: Run(**run) for kind, run in runs.items()}
-        return cls(Tracker(**counts), [Second(*each) for each in stored["newest"]], stored["holding"])
-
-    def dump(self) -> dict[str, Any]:
-        tracker = self.tracker
-        runs = {kind: vars(run) for kind, run in tracker.runs.items()}
-        counts = {**vars(tracker), "still": vars(tracker.still), "odd": vars(tracker.odd), "runs": runs}
-        return {"version": _MEMORY_VERSION, "tracker": counts, "newest": self.newest, "holding": self.holding}
-
-    def take(self, seconds: list[Second], sensor: str, bedside: bool, breathing: Limits) -> None:
-        """Later values replace earlier ones until they settle, and each settled second counts once."""
-        merged = sorted({each.unix_s: each for each in (*self.newest, *seconds)}.values())
-        known = [each for each in merged if each[1:] != (None, None, None)]
-        if not known:
-            self.newest = []
-            return
-        # The newest readings may still change, so the rules wait for them. The board does not.
-        settled_s = known[-1].unix_s - SENSORS[sensor].lag_s
-        for each in known:
-            if self.tracker.until_s < each.unix_s <= settled_s:
-                self.tracker.add(
-                    each, bedside, (breathing.low_bpm, breathing.high_bpm), 60 * breathing.minutes
-                )
-                if bedside:
-                    conditions.count(each, self.tracker)
-        self.newest = [each for each in known[-_KEPT_S:] if each.unix_s > known[-1].unix_s - _KEPT_S]
+# A still chest on a monitor can be a flat line, which is taken for a fault after two minutes.
+_FLAT_LINE_S = 60
 
 
 def report_events(observation: Observation, now: datetime, kinds: Collection[str] = ("fall", "zone")) -> None:
@@ -105,19 +67,21 @@ def _followed(
 ) -> dict[str, Any]:
     """The changes to the watch's row."""
     device = observation.device
-    if (observation.received_at - watch.received_at).total_seconds() >= silence.SHORTEST_S:
+    was_away = (observation.received_at - watch.received_at).total_seconds() >= silence.SHORTEST_S
+    if was_away and observation.is_usable:
         silence.heard(device.pk, now)
     memory, bedside = Memory.load(watch.memory), device.senses_a_room
-    seconds = list(
-        _seconds(observation, bedside, memory.tracker.until_s - _KEPT_S, now.timestamp() + _AHEAD_S)
-    )
-    memory.take(seconds, device.sensor, bedside, limits[Kind.BREATHING])
+    seconds = _seconds(observation, memory, now)
+    # What a gateway has worked out from WiFi has settled already.
+    sensor = "vitals" if "vitals" in observation.session.sensors else device.sensor
+    memory.take(seconds, sensor, bedside, limits[Kind.BREATHING])
     judge(memory, source, limits, now)
     changes: dict[str, Any] = {
         "received_at": max(observation.received_at, watch.received_at),
         "simulated": source.simulated,
         "memory": memory.dump(),
         "is_track_lost": observation.is_track_lost,
+        **watched.dangers(observation, memory, limits, _zone_of(source.facility_id)),
     }
     if memory.newest:
         activity = memory.tracker.activity(memory.newest, bedside)
@@ -126,6 +90,7 @@ def _followed(
         changes |= {
             "read_at": from_unix(memory.newest[-1].unix_s),
             "activity": activity,
+            "activity_since": watched.activity_since(watch, memory, activity),
             "strip": strips.extended(watch.strip, activity, read_s),
             "breaths_per_min": breathing_now(memory.newest) if resting else None,
         }
@@ -160,43 +125,41 @@ def _watch_for(observation: Observation, watch: Watch | None, source: Source, no
 
 def forget(watch: Watch, now: datetime) -> None:
     source = Source(facility_id=watch.facility_id, subject_id=watch.subject_id, room_id=watch.room_id)
-    for kind in Memory.load(watch.memory).holding:
-        raising.ends(kind, source, now)
+    for name in Memory.load(watch.memory).holding:
+        _end(name, source, now)
     watch.delete()
 
 
-def _seconds(observation: Observation, bedside: bool, after_s: float, until_s: float) -> Iterator[Second]:
-    wanted = (observation.unix_s > after_s) & (observation.unix_s <= until_s)
-    times = observation.unix_s[wanted].tolist()
-    arrays = (
-        observation.moving,
-        observation.present if bedside else observation.worn,
-        observation.breaths_per_min,
-    )
-    columns = [
-        [None] * len(times) if array is None else [x if isfinite(x) else None for x in array[wanted].tolist()]
-        for array in arrays
-    ]
-    for unix_s, motion, presence, rate in zip(times, *columns, strict=True):
-        moving = None if motion is None else motion >= 0.5
-        there = None if presence is None else presence >= 0.5
-        if bedside and there is None and (moving or rate is not None):
-            there = True
-        yield Second(floor(unix_s), moving, there, None if rate is None else round(rate, 1))
+def _seconds(observation: Observation, memory: Memory, now: datetime) -> list[Second]:
+    after_s, until_s = memory.tracker.until_s - KEPT_S, now.timestamp() + _AHEAD_S
+    seconds = seconds_of(vars(observation), observation.device.senses_a_room, after_s, until_s)
+    if not observation.is_usable and memory.tracker.breath.blank_s >= _FLAT_LINE_S:
+        return [each if each.is_known else each._replace(breathes=False) for each in seconds]
+    return list(seconds)
+
+
+def _zone_of(facility_id: int) -> Callable[[], tzinfo]:
+    """Few observations need it, so it is fetched only when asked for."""
+    return cache(lambda: Facility.objects.get(pk=facility_id).zone)
 
 
 def judge(memory: Memory, source: Source, limits: dict[str, Limits], now: datetime) -> None:
-    """Raise what has begun to hold, and end what has stopped."""
-    at = from_unix(memory.tracker.until_s)
-    found = {
-        kind: (began_at, words)
-        for kind, began_at, words in conditions.holding(memory.tracker, source, limits)
-    }
-    for kind in [each for each in memory.holding if each not in found]:
-        raising.ends(kind, source, at)
-        memory.holding.remove(kind)
-    if (now - at).total_seconds() <= _LIVE_S:
-        for kind in [each for each in found if each not in memory.holding]:
-            began_at, words = found[kind]
-            raising.holds(kind, source, began_at, words, now)
-            memory.holding.append(kind)
+    """Raise what has begun to hold or got worse, and end what has stopped."""
+    at, bedside = from_unix(memory.tracker.until_s), source.sensor in BEDSIDE_SENSORS
+    tracker = memory.ahead() if bedside else memory.tracker
+    zone = _zone_of(source.facility_id)
+    found = list(conditions.holding(tracker, limits, zone, bedside=bedside, raised=memory.holding))
+    for name in memory.holding.keys() - {each.name for each in found}:
+        # An exit that newer readings take back lies after the settled seconds.
+        _end(name, source, max(at, now) if name == Kind.BED_EXIT else at)
+        del memory.holding[name]
+    for name, began_at, words, severity in found if (now - at).total_seconds() <= _LIVE_S else ():
+        if severity >= memory.holding.get(name, -inf) + 1:
+            kind, _, detail = name.partition("/")
+            alert = raising.holds(kind, source, began_at, words, now, detail=detail, severity=severity)
+            memory.holding[name] = alert.severity if alert else severity
+
+
+def _end(name: str, source: Source, at: datetime) -> None:
+    kind, _, detail = name.partition("/")
+    raising.ends(kind, source, at, detail)

@@ -1,6 +1,7 @@
 """What leaves the site: where to go and how soon. No name, no kind of health alert and no reading."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any
 
 from django.conf import settings
@@ -11,11 +12,19 @@ from apps.alerts.models import Alert, Notice, State
 FORMAT_VERSION = 1
 
 
+class Priority(IntEnum):
+    """An alert's urgency, unless it is quiet."""
+
+    DANGER, CHECK, EQUIPMENT, QUIET = range(4)
+
+
 @dataclass(frozen=True)
 class Message:
     title: str
     body: str
     data: dict[str, Any]
+    # A test has none.
+    priority: Priority | None = None
 
 
 def compose(notice: Notice) -> Message:
@@ -36,6 +45,7 @@ def compose(notice: Notice) -> Message:
         "alert": alert.pk,
         "about": "device" if alert.is_about_device else "resident",
         "urgency": _urgency(alert),
+        "level": alert.urgency.value,
         "state": alert.state,
         "room": alert.room.name if alert.room else None,
         "raised_at": alert.raised_at.isoformat(),
@@ -43,7 +53,8 @@ def compose(notice: Notice) -> Message:
         "text": title,
         "url": url,
     }
-    return Message(title, "\n".join(line for line in lines if line), data)
+    priority = Priority.QUIET if alert.quiet else Priority[alert.urgency.name]
+    return Message(title, "\n".join(line for line in lines if line), data, priority)
 
 
 def _urgency(alert: Alert) -> str:
@@ -54,6 +65,8 @@ def _title(alert: Alert, escalates: bool) -> str:
     whom = f"a resident of {alert.room}" if alert.room else "a resident"
     if alert.kind == Kind.DISK:
         what = "The server's disk is filling, or full"
+    elif alert.is_about_device and not alert.device_id:
+        what = "Several devices are silent, so their residents are not seen"
     elif alert.is_about_device:
         what = f"A device is silent in {alert.room}" if alert.room else "A device is silent"
     elif alert.quiet:

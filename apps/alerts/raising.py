@@ -1,4 +1,4 @@
-"""Turns what the rules see into alerts: one for each condition, however long it lasts or flaps."""
+"""Turns what the rules see into alerts: one for each episode of a condition, however long it lasts."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -11,9 +11,10 @@ from apps.alerts import handling, notices
 from apps.alerts.kinds import DECLINES, EQUIPMENT, FALLS, Kind
 from apps.alerts.models import Alert, State
 from apps.gait.falls import SAME_EVENT
+from apps.gait.models import Outcome
 from apps.subjects.models import Sensing, Subject
 
-# A condition that returns within this time continues its earlier alert.
+# A condition that returns within this time continues its earlier alert, if nobody has answered that.
 _FLAP = timedelta(minutes=10)
 _DECLINE_FLAP = timedelta(days=14)
 
@@ -32,9 +33,9 @@ class Source:
     received_at: datetime | None = None
 
     def key(self, kind: str, detail: str = "") -> str:
-        if kind == Kind.DEVICE_SILENT:
+        if kind == Kind.DEVICE_SILENT and self.device_id:
             return f"{kind}/device {self.device_id}/"
-        if kind == Kind.DISK:
+        if kind in EQUIPMENT:
             return f"{kind}/facility {self.facility_id}/{detail}"
         whose = f"resident {self.subject_id}" if self.subject_id else f"room {self.room_id}"
         return f"{kind}/{whose}/{detail}"[:200]
@@ -59,15 +60,23 @@ def holds(
     *,
     quiet: bool = False,
     detail: str = "",
+    severity: float = 0.0,
 ) -> Alert | None:
-    """A condition holds now. Safe to repeat."""
+    """A condition holds now. Safe to repeat. One more in `severity` than staff were told is a worse turn."""
     if kind not in EQUIPMENT and not source.may_be_watched():
         return None
     _take_turn(source)
     key = source.key(kind, detail)
     last = Alert.objects.select_for_update().filter(key=key, raised_at__lte=now).first()
+    values = {"key": key, "began_at": began_at, "words": words, "quiet": quiet, "severity": severity}
     if last is None or not _is_same_condition(last, began_at, now):
-        return _raise(kind, source, now, key=key, began_at=began_at, words=words, quiet=quiet)
+        return _raise(kind, source, now, **values)
+    if severity >= last.severity + 1:
+        if _is_answered(last, now):
+            Alert.objects.filter(pk=last.pk, ended_at=None).update(ended_at=now)
+            return _raise(kind, source, now, **values | {"words": f"Worse than before. {words}"})
+        last.severity = severity
+        last.log("Got worse", now)
     if last.ended_at:
         last.ended_at, last.returns = None, last.returns + 1
         last.log("Came back", now)
@@ -83,17 +92,30 @@ def holds(
 
 
 def _is_same_condition(last: Alert, began_at: datetime, now: datetime) -> bool:
-    if last.ended_at is None or last.snoozed_at(now):
+    if last.ended_at is None:
         return True
-    # Somebody who was helped back to bed, and has again been up for the whole limit, needs help again.
-    if last.state == State.RESOLVED and Kind(last.kind).about.rings_again:
+    hovers = Kind(last.kind).about.hovers
+    if last.snoozed_at(now) and (hovers or last.kind in DECLINES):
+        return True
+    if last.kind in DECLINES:
+        return began_at - last.ended_at < _DECLINE_FLAP
+    # What staff did about one episode says nothing of the next.
+    is_dismissed = hovers and last.outcome == Outcome.FALSE
+    is_one_episode = began_at <= last.began_at and not last.closed_itself
+    if _is_answered(last, now) and not (is_dismissed or is_one_episode):
         return False
-    return began_at - last.ended_at < (_DECLINE_FLAP if last.kind in DECLINES else _FLAP)
+    return began_at - last.ended_at < _FLAP
 
 
-def ends(kind: str, source: Source, at: datetime) -> None:
+def _is_answered(alert: Alert, now: datetime) -> bool:
+    if alert.closed_itself:
+        return bool(alert.acknowledged_at or alert.snoozed_until or alert.outcome)
+    return alert.state != State.OPEN or alert.snoozed_at(now)
+
+
+def ends(kind: str, source: Source, at: datetime, detail: str = "") -> None:
     """The condition is no longer seen. Its alert still waits for a person."""
-    Alert.objects.filter(key=source.key(kind), ended_at=None, began_at__lte=at).update(ended_at=at)
+    Alert.objects.filter(key=source.key(kind, detail), ended_at=None, began_at__lte=at).update(ended_at=at)
 
 
 @transaction.atomic

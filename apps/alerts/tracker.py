@@ -2,13 +2,18 @@
 
 from dataclasses import dataclass, field
 from statistics import median
-from typing import NamedTuple
+from typing import ClassVar
 
 from django.db import models
 
-# A longer hole in the data starts every count afresh.
-_GAP_S = 60
+from apps.alerts.bed_exit import ExitWatch
+from apps.alerts.breathing import BreathWatch, OddRate
+from apps.alerts.seconds import Run, Second
+
+__all__ = ["Activity", "Second", "Tracker", "breathing_now"]
+
 _RECENT_S = 15
+_HOLE_S = 10
 # `calm_s` rises at rest and sinks otherwise, so that one dropout or stray reading changes no state.
 _CALM_FROM_S, _CALM_MOST_S = 30, 60
 _AWAY_AFTER_S = 45
@@ -27,45 +32,26 @@ class Activity(models.TextChoices):
     NO_READING = "no_reading", "No reading"
 
 
-class Second(NamedTuple):
-    """`there` is somebody in the room or, for a worn sensor, that it is worn. None is unknown."""
-
-    unix_s: int
-    moving: bool | None
-    there: bool | None
-    breaths_per_min: float | None
-
-    @property
-    def resting(self) -> bool:
-        return bool(self.there) and not self.moving
-
-
-@dataclass
-class Run:
-    """Only seconds that had data count."""
-
-    since_s: int | None = None
-    seconds: int = 0
-
-    def add(self, unix_s: int) -> None:
-        self.since_s = unix_s if self.since_s is None else self.since_s
-        self.seconds += 1
-
-
 @dataclass
 class Tracker:
+    # A longer hole in the data starts every count afresh.
+    LONGEST_GAP_S: ClassVar[int] = 60
+
     until_s: int = 0
     calm_s: float = 0.0
+    in_bed_since_s: int | None = None
     # By kind, for the rows of conditions.py that count their own seconds.
     runs: dict[str, Run] = field(default_factory=dict)
-    # Not moving; breathing out of range.
     still: Run = field(default_factory=Run)
-    odd: Run = field(default_factory=Run)
     # Seen at rest since the last movement. Nobody leaves a room without moving.
     stayed: bool = False
-    odd_held: bool = False
-    odd_bpm: float = 0.0
+    slow: OddRate = field(default_factory=OddRate)
+    fast: OddRate = field(default_factory=OddRate)
+    breath: BreathWatch = field(default_factory=BreathWatch)
+    exit: ExitWatch = field(default_factory=ExitWatch)
+    # When breathing was last read, and last read clearly.
     breath_at_s: int = 0
+    clear_at_s: int = 0
     mean_bpm: float = 0.0
     unevenness_bpm: float = 0.0
     breath_share: float = 0.0
@@ -73,22 +59,43 @@ class Tracker:
     untold_s: int = 0
     # The bed was judged empty, and nobody has been seen since.
     was_empty: bool = False
+    # Breathing was read, and there has been no movement or hole since in which somebody could have left.
+    cannot_have_left: bool = False
 
-    def add(self, second: Second, bedside: bool, range_bpm: tuple[int, int], odd_limit_s: int) -> None:
-        if second.unix_s - self.until_s > _GAP_S:
+    def add(self, second: Second, bedside: bool, range_bpm: tuple[int, int], odd_limit_s: int) -> Second:
+        """Gives the second as it was counted."""
+        if second.unix_s - self.until_s > self.LONGEST_GAP_S:
             vars(self).update(vars(Tracker()))
+        if second.unix_s - self.until_s > _HOLE_S:
+            self.cannot_have_left = False
         self.until_s = second.unix_s
         if bedside:
-            self.calm_s = min(max(self.calm_s + (1 if second.resting else -0.5), 0), _CALM_MOST_S)
-            self.untold_s = self.untold_s + 1 if second.there is None else 0
-            self.was_empty = self.was_empty if second.there is None else not second.there
             self._follow_breathing(second, range_bpm, odd_limit_s)
+            second = self.doubting_absence(second)
+            self._follow_bed(second)
         if second.moving or (not bedside and second.there is False):
             self.still, self.stayed = Run(), False
         elif second.moving is False:
             self.still.add(second.unix_s)
             rested = bool(second.there) and self.is_calm and self.still.seconds >= _CALM_FROM_S
             self.stayed = self.stayed or rested or not bedside
+        return second
+
+    def doubting_absence(self, second: Second) -> Second:
+        """To a sensor, a still chest is an empty bed. But nobody leaves without moving."""
+        if second.there is False and (self.breath.armed or self.cannot_have_left):
+            return second._replace(there=None)
+        return second
+
+    def _follow_bed(self, second: Second) -> None:
+        self.calm_s = min(max(self.calm_s + (1 if second.resting else -0.5), 0), _CALM_MOST_S)
+        self.untold_s = self.untold_s + 1 if second.there is None else 0
+        self.was_empty = self.was_empty if second.there is None else not second.there
+        self.exit.add(second)
+        if not self.calm_s:
+            self.in_bed_since_s = None
+        elif self.in_bed_since_s is None and self.is_calm:
+            self.in_bed_since_s = second.unix_s - _CALM_FROM_S
 
     @property
     def is_calm(self) -> bool:
@@ -96,22 +103,22 @@ class Tracker:
 
     def _follow_breathing(self, second: Second, range_bpm: tuple[int, int], limit_s: int) -> None:
         rate = None if second.moving else second.breaths_per_min
+        self.breath.add(second)
+        if self.breath.steady_s >= _CALM_FROM_S:
+            self.clear_at_s = second.unix_s
+        # A monitor's rate lingers after a leaving, so it vouches only once the stillness has lasted.
+        vouches = rate is not None and self.is_calm and self.still.seconds >= _CALM_MOST_S
+        self.cannot_have_left = vouches or (self.cannot_have_left and not second.moving)
         self.breath_share += _SMOOTHING * ((rate is not None) - self.breath_share)
         if second.unix_s - self.breath_at_s > _BREATH_FORGOTTEN_S:
-            self.odd, self.odd_held, self.mean_bpm = Run(), False, rate or 0.0
+            self.slow, self.fast, self.mean_bpm = OddRate(), OddRate(), rate or 0.0
         if rate is None:
             return
         self.breath_at_s = second.unix_s
         self.mean_bpm += _SMOOTHING * (rate - self.mean_bpm)
         self.unevenness_bpm += _SMOOTHING * (abs(rate - self.mean_bpm) - self.unevenness_bpm)
-        if range_bpm[0] <= rate <= range_bpm[1]:
-            self.odd.seconds -= 2
-            if self.odd.seconds <= 0:
-                self.odd, self.odd_held = Run(), False
-        else:
-            self.odd.add(second.unix_s)
-            self.odd.seconds, self.odd_bpm = min(self.odd.seconds, limit_s), rate
-            self.odd_held = self.odd_held or self.odd.seconds >= limit_s
+        self.slow.add(second.unix_s, rate, rate < range_bpm[0], limit_s)
+        self.fast.add(second.unix_s, rate, rate > range_bpm[1], limit_s)
 
     def activity(self, seconds: list[Second], bedside: bool) -> Activity:
         """What the board shows. `seconds` are the newest, provisional ones among them."""
@@ -131,7 +138,8 @@ class Tracker:
             asleep = regular and not moved and self.still.seconds >= _ASLEEP_AFTER_S
             return Activity.ASLEEP if asleep else Activity.IN_BED
         left = not self.stayed and not moved and self.still.seconds + len(fresh) >= _AWAY_AFTER_S
-        return Activity.AWAY if left and newest.there is False else Activity.NO_READING
+        is_empty = self.doubting_absence(newest).there is False
+        return Activity.AWAY if left and is_empty else Activity.NO_READING
 
 
 def breathing_now(seconds: list[Second]) -> float | None:

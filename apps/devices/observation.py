@@ -38,6 +38,11 @@ class Observation:
     breaths_per_min: Floats | None = None
     strength: Floats | None = None
     worn: Floats | None = None
+    # From WiFi: see `Bedside` in sensing/radio/bedside/timeline.py.
+    breathes: Floats | None = None
+    sway: Floats | None = None
+    # From a monitor: 1 where it was at work, even if it read nothing.
+    recorded: Floats | None = None
     events: list[dict[str, Any]] = field(default_factory=list)
     # False if the samples are all blank or frozen.
     is_usable: bool = True

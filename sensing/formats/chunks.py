@@ -130,7 +130,8 @@ def _ticks_evenly(time_s: NDArray[Any], longest_s: float) -> bool:
 def _vitals(data: bytes) -> VitalsRecording | None:
     header, _, body = data.removeprefix(_SIMULATED).partition(b"\n")
     names = header.decode().split(",")
-    if header not in (_VITALS_HEADER, _VITALS_HEADER + b",judged_present") or body[-1:] != b"\n":
+    judged = _VITALS_HEADER + b",judged_present"
+    if header not in (_VITALS_HEADER, judged, judged + b",judged_breathing") or body[-1:] != b"\n":
         return None
     if body.translate(None, b"0123456789.,\n"):
         return None

@@ -122,6 +122,6 @@ def _columns(recording: Recording) -> dict[str, Floats]:
     if isinstance(recording, RssiRecording):
         return {"rssi_dbm": recording.rssi_dbm}
     if isinstance(recording, VitalsRecording):
-        names = ("breaths_per_min", "breathing", "motion", "judged_present")
+        names = ("breaths_per_min", "breathing", "motion", "judged_present", "judged_breathing")
         return {name: values for name in names if (values := getattr(recording, name)) is not None}
     raise TypeError(f"{type(recording).__name__} has no plain format")

@@ -55,6 +55,7 @@ class _Wifi(Estimator):
         }
         breathing = series_of(seen)
         shown = {name: values for name, values in (motion | breathing).items() if name in ("time_s", *SHOWN)}
+        shown |= {"breathes": seen.breathes, "sway": seen.sway}
         return [
             Stretch("motion", "adaptive", {SERIES: motion}, shown=since(shown, new.start_s - self.ahead_s)),
             Stretch("breathing", "combined", {SERIES: breathing, "waveform": seen.waveform()}),

@@ -77,6 +77,8 @@ def relayed_motion(bundle: Bundle) -> Result:
     present = _judged_presence(bundle, result.series["present"])
     summary = motion_shares(result.series["moving"], present)
     series = {**result.series, "present": present}
+    if any(vitals.judged_breathing is not None for vitals in bundle.vitals):
+        series["breathes"] = per_second(bundle, lambda vitals: [vitals.judged_breathing]).round()
     return _doubting_silence(replace(result, method="relayed", summary=summary, series=series))
 
 

@@ -75,8 +75,8 @@ class Feed:
 
 @contextmanager
 def listening(tls=None):
-    """On loopback. `got` lists what was posted; `status` and `location` are the answer."""
-    inbox = SimpleNamespace(got=[], status=200, location=None)
+    """On loopback. `got` lists what was posted; `status`, `location` and `body` are the answer."""
+    inbox = SimpleNamespace(got=[], status=200, location=None, body=b"")
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
@@ -85,8 +85,9 @@ def listening(tls=None):
             self.send_response(inbox.status)
             if inbox.location:
                 self.send_header("Location", inbox.location)
-            self.send_header("Content-Length", "0")
+            self.send_header("Content-Length", str(len(inbox.body)))
             self.end_headers()
+            self.wfile.write(inbox.body)
 
         def log_message(self, *_):
             pass

@@ -12,7 +12,7 @@ from email import message_from_bytes
 import pytest
 import requests
 
-from apps.alerts import channels, guard, handling, notices
+from apps.alerts import channels, guard, handling, notices, services
 from apps.alerts.models import Alert, Destination, Notice
 from benchmarks.site import free_port
 from tests.support.alerts import FAST, REST, Feed, listening
@@ -203,6 +203,7 @@ def test_e_mail_reaches_a_real_server(tell, fall, after, home, settings, tasks):
     finally:
         server.stop()
     assert got[0].rcpt_tos == ["oak-carer@example.org"]
+    assert message_from_bytes(got[0].content)["X-Priority"] == "1"
     subject = message_from_bytes(got[0].content)["Subject"]
     assert subject == f"Wardwave: Please check on a resident of {home.resident.room} now"
     assert b"OfOak" not in got[0].content
@@ -286,7 +287,7 @@ APPRISE_EXAMPLES = [
 
 def test_every_allowed_apprise_scheme_passes_the_guard(tell, tasks, monkeypatch):
     schemes = {each.partition(":")[0] for each in APPRISE_EXAMPLES}
-    assert set(channels.APPRISE_SCHEMES) <= schemes | {f"{each}s" for each in schemes}
+    assert set(services.SCHEMES) <= schemes | {f"{each}s" for each in schemes}
 
     def refuse(host, port):
         raise guard.DeliveryError("Met the guard.")

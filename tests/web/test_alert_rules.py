@@ -141,7 +141,7 @@ def test_provisional_readings_that_are_corrected_never_count(bed, clock, home):
 
 @pytest.mark.parametrize(
     ("then", "expected"),
-    [([REST], ["no_movement"]), ([EMPTY], ["no_movement"]), ([MOVING, EMPTY], [])],
+    [([REST], ["no_movement"]), ([EMPTY], ["no_breathing", "no_movement"]), ([MOVING, EMPTY], [])],
     ids=["resting", "breathing vanishes with no movement", "left the room"],
 )
 def test_no_movement_is_about_somebody_who_is_there(bed, clock, home, then, expected):

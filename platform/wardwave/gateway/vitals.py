@@ -64,6 +64,7 @@ class VitalsReducer:
             breaths_per_min=seen.breaths_per_min[rows].astype(np.float64).round(2),
             motion=statistic[rows].astype(np.float64).round(4),
             judged_present=seen.present[rows].astype(np.float64),
+            judged_breathing=seen.breathes[rows].astype(np.float64),
             simulated=self._simulated,
         )
         return [vitals]

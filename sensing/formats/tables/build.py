@@ -26,6 +26,7 @@ _POSSIBLE = {
     "breaths_per_min": (0.0, 150.0),
     "motion": (-1.0, 1.001),
     "judged_present": (0.0, 1.0),
+    "judged_breathing": (0.0, 1.0),
 }
 # The longest usual step between rows, by the first of these that a table holds; else a motion sensor's.
 _LONGEST_STEP_S = {
@@ -251,5 +252,6 @@ def _vitals(readings: Readings) -> Recording:
         # The statistic is a correlation, which noise takes a little below zero.
         motion=columns["motion"].clip(0, 1) if "motion" in columns else None,
         judged_present=columns.get("judged_present"),
+        judged_breathing=columns.get("judged_breathing"),
         warnings=tuple(readings.warnings),
     )

@@ -24,6 +24,7 @@ _SCALARS = {
     "breathing": "breathing|respiration|airflow",
     "motion": "motion",
     "judged_present": "judgedpresent",
+    "judged_breathing": "judgedbreathing",
 }
 TIME_NAMES = tuple(_SCALARS["time"].split("|"))
 _IMPLIED_UNITS = {"secondselapsed": "s", "seconds": "s", "millis": "ms", "micros": "us"}

@@ -20,7 +20,7 @@ _KINDS = {
     "feet": tuple(f"{side}_{part}" for side in ("left", "right") for part in ("acc", "gyr", "pressure")),
     "imu": ("acc", "linear_acc", "gravity", "gyr", "mag", "quat"),
     "rssi": ("rssi_dbm", "path_loss_db"),
-    "vitals": ("breaths_per_min", "breathing", "motion", "judged_present"),
+    "vitals": ("breaths_per_min", "breathing", "motion", "judged_present", "judged_breathing"),
 }
 _AXES = {**dict.fromkeys(("acc", "linear_acc", "gravity", "gyr", "mag"), "xyz"), "quat": "wxyz"}
 _CELL = re.compile(r"((?:left|right)_pressure)_(\d{1,4})")
@@ -82,6 +82,8 @@ def _layout(table: Table, chosen: dict[str, Column]) -> Layout:
     channels, warnings = _channels(chosen)
     if "motion" not in channels:
         channels.pop("judged_present", None)
+    if "judged_present" not in channels:
+        channels.pop("judged_breathing", None)
     kinds = [kind for kind, groups in _KINDS.items() if any(group in channels for group in groups)]
     if not kinds:
         labels = ", ".join(shown(column.label) for column in table.columns[:8])

@@ -173,6 +173,7 @@ class BedsideFollower:
         # Movement near any one link is movement.
         statistic = np.fmax.reduce(each)
         table["statistic"], table["moving"] = statistic[own], movement.is_moving(statistic)[own]
+        table["sway"] = np.fmax.reduce([link.variation["sway"] for link in self._links])[own]
         table["links"], table["precision"] = (
             (packets > 0).sum(axis=0)[own],
             (packets / noise).sum(axis=0)[own],
@@ -197,8 +198,8 @@ class BedsideFollower:
         searched = self._searched_s - self._first_s
         table = self._table[: self._stop_s - self._first_s]
         table = carried_forward(table, searched, searched - self._searched_s % faint.HOP_S)
-        present, stopped, self.evidence = judge(table, self._earlier_evidence)
-        before, now = self._given, Bedside.of(self._first_s, table, present, stopped)
+        present, stopped, breathes, self.evidence = judge(table, self._earlier_evidence)
+        before, now = self._given, Bedside.of(self._first_s, table, present, stopped, breathes)
         self._given = now = now.since(before.first_s)
         same = (now.values[: len(before)].view(np.int32) == before.values.view(np.int32)).all(axis=1)
         changed = now.since(now.first_s + (len(same) if same.all() else int(same.argmin())))
@@ -212,5 +213,5 @@ class BedsideFollower:
         self._given = self._given.since(self._searched_s - faint.WINDOW_S - VOUCHED_S)
         # A minute at a time, because the evidence must be worked out for the new first second.
         if (old_s := self._searched_s - _KEPT_S - self._first_s) >= VOUCHED_S:
-            self._earlier_evidence = judge(self._table[:old_s], self._earlier_evidence)[2]
+            self._earlier_evidence = judge(self._table[:old_s], self._earlier_evidence)[-1]
             self._table, self._first_s = self._table[old_s:], self._first_s + old_s

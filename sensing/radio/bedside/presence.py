@@ -68,12 +68,15 @@ class Evidence:
         return self.faint_s <= _LINGERING_S
 
 
-def judge(table: Table, evidence: Evidence) -> tuple[Floats, Bools, Evidence]:
-    """For each second, presence and whether clear breathing has stopped. Then the evidence after them."""
+def judge(table: Table, evidence: Evidence) -> tuple[Floats, Bools, Floats, Evidence]:
+    """For each second `present`, `stopped` and `breathes`, as in `Bedside`. Then the evidence after them."""
     moving, breathing = table["moving"], table["found"] | np.isfinite(table["faint_bpm"])
     signs = moving | breathing
     present = np.where(signs, 1.0, np.nan)
     stopped = np.zeros(len(table), dtype=bool)
+    # A rhythm that has paused, or is too slow or too fast to read, is not breathing as it was.
+    is_clear = table["found"] & (table["snr"] >= _SNRS[0]) & ~moving
+    breathes = np.where(is_clear, np.isfinite(table["breaths_per_min"]), np.nan)
     edges = [0, *((signs[1:] != signs[:-1]).nonzero()[0] + 1).tolist(), len(table)]
     for start, stop in pairwise(edges if len(table) else ()):
         quiet = slice(start, start if signs[start] else stop)
@@ -83,11 +86,13 @@ def judge(table: Table, evidence: Evidence) -> tuple[Floats, Bools, Evidence]:
             sure = own["moving"] | own["found"] | (own["faint_strength"] >= _SURE_STRENGTH)
             quiet = slice(start, start + int(sure.argmax()) if sure.any() else stop)
             present[quiet], breathing[quiet] = np.nan, False
-        if quiet.stop > start and evidence.snr >= _SNRS[0]:
+        if quiet.stop > start and evidence.snr:
             watched = _would_show(table[quiet], evidence)
-            empty, evidence = _after_quiet(table[quiet], watched, evidence)
-            stopped[quiet] = watched & (not evidence.may_have_left and evidence.was_clear)
-            present[quiet][empty] = 0
+            breathes[quiet][watched] = 0
+            if evidence.snr >= _SNRS[0]:
+                empty, evidence = _after_quiet(table[quiet], watched, evidence)
+                stopped[quiet] = watched & (not evidence.may_have_left and evidence.was_clear)
+                present[quiet][empty] = 0
         if quiet.stop < stop:
             evidence = _after_signs(table[quiet.stop : stop], breathing[quiet.stop : stop], evidence)
 
@@ -97,7 +102,7 @@ def judge(table: Table, evidence: Evidence) -> tuple[Floats, Bools, Evidence]:
         sure = breathing & (about >= _VOUCHING_S)
         resumed = _soon_after(sure[::-1], moving[::-1])[::-1]
         present[unknown & (resumed | (_soon_after(sure, moving) & ~stopped))] = 1
-    return present, stopped, evidence
+    return present, stopped, breathes, evidence
 
 
 def _after_signs(table: Table, breathing: Bools, evidence: Evidence) -> Evidence:
@@ -115,7 +120,7 @@ def _after_signs(table: Table, breathing: Bools, evidence: Evidence) -> Evidence
 def _would_show(table: Table, evidence: Evidence) -> Bools:
     """The seconds in which the links were all heard, and noise had not risen enough to hide the sleeper."""
     usual_precision = math.exp(evidence.log_precision / evidence.shown_s)
-    precise = table["precision"] >= usual_precision * _LEAST_PRECISION_SNR / evidence.snr
+    precise = table["precision"] >= usual_precision * _LEAST_PRECISION_SNR / max(evidence.snr, _SNRS[0])
     watched: Bools = precise & (table["links"] >= evidence.links / evidence.shown_s - 0.6)
     return watched
 

@@ -14,6 +14,7 @@ SECOND = np.dtype(
         ("statistic", np.float32),  # NaN: too few packets
         ("links", np.float32),  # how many were heard
         ("precision", np.float32),  # packets over noise, summed over the links
+        ("sway", np.float32),  # see `variation`
         # From the short window.
         ("breaths_per_min", np.float32),
         ("strength", np.float32),
@@ -32,8 +33,9 @@ SECOND = np.dtype(
 )
 
 _BLANK = np.zeros(1, SECOND)
-for _name in ("statistic", "breaths_per_min", "strength", "snr", "chest", "faint_bpm", "faint_strength"):
+for _name in ("statistic", "sway", "breaths_per_min", "strength", "snr", "chest"):
     _BLANK[_name] = np.nan
+_BLANK["faint_bpm"] = _BLANK["faint_strength"] = np.nan
 
 
 def extended(table: Table, length: int) -> Table:
@@ -50,21 +52,23 @@ def blank(length: int) -> Table:
 class Bedside:
     """Consecutive seconds from `first_s`. NaN is unknown, and flags are otherwise 0 or 1.
 
-    `stopped`: clear breathing has ended, with no movement since. `rhythmic`: the short window found a
-    rhythm, at any rate; a reading without it is from the long one. `chest` has a row for each second.
+    `stopped`: clear breathing has ended, with no movement since. `breathes`: 1 where the short window reads
+    it clearly, 0 where the link would and does not, and unknown where it is faint. `sway` is about 1 if
+    nothing stirs, and is known at once. `rhythmic`: the short window found a rhythm, at any rate; a reading
+    without it is from the long one. `chest` has a row for each second.
     """
 
     first_s: int
     values: Floats  # seconds × `COLUMNS`, then the chest's samples
 
-    COLUMNS = 7
+    COLUMNS = 9
 
     @classmethod
     def unknown(cls, first_s: int, seconds: int) -> "Bedside":
         return cls(first_s, np.full((seconds, cls.COLUMNS + SAMPLE_RATE_HZ), np.nan, np.float32))
 
     @classmethod
-    def of(cls, first_s: int, table: Table, present: Floats, stopped: Bools) -> "Bedside":
+    def of(cls, first_s: int, table: Table, present: Floats, stopped: Bools, breathes: Floats) -> "Bedside":
         heard = table["links"] > 0
         faint = np.isnan(table["breaths_per_min"]) & ~table["barred"] & np.isfinite(table["faint_bpm"])
         faint &= present == 1
@@ -75,6 +79,7 @@ class Bedside:
         seen.breaths_per_min[:] = np.where(faint, table["faint_bpm"], table["breaths_per_min"])
         seen.strength[:] = np.where(faint & ~table["found"], table["faint_strength"], table["strength"])
         seen.rhythmic[:], seen.chest[:] = table["found"], table["chest"]
+        seen.breathes[:], seen.sway[:] = breathes, table["sway"]
         return seen
 
     def __len__(self) -> int:
@@ -115,6 +120,14 @@ class Bedside:
     @property
     def rhythmic(self) -> Floats:
         return self.values[:, 6]
+
+    @property
+    def breathes(self) -> Floats:
+        return self.values[:, 7]
+
+    @property
+    def sway(self) -> Floats:
+        return self.values[:, 8]
 
     @property
     def chest(self) -> Floats:

@@ -32,6 +32,7 @@ VARIATION = np.dtype(
             "slow_errors",
             "shared",  # of the noise less its strongest pattern, the part that neighbouring sub-bands share
             "shared_error",  # the standard error of `shared`
+            "sway",  # of the second's mean from the one before, over what noise gives: a chest shows here
         )
     ]
 )
@@ -86,10 +87,24 @@ def measure(time_s: Floats, amplitude: Floats, seconds: Ints) -> tuple[Table, Bo
         echoes[0, some] = shared_power - _SMOOTHING_SHARE * power
         echoes[1, some] = power / np.sqrt(packets[some] * amplitude.shape[1])
 
-    table = np.array([packets, covered_s, *medians[:3], *errors, *echoes], dtype=np.float32).T.copy()
+    sway = _sway(time_s, amplitude, seconds) / (medians[0] + 1e-12)
+    table = np.array([packets, covered_s, *medians[:3], *errors, *echoes, sway], dtype=np.float32).T.copy()
     table[~enough | (time_s.searchsorted(seconds + 1) == time_s.searchsorted(seconds))] = np.nan
     noise = medians[0].take((time_s - seconds[0]).astype(int), mode="clip")
     return table.view(VARIATION)[:, 0], adjacent > _GLITCH_RATIO * noise + 1e-6
+
+
+def _sway(time_s: Floats, amplitude: Floats, seconds: Ints) -> Floats:
+    """The change between the means of whole seconds, scaled so that white noise gives its own variance."""
+    edges = time_s.searchsorted(np.arange(seconds[0] - 1, seconds[-1] + 2))
+    counts = edges[1:] - edges[:-1]
+    means, heard = np.full((len(counts), amplitude.shape[1]), np.nan), counts >= _MIN_PACKETS // 2
+    if heard.any():
+        sums = np.add.reduceat(amplitude[: edges[-1]], edges[:-1][counts > 0], dtype=np.float64)
+        means[heard] = sums[heard[counts > 0]] / counts[heard, None]
+    change, share = means[1:] - means[:-1], 1 / np.maximum(counts, 1)
+    sway: Floats = np.vecdot(change, change) / np.vecdot(means[1:], means[1:]) / (share[1:] + share[:-1])
+    return sway
 
 
 def _roughness(
