@@ -60,6 +60,9 @@ def gait(summary: dict[str, Any], series: Series, events: Spans) -> Figures:
         if "bout" in event:
             event["bout"] = max(0, int(np.searchsorted(starts_s, event["start_s"])) - 1)
     figures = {**combine(bouts), "worn_s": int(worn.sum()), "not_worn_s": int((worn == 0).sum())}
+    figures["strides"] = _count(events, "stride")
+    # These need the samples, so they wait for the whole analysis.
+    figures |= dict.fromkeys(("ankle_distance_m", "lost_packets", "step_length_error"))
     if not bouts and not worn.any():
         figures |= {"steps": None, "distance_m": None}
     if summary.get("placement") == "wrist":

@@ -33,9 +33,13 @@ class Walking(Estimator):
 
     def __init__(self, sensor: str, memory: dict[str, Any]) -> None:
         super().__init__(sensor, memory)
-        # Walks before `_open_s` are final. The next analysis starts at `_window_s`.
-        self._open_s = self._window_s = self._counted_s = -math.inf
+        # Walks before `_open_s` are final. No analysis reaches back past `_cut_s`, where a long walk was cut.
+        self._open_s = self._cut_s = self._counted_s = -math.inf
         self._stillness = _Stillness()
+
+    @property
+    def _window_s(self) -> float:
+        return max(self._open_s - self.back_s, self._cut_s)
 
     def replay_s(self, sample: Bundle) -> float:
         return super().replay_s(sample) + _COUNT_EVERY_S
@@ -51,8 +55,7 @@ class Walking(Estimator):
             if new.end_s // _COUNT_EVERY_S == self._counted_s // _COUNT_EVERY_S:
                 return stretches
         window, self._counted_s = tail.since(self._window_s), new.end_s
-        from_s, self._open_s = max(self._open_s, window.start_s), new.end_s - self.ahead_s
-        self._window_s = self._open_s - self.back_s
+        from_s, self._open_s = max(self._open_s, window.start_s), max(new.end_s - self.ahead_s, self._cut_s)
         with suppress(InputError):
             stretches.append(self._walks(analyze("gait", window), from_s, new))
         return stretches
@@ -62,9 +65,8 @@ class Walking(Estimator):
         from_s = min([from_s, *(bout["start_s"] for bout in bouts)])
         if walk := next((bout for bout in bouts if bout["end_s"] >= self._open_s), None):
             self._open_s = min(self._open_s, walk["start_s"])
-            self._window_s = self._open_s - self.back_s
             if new.end_s - walk["start_s"] > _LONGEST_WALK_S:
-                self._open_s = self._window_s = bouts[-1]["end_s"]
+                self._open_s = self._cut_s = bouts[-1]["end_s"]
         tables = {name: since(table, from_s) for name, table in result.details.items() if name != "travel"}
         series, seen = since(result.series, math.floor(from_s)), {}
         if result.method == "steps":
