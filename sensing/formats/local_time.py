@@ -19,7 +19,8 @@ def from_local(wall_s: Floats, zone: tzinfo) -> Floats:
     An hour that comes twice is its second showing once the clock has been seen to go back, or if the
     recording begins in it and runs on out of it.
     """
-    if np.count_nonzero(wall_s[1:] < wall_s[:-1]) > max(1, np.count_nonzero(wall_s[1:] > wall_s[:-1])):
+    back, forward = int((wall_s[1:] < wall_s[:-1]).sum()), int((wall_s[1:] > wall_s[:-1]).sum())
+    if back > max(1, forward):
         return from_local(wall_s[::-1], zone)[::-1].copy()
     quarters, index = np.unique(wall_s // _QUARTER_S, return_inverse=True)
     epoch = datetime(1970, 1, 1, tzinfo=zone)
