@@ -7,7 +7,7 @@ from sensing import Bundle, analyze
 from sensing.arrays import mean_rate_hz, unbroken_spans, usual_interval_s
 from sensing.recording import VitalsRecording
 from sensing.sleep.analysis import signals_of
-from sensing.sleep.relative import rate_quantiles
+from sensing.sleep.irregularity import rate_quantiles
 from sensing.sleep.signals import EPOCH_S, Signals
 
 
