@@ -90,7 +90,8 @@ def find_change(
     if value < sign.too_high:
         return None
     since = _run_start(known, sign.too_high, UP)
-    return Change("high", UP, day, since, value, usual and usual.median, _weight(sign, 1.5, day - since))
+    against = usual.median if usual else None
+    return Change("high", UP, day, since, value, against, _weight(sign, 1.5, day - since))
 
 
 def _departure(known: Sequence[tuple[date, float]], usual: Usual, sign: Sign) -> Change | None:
