@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from apps.accounts.models import Facility
-from apps.alerts import handling, raising
+from apps.alerts import fall_records, handling, raising
 from apps.alerts.kinds import EVENTS, Kind, Limits
 from apps.alerts.models import Alert
 from apps.alerts.raising import Source
@@ -54,6 +54,7 @@ def report(
         alert = raising.happened(kind, source, (start, end), tell(start, late), now, late=late, detail=detail)
         if alert:
             alerts.append(alert.pk)
+            fall_records.follow_alert(alert, event)
             if event.get("down_s") is not None and alert.session_id == source.session_id:
                 # The time down is filled in as it becomes known. The alert still waits for a person.
                 words = tell(alert.began_at, alert.quiet)

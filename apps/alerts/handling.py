@@ -10,7 +10,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from apps.accounts.models import User
-from apps.alerts import notices, verdicts
+from apps.alerts import fall_records, notices
 from apps.alerts.models import UNRESOLVED, Alert, State
 from apps.gait.models import Outcome
 from apps.presentation.words import duration
@@ -42,9 +42,11 @@ def acknowledge(alert: Alert, by: User, note: str = "", now: datetime | None = N
             alert.log("Added a note", now, by, note)
 
 
+@transaction.atomic
 def resolve(alert: Alert, by: User, outcome: str = "", note: str = "", now: datetime | None = None) -> None:
     """On a resolved alert, this adds a note or corrects the outcome."""
     now = now or timezone.now()
+    fall_records.take_turn(alert.facility_id)
     with _changing(alert, note):
         verdict = Outcome(outcome).label.lower() if outcome else ""
         if alert.state != State.RESOLVED:
@@ -58,7 +60,8 @@ def resolve(alert: Alert, by: User, outcome: str = "", note: str = "", now: date
         elif note:
             alert.log("Added a note", now, by, note)
         alert.outcome = outcome or alert.outcome
-        verdicts.copy_from(alert)
+    if outcome:
+        fall_records.copy_verdict(alert, by, now)
 
 
 def _note_response(alert: Alert, by: User, now: datetime) -> None:

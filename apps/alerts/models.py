@@ -11,7 +11,7 @@ from apps.accounts.models import User
 from apps.alerts.kinds import DECLINES, EQUIPMENT, EVENTS, Kind, Rank, Urgency, kind_choices, rank_of
 from apps.core.access import ADMINS, CARE_STAFF, Access, Role, Walled
 from apps.devices.models import Device
-from apps.gait.models import Outcome
+from apps.gait.models import FallRecord, Outcome
 from apps.recordings.models import Session
 from apps.subjects.models import Room, Subject, Wing
 
@@ -72,6 +72,9 @@ class Alert(Walled):
         default=list, help_text="Of devices that went silent together, the ids of those still silent."
     )
     session = models.ForeignKey(Session, models.SET_NULL, null=True, related_name="alerts")
+    record = models.ForeignKey(
+        FallRecord, models.SET_NULL, null=True, related_name="alerts", help_text="A fall's record."
+    )
     sensor = models.CharField(max_length=8, blank=True)
     # The same for every alert about the same thing and the same resident, room or device.
     key = models.CharField(max_length=200)

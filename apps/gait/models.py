@@ -1,4 +1,4 @@
-"""Walking and falls, drawn from stored results. Everything but a calibration can be rebuilt from them."""
+"""Walking and falls, drawn from stored results. Calibrations and records of falls cannot be rebuilt."""
 
 from typing import Any
 
@@ -6,10 +6,13 @@ from django.db import models
 from django.db.models import Q
 from django.urls import reverse
 
-from apps.core.access import Access, Role, Topic, Walled
+from apps.core.access import Access, Topic, Walled
 from apps.devices.models import Device
+from apps.gait.record_models import STANDING as STANDING
+from apps.gait.record_models import Evidence, fall_title
+from apps.gait.record_models import FallRecord as FallRecord
+from apps.gait.record_models import Outcome as Outcome
 from apps.presentation import falls
-from apps.presentation.words import Fact
 from apps.recordings.models import Session
 from apps.subjects.models import Room, Subject
 from sensing.analyses import method_label
@@ -17,13 +20,6 @@ from sensing.gait.checked import BY_METHOD_M_S, speed_doubt
 
 # Less walking than this says little of a day's speed.
 ENOUGH_WALKING_S = 10
-
-
-class Outcome(models.TextChoices):
-    """What staff made of an alert, and so of the fall that it is about."""
-
-    REAL = "real", "Real"
-    FALSE = "false", "False alarm"
 
 
 class _Walking(Walled):
@@ -123,23 +119,13 @@ class Bout(_Walking):
         return reverse("gait-bout", args=[self.pk])
 
 
-def fall_title(outcome: str, *, possible: bool) -> str:
-    if outcome == Outcome.FALSE:
-        return "False alarm"
-    return "Possible fall" if possible and outcome != Outcome.REAL else "Fall"
+class Fall(Evidence):
+    """One sensor's sighting of a fall, which lasts as long as its result. To count falls, count records.
 
-
-# For lists of only the latest few falls, in which a false alarm would push a real one out of sight.
-STANDING = Q(counted=True) & ~Q(outcome=Outcome.FALSE)
-
-
-class Fall(Walled):
-    """A fall that a sensor saw, with its evidence in `event`. In a shared room it is nobody's.
-
-    `counted` is false where a better sensor saw the same fall: count only the others. `outcome` is what staff
-    made of its alert.
+    `counted` is false where a better sensor saw the same fall. `outcome` is a copy of its record's.
     """
 
+    record = models.ForeignKey(FallRecord, models.CASCADE, null=True, related_name="sightings")
     subject = models.ForeignKey(Subject, models.CASCADE, null=True, related_name="falls")
     room = models.ForeignKey(Room, models.SET_NULL, null=True, related_name="+")
     session = models.ForeignKey(Session, models.CASCADE, related_name="falls")
@@ -159,15 +145,6 @@ class Fall(Walled):
     def get_absolute_url(self) -> str:
         return reverse("fall", args=[self.pk])
 
-    @classmethod
-    def visible_when(cls, access: Access) -> Q:
-        somebodys = Q(subject__isnull=False) | Q(room__isnull=False)
-        return access.having(Role.ADMIN) | (access.health_data(Topic.WALKING) & somebodys)
-
-    @property
-    def method_label(self) -> str:
-        return method_label("falls", self.method)
-
     @property
     def is_possible(self) -> bool:
         """Its method is not validated, or the data around it is missing."""
@@ -178,16 +155,8 @@ class Fall(Walled):
         return fall_title(self.outcome, possible=self.is_possible)
 
     @property
-    def aftermath_words(self) -> str:
-        return falls.aftermath_words(self.event)
-
-    @property
     def words(self) -> str:
         return falls.evidence_words(self.event)
-
-    @property
-    def facts(self) -> list[Fact]:
-        return falls.evidence_facts(self.event)
 
 
 class Decline(Walled):

@@ -10,7 +10,7 @@ from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, READERS, Topic
 from apps.core.pages import Page
 from apps.gait.calibration import in_use
 from apps.gait.decline import current_declines
-from apps.gait.models import STANDING, Bout, Calibration, Fall, GaitDay
+from apps.gait.models import STANDING, Bout, Calibration, Fall, FallRecord, GaitDay
 from apps.gait.trends import History
 from apps.recordings.models import Session
 from apps.subjects.models import Subject
@@ -35,7 +35,7 @@ def _walking_cells(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
     )
     latest = {row["subject_id"]: row for row in days.order_by("day").values(*columns)}
     slower = set(current_declines(page.facility).values_list("subject_id", flat=True))
-    falls = page.rows(Fall).filter(STANDING, subject__in=ids, at__gte=timezone.now() - _LATELY)
+    falls = page.rows(FallRecord).filter(STANDING, subject__in=ids, at__gte=timezone.now() - _LATELY)
     fell = {fall.subject_id: fall for fall in falls.order_by("at")}
     cell = get_template("gait/cell.html")
     return {
@@ -50,7 +50,9 @@ def _walking_cells(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
 @layout.OVERVIEW_CARDS.add("gait/card.html", READERS, order=20, topic=Topic.WALKING)
 def _walking_card(page: Page, subject: Subject) -> dict[str, Any] | None:
     history = History(subject, _CARD_DAYS)
-    falls = page.rows(Fall).filter(STANDING, subject=subject, at__gte=timezone.now() - timedelta(_CARD_DAYS))
+    falls = page.rows(FallRecord).filter(
+        STANDING, subject=subject, at__gte=timezone.now() - timedelta(_CARD_DAYS)
+    )
     found = {"history": history, "figure": history.chart(history.leading), "falls": list(falls[:3])}
     return found if history.shown or found["falls"] else None
 

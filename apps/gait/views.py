@@ -9,7 +9,7 @@ from django.http import HttpRequest, HttpResponseBase
 from apps.core.access import CARE_STAFF, READERS, Topic
 from apps.core.pages import ObjectPage
 from apps.gait import calibration
-from apps.gait.models import STANDING, Bout, Calibration, Fall, GaitDay
+from apps.gait.models import STANDING, Bout, Calibration, FallRecord, GaitDay
 from apps.gait.strides import pressure_charts, result_of, sides, strides_of
 from apps.gait.trends import FIGURES, SPEED, STEPS, History
 from apps.presentation import gait
@@ -51,7 +51,9 @@ class Trends(WalkingPage):
             "latest_words": gait.sentence(vars(latest)) if latest else "",
             "facts": gait.facts(vars(latest)) if latest and latest.walking_s and is_full else [],
             "recent_days": [(row, gait.sentence(vars(row))) for row in history.shown[:-15:-1]],
-            "falls": self.rows(Fall).filter(STANDING, subject=self.object, at__date__gte=history.first)[:3],
+            "falls": self.rows(FallRecord).filter(STANDING, subject=self.object, at__date__gte=history.first)[
+                :3
+            ],
             "undated": is_full
             and self.object.sessions.filter(start_known=False, results__analysis="gait").count(),
         }

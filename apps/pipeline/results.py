@@ -9,9 +9,9 @@ from django.db import transaction
 from django.utils import timezone
 
 import sensing
-from apps.alerts import events, verdicts
+from apps.alerts import events, fall_records
 from apps.floorplans import track_starts
-from apps.gait import calibration, falls
+from apps.gait import calibration
 from apps.pipeline import analysis, summaries
 from apps.recordings import results as stored
 from apps.recordings.models import Block, Session, Status
@@ -49,9 +49,7 @@ def publish(session: Session, start: datetime, end: datetime, *, wait: bool = Fa
         events.follow_stream(session, timezone.now())
     else:
         events.report_session(session, timezone.now())
-    if falls.store_falls(session.pk):
-        verdicts.copy_to_session(session)
-    falls.count_once(session.subject_id, session.room_id, start, end)
+    fall_records.follow_session(session.pk)
     calibration.follow(session, analysis.settings_for)
     track_starts.record(session)
     # Marked again, since a rebuild that ran before the steps above would have lacked their rows.
@@ -66,9 +64,11 @@ def delete(session: Session) -> None:
     session.refresh_from_db(from_queryset=Session.objects.select_for_update(no_key=True))
     if session.status == Status.LIVE:
         raise ValidationError("This is still being recorded. Stop the device first.")
+    fall_records.take_turn(session.facility_id)
     events.withdraw(session, "its recording was deleted", timezone.now())
     stale = summaries.mark(session, session.started_at, session.ended_at)
+    records = fall_records.records_of(session)
     session.delete()
-    falls.count_once(session.subject_id, session.room_id, session.started_at, session.ended_at)
+    fall_records.refresh(records)
     for subject_id in stale:
         transaction.on_commit(partial(summaries.rebuild, subject_id))

@@ -75,15 +75,22 @@ def aftermath_words(event: _Event) -> str:
     return f"{_DOUBTS.get(event.get('doubt') or '', '')} {then}".strip()
 
 
+def time_down(event: _Event) -> str:
+    if event.get("down_s") is None:
+        return ""
+    return ("at least " if event["afterwards"] in ("stayed_down", "moved") else "") + duration(
+        event["down_s"]
+    )
+
+
 def evidence_facts(event: _Event) -> list[Fact]:
     found = [
         fact(label, event[name], unit, decimals)
         for name, (label, unit, decimals) in _EVIDENCE.items()
         if event.get(name) is not None
     ]
-    if event.get("down_s") is not None:
-        at_least = "at least " if event["afterwards"] in ("stayed_down", "moved") else ""
-        found.append(Fact("Time down", at_least + duration(event["down_s"])))
+    if down := time_down(event):
+        found.append(Fact("Time down", down))
     if "still_share" in event:
         found.append(Fact(f"Still, in the next {event['watched_s']:.0f} s", percent(event["still_share"])))
     return found

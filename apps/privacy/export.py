@@ -32,7 +32,7 @@ from sensing.result import Series, jsonable
 
 FORMAT_VERSION = 1
 _SECRET = re.compile(r"token|secret|password|claim")
-_STAFF_NOTES = ("note", "notes")
+_STAFF_NOTES = re.compile(r"(\w+_)?notes?")
 # These bytes are written out as CSV or as files instead.
 _UNPACKED = {(Block, "data"), (NightDetail, "series"), (Chunk, "data"), (Chunk, "readings")}
 _UNPACKED |= {(TrackCheckpoint, "data")}
@@ -110,7 +110,7 @@ class _Export:
             field.attname
             for field in model._meta.concrete_fields
             if not _SECRET.search(field.name) and (model, field.name) not in _UNPACKED
-            if self._with_staff_notes or field.name not in _STAFF_NOTES
+            if self._with_staff_notes or not _STAFF_NOTES.fullmatch(field.name)
         ]
 
     def _values(self, row: models.Model) -> dict[str, Any]:

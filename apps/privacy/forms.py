@@ -92,7 +92,7 @@ class RetentionForm(forms.Form):
         min_value=30,
         max_value=36_500,
         help_text="Charts, nights, walks, tracks and closed alerts. A resident's usual range rests on them. "
-        "Leave empty to keep them.",
+        "Falls that staff confirmed or wrote in are always kept. Leave empty to keep them all.",
     )
 
     def clean(self) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from apps.accounts.models import Facility
+from apps.gait.record_models import VOUCHED_FOR, FallRecord
 from apps.privacy import audit
 from apps.privacy.models import Action
 from apps.recordings.models import Session, Status
@@ -25,6 +26,7 @@ SUMMARIES = {
     "sleep.ActivityDay": ("day", "days of activity"),
     "gait.GaitDay": ("day", "days of walking"),
     "gait.Decline": ("last_day", "findings of slower walking"),
+    "gait.FallRecord": ("at", "records of falls that staff neither confirmed nor wrote in"),
     "floorplans.LocationDay": ("day", "days of location"),
     "alerts.Alert": ("resolved_at", "closed alerts"),
 }
@@ -87,6 +89,8 @@ def due_results(facility: Facility, policy: Policy) -> dict[str, QuerySet[Any]]:
         is_moment = isinstance(model._meta.get_field(name), models.DateTimeField)
         before = _ago(policy.results_days) if is_moment else first_kept
         due[words] = model._base_manager.filter(facility=facility, **{f"{name}__lt": before})
+        if model is FallRecord:
+            due[words] = due[words].exclude(VOUCHED_FOR)
     return due
 
 

@@ -11,9 +11,10 @@ from apps.accounts.models import Facility
 from apps.alerts.kinds import DECLINES, LAST_RANK, Kind, rank_of
 from apps.alerts.models import Alert, State
 from apps.gait.decline import current_declines
+from apps.gait.models import FallRecord
 from apps.presentation.words import duration
 from apps.recordings.models import Session, Status
-from apps.reports.falls import SeenFall, seen_falls, without_overlap
+from apps.reports.falls import seen_falls, without_overlap
 from apps.reports.handover_alerts import day_and_time, shift_alerts, tell
 from apps.reports.shifts import Shift
 from apps.sleep.comparison import COMPARED, Standing, last_evening, standings
@@ -43,7 +44,7 @@ class Line:
     subject: Subject | None = None
     alerts: list[Alert] = field(default_factory=list)
     told: list[dict[str, Any]] = field(default_factory=list)
-    falls: list[SeenFall] = field(default_factory=list)
+    falls: list[FallRecord] = field(default_factory=list)
     declines: list[Decline] = field(default_factory=list)
     night: Standing | None = None
     recorded_s: float = 0
@@ -61,9 +62,9 @@ class Line:
         return any(not each.is_false_alarm for each in self.falls)
 
     @property
-    def falls_without_alert(self) -> list[SeenFall]:
-        listed = {each.pk for each in self.alerts}
-        return [each for each in self.falls if each.alert_id not in listed]
+    def falls_without_alert(self) -> list[FallRecord]:
+        told = {each.record_id for each in self.alerts}
+        return [each for each in self.falls if each.pk not in told]
 
     @property
     def group(self) -> str:

@@ -34,6 +34,7 @@ _DAILY = (
     "sleep.ActivityDay",
     "gait.GaitDay",
     "gait.Bout",
+    "gait.FallRecord",
     "gait.Fall",
     "gait.Setup",
     "floorplans.Placement",
@@ -51,6 +52,7 @@ _WITH_SERIES = "resident = 0 OR ago = 0"
 _ONLY_WHERE = {
     "recordings.Block": _WITH_SERIES,
     "sleep.NightDetail": _WITH_SERIES,
+    "gait.FallRecord": "(ago + resident) % 30 = 0",
     "gait.Fall": "(ago + resident) % 30 = 0",
     "devices.Hour": "ago <= 30",
 }
@@ -62,6 +64,8 @@ _OWN_VALUES = {
     "devices.Hour.number": "number - 24 * ago",
     "recordings.SessionFile.key": "key || copy",
     "recordings.Session.fingerprint": "fingerprint || copy",
+    # Only some days have their record copied.
+    "alerts.Alert.record": "NULL",
     "alerts.Alert.key": "key || resident",
 }
 

@@ -53,6 +53,7 @@ WARDWAVE_APPS = [
     "apps.gait",
     "apps.floorplans",
     "apps.alerts",
+    "apps.falls",
     "apps.pipeline",
     "apps.reports",
     "apps.privacy",

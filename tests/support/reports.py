@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import pypdfium2
 
+from apps.alerts import fall_records
 from apps.alerts.models import Alert
 from apps.gait.models import Fall, GaitDay
 from apps.recordings.models import Result, Session
@@ -60,7 +61,10 @@ def store_watch(subject, start, length, *, coverage=1, falls=0, **values):
 def store_fall(subject, at, **values):
     usual = {"method": "impact", "event": IMPACT, "subject": subject, **values}
     session = store_watch(subject, at - HOUR / 2, HOUR, falls=1)
-    return Fall.objects.create(facility=subject.facility, session=session, at=at, **usual)
+    fall = Fall.objects.create(facility=subject.facility, session=session, at=at, **usual)
+    fall_records.link(session, [fall.pk])
+    fall.refresh_from_db()
+    return fall
 
 
 def store_alert(subject, kind, at, **values):
@@ -72,7 +76,11 @@ def store_alert(subject, kind, at, **values):
         "ended_at": at,
         **values,
     }
-    return Alert.objects.create(facility=subject.facility, kind=kind, **usual)
+    alert = Alert.objects.create(facility=subject.facility, kind=kind, **usual)
+    if not alert.closed_itself:
+        fall_records.follow_alert(alert, {})
+    alert.refresh_from_db()
+    return alert
 
 
 def body(response):

@@ -126,6 +126,7 @@ def test_each_role_reaches_what_it_should_and_no_more(home, browse, role):
             assert not allowed or route.model_name in {*FLEET_MODELS, None}, where
         if role in (Role.RESIDENT, Role.RELATIVE):
             assert home.neighbour.name not in body, where
+            assert "staffonly" not in body, where
         if role == Role.RELATIVE:
             assert not (allowed and method != "get" and route.model_name), where
     if role in CARE_STAFF or role == Role.TECHNICIAN:

@@ -3,7 +3,7 @@
 import pytest
 
 from apps.alerts.models import Alert
-from apps.gait.models import Fall
+from apps.gait.models import Fall, FallRecord
 from apps.presentation import falls
 from sensing.formats.pieces import cut
 from sensing.simulate.phone import Act, simulate_phone
@@ -35,6 +35,7 @@ def test_the_alert_comes_at_once_and_the_time_down_follows(rig, pendant, browse,
     send(6, 7)
     alert = Alert.objects.get()
     assert not alert.quiet
+    assert "An impact of" in alert.record.words
     assert "They stayed down for at least 3 s" in alert.words
     send(7)
     rig.wait(10)
@@ -45,6 +46,7 @@ def test_the_alert_comes_at_once_and_the_time_down_follows(rig, pendant, browse,
     assert alert.words.startswith("A worn sensor felt a fall at")
     assert alert.words.endswith(words)
     assert alert.state == "open"
+    assert FallRecord.objects.get() == alert.record == Fall.objects.get().record
     assert words in browse("carer").get(Fall.objects.get().get_absolute_url()).text
 
 

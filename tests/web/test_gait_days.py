@@ -122,8 +122,8 @@ def test_a_fall_that_staff_call_a_false_alarm_is_no_longer_shown_as_a_fall(home,
 def test_a_later_false_alarm_does_not_hide_a_fall_in_the_list_of_residents(home, browse):
     for hours, outcome in ((3, "real"), (1, "false")):
         session = upload(home.resident, phone_csv(A_FALL), started_at=NOON + timedelta(hours=hours))
-        session.falls.update(at=timezone.now() - timedelta(hours=hours), outcome=outcome)
-    real, false = home.resident.falls.order_by("at")
+        session.fall_records.update(at=timezone.now() - timedelta(hours=hours), outcome=outcome)
+    real, false = home.resident.fall_records.order_by("at")
     listed = browse("carer").get("/residents/").text
     assert real.get_absolute_url() in listed
     assert false.get_absolute_url() not in listed

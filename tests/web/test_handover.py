@@ -92,6 +92,7 @@ def test_a_shared_room_is_credited_to_nobody(home, handover, now):
     type(session).objects.update(subject=None)
     alert = store_alert(home.resident, "possible_fall", now - HOUR)
     type(alert).objects.update(subject=None)
+    type(alert.record).objects.update(subject=None, room=room)
     response = handover()
     assert titles(response)["act"] == [f"Somebody in {room}"]
     assert len(titles(response)["no_data"]) == response.text.count("Only data on the shared room") == 2

@@ -13,13 +13,12 @@ from django.utils import timezone
 
 from apps.core.access import Topic
 from apps.core.clock import day_bounds, night_bounds
-from apps.gait.models import Bout, GaitDay
+from apps.gait.models import Bout, FallRecord, GaitDay
 from apps.presentation.words import duration, percent
 from apps.recordings.models import Session
 from apps.reports.content import NO_MEDICAL_DEVICE, SIMULATION_ONLY
 from apps.reports.exports import fhir_codes as codes
 from apps.reports.exports import rows
-from apps.reports.falls import SeenFall
 from apps.reports.periods import Dates
 from apps.reports.reading import Reading
 from apps.sleep.models import Night, Outcome
@@ -172,11 +171,12 @@ class _Writer:
                         "Observation", f"{day.day}/{day.method}/{code.column}", values, day.simulated
                     )
 
-    def falls(self, falls: list[SeenFall]) -> Iterator[_Json]:
-        sessions = Session.objects.filter(pk__in=[each.row.session_id for each in falls if each.row])
+    def falls(self, falls: list[FallRecord]) -> Iterator[_Json]:
+        sessions = Session.objects.filter(pk__in=[each.session_id for each in falls if each.session_id])
         devices = {line[0]: [line[1:]] for line in sessions.values_list("pk", "device_id", "device__sensor")}
         for fall in falls:
             name = ("possible_fall", "Possible fall") if fall.is_doubtful else ("fall", "Fall")
+            how = "seen by a sensor" if fall.sensed else "entered by staff"
             values = {
                 "status": "entered-in-error"
                 if fall.is_false_alarm
@@ -184,14 +184,14 @@ class _Writer:
                 if fall.outcome
                 else "preliminary",
                 "category": [codes.concept(codes.CATEGORIES, "activity", "Activity")],
-                "code": codes.concept(codes.LOCAL, name[0], f"{name[1]} seen by a sensor"),
+                "code": codes.concept(codes.LOCAL, name[0], f"{name[1]} {how}"),
                 "effectiveDateTime": self.time(fall.at),
                 "valueBoolean": not fall.is_false_alarm,
-                **self.common(
-                    devices.get(fall.row.session_id, ()) if fall.row else (), fall.row, [fall.words]
-                ),
+                **self.common(devices.get(fall.session_id, ()), fall.method and fall, [fall.sentence]),
             }
-            key = f"fall/{fall.row.pk}" if fall.row else f"fall-alert/{fall.alert_id}"
+            if not fall.sensed:
+                del values["device"]
+            key = fall.earlier_key or f"fall-record/{fall.pk}"
             yield self.entry("Observation", key, values, fall.simulated)
 
 

@@ -3,9 +3,9 @@
 from django.db.models import Q, QuerySet
 
 from apps.alerts.models import Alert
-from apps.gait.models import GaitDay
+from apps.gait.models import FallRecord, GaitDay
 from apps.recordings.models import Result
-from apps.reports.falls import SeenFall, seen_falls
+from apps.reports.falls import seen_falls
 from apps.reports.periods import Dates
 from apps.reports.reading import Reading
 from apps.sleep.models import Night
@@ -23,7 +23,7 @@ def gait_days(reading: Reading, dates: Dates) -> QuerySet[GaitDay]:
     return GaitDay.objects.filter(subject=reading.subject, day__range=dates.ends).order_by("day", "method")
 
 
-def falls(reading: Reading, dates: Dates) -> list[SeenFall]:
+def falls(reading: Reading, dates: Dates) -> list[FallRecord]:
     return seen_falls(Q(subject=reading.subject), dates.bounds(reading.zone))
 
 

@@ -8,6 +8,7 @@ from django.db.models import Prefetch
 from apps.alerts.models import Entry
 from apps.core.downloads import Download
 from apps.core.spreadsheet import CONTENT_TYPE, csv_chunks
+from apps.gait.record_models import WRITTEN
 from apps.gait.summing import AMOUNTS, RATES
 from apps.recordings.models import Result
 from apps.recordings.results import read_events, read_table
@@ -78,19 +79,22 @@ def strides(reading: Reading, dates: Dates) -> Iterator[bytes]:
 
 
 def falls(reading: Reading, dates: Dates) -> Iterator[bytes]:
-    source = ("session_id", "method", "evidence", "confidence")
+    """What staff wrote is empty for everybody else."""
+    source, written = ("session_id", "method", "evidence", "confidence"), reading.by_care_staff
     lines = (
         [
-            *(each.at, "possible_fall" if each.possible else "fall", each.outcome, each.evidence),
-            *(each.row.event.get(name) if each.row else None for name in _FALL),
-            *(getattr(each.row, name, None) for name in source),
+            *(each.at, "possible_fall" if each.possible else "fall", each.outcome, each.words),
+            *map(each.event.get, _FALL),
+            *_values(each, source),
             each.simulated,
-            *(each.row.event.get(name) if each.row else None for name in _AFTER_FALL),
+            *map(each.event.get, _AFTER_FALL),
+            *(each.pk, each.sensed, each.by_hand),
+            *(getattr(each, name) if written else None for name in WRITTEN),
         ]
         for each in rows.falls(reading, dates)
     )
     header = ("at", "kind", "outcome", "words", *_FALL, "session", *source[1:], "simulated", *_AFTER_FALL)
-    return _table(reading, header, lines)
+    return _table(reading, (*header, "record", "sensed", "by_hand", *WRITTEN), lines)
 
 
 def alerts(reading: Reading, dates: Dates) -> Iterator[bytes]:

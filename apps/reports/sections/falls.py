@@ -5,10 +5,11 @@ from datetime import datetime, timedelta
 from django.db.models import Q
 
 from apps.core.clock import days_touched
+from apps.gait.models import FallRecord
 from apps.presentation.words import count, duration, percent
 from apps.recordings.models import Result
 from apps.reports.content import Event, Section
-from apps.reports.falls import SeenFall, Span, seen_falls, without_overlap
+from apps.reports.falls import Span, seen_falls, without_overlap
 from apps.reports.periods import Period
 from apps.subjects.models import Subject
 from sensing.analyses import method_label
@@ -55,7 +56,7 @@ def falls_section(subject: Subject, period: Period, now: datetime) -> Section:
         days_with_data=watch.days,
         count=len(standing) if standing or watch.seconds else None,
         events=[
-            Event(each.at.astimezone(zone), each.words, each.simulated) for each in falls[-_MOST_LISTED:]
+            Event(each.at.astimezone(zone), each.sentence, each.simulated) for each in falls[-_MOST_LISTED:]
         ],
         changes=_changes(standing, _standing(earlier), watch, earlier_watch, period),
         notes=notes,
@@ -64,7 +65,7 @@ def falls_section(subject: Subject, period: Period, now: datetime) -> Section:
     )
 
 
-def _standing(falls: Sequence[SeenFall]) -> list[SeenFall]:
+def _standing(falls: Sequence[FallRecord]) -> list[FallRecord]:
     return [each for each in falls if not each.is_false_alarm]
 
 
@@ -109,16 +110,19 @@ def _undated(subject: Subject, span: Span) -> int:
     return sum(summary["falls"] or 0 for summary in results.values_list("summary", flat=True))
 
 
-def _amount(falls: Sequence[SeenFall]) -> str:
+def _amount(falls: Sequence[FallRecord]) -> str:
     possible = sum(each.is_doubtful for each in falls)
     kinds = {"fall": len(falls) - possible, "possible fall": possible}
     return " and ".join(count(number, noun) for noun, number in kinds.items() if number) or "none"
 
 
-def _sentence(falls: Sequence[SeenFall], watched: str, undated: int) -> str:
+def _sentence(falls: Sequence[FallRecord], watched: str, undated: int) -> str:
     standing = _standing(falls)
     if standing:
-        lead = f"{_amount(standing)} {'was' if len(standing) == 1 else 'were'} seen."
+        unseen = sum(not each.sensed for each in standing)
+        verb = f"{'was' if len(standing) == 1 else 'were'} {'recorded' if unseen else 'seen'}"
+        lead = f"{_amount(standing)} {verb}."
+        lead += f" Staff entered {unseen} that no sensor saw." if unseen else ""
     elif watched:
         lead = f"No fall was seen while a sensor watched: {watched}."
     else:
@@ -131,8 +135,8 @@ def _sentence(falls: Sequence[SeenFall], watched: str, undated: int) -> str:
 
 
 def _changes(
-    falls: Sequence[SeenFall],
-    earlier: Sequence[SeenFall],
+    falls: Sequence[FallRecord],
+    earlier: Sequence[FallRecord],
     watch: _Watch,
     earlier_watch: _Watch,
     period: Period,

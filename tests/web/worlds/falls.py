@@ -1,0 +1,13 @@
+from datetime import timedelta
+
+from django.utils import timezone
+
+from apps.falls import writing
+
+# The walk looks for these words where they must not be.
+STAFF_ONLY = "healthdata staffonly"
+
+
+def build(home, subject):
+    notes = dict.fromkeys(("note", "injury_note", "action_note", "family_note"), STAFF_ONLY)
+    return [writing.enter(subject, timezone.now() - timedelta(days=1), home.users["carer"], **notes)]
