@@ -39,6 +39,7 @@ SETTINGS_TABS = (
     Link("People", "people", ADMINS),
     Link("Rooms", "rooms", ADMINS),
     Link("Facility", "facility", ADMINS),
+    Link("Shifts", "shift-times", ADMINS),
     Link("Alert rules", "alert-rules", ADMINS),
     Link("Who is told", "alert-destinations", ADMINS),
     Link("Logins", "login-rules", ADMINS),

@@ -91,7 +91,8 @@ class RetentionForm(forms.Form):
         required=False,
         min_value=30,
         max_value=36_500,
-        help_text="Charts, nights, walks, tracks and closed alerts. A resident's usual range rests on them. "
+        help_text="Charts, nights, walks, tracks, closed alerts and handover notes. "
+        "A resident's usual range rests on them. "
         "Falls that staff confirmed or wrote in are always kept. Leave empty to keep them all.",
     )
 

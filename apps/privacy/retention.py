@@ -28,6 +28,7 @@ SUMMARIES = {
     "gait.Decline": ("last_day", "findings of slower walking"),
     "gait.FallRecord": ("at", "records of falls that staff neither confirmed nor wrote in"),
     "floorplans.LocationDay": ("day", "days of location"),
+    "reports.HandoverNote": ("written_at", "handover notes"),
     "alerts.Alert": ("resolved_at", "closed alerts"),
 }
 

@@ -11,6 +11,7 @@ from rest_framework.response import Response
 from apps.core.spreadsheet import CONTENT_TYPE as CSV
 from apps.core.viewsets import WalledViewSet
 from apps.recordings.models import Result
+from apps.reports import handover_api
 from apps.reports.exports import edf, tables
 from apps.reports.exports.catalogue import EXPORTS, export_download
 from apps.reports.periods import KINDS, Period, chosen_dates, chosen_period
@@ -100,6 +101,7 @@ _PK = f"(?P<pk>{WalledViewSet.lookup_value_regex})"
 _NAME = "(?P<name>[a-z.-]+)"
 
 urlpatterns = [
+    *handover_api.urlpatterns,
     re_path(rf"^subjects/{_PK}/report/$", Reports.as_view({"get": "report"}), name="api-report"),
     re_path(rf"^subjects/{_PK}/report\.pdf$", Reports.as_view({"get": "pdf"}), name="api-report-pdf"),
     re_path(

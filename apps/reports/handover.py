@@ -1,8 +1,7 @@
 """Who needs attention after a shift, the most pressing first, in a fixed number of queries."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta, tzinfo
+from datetime import date
 from typing import Any
 
 from django.db.models import Q
@@ -13,21 +12,21 @@ from apps.alerts.models import Alert, State
 from apps.gait.decline import current_declines
 from apps.gait.models import FallRecord
 from apps.presentation.words import duration
-from apps.recordings.models import Session, Status
-from apps.reports.falls import seen_falls, without_overlap
-from apps.reports.handover_alerts import day_and_time, shift_alerts, tell
-from apps.reports.shifts import Shift
-from apps.sleep.comparison import COMPARED, Standing, last_evening, standings
+from apps.reports.falls import seen_falls
+from apps.reports.handover_alerts import shift_alerts, tell
+from apps.reports.handover_watching import Watching, watching
+from apps.reports.models import HandoverNote, ShiftTimes
+from apps.reports.shifts import Shift, ends_at_night, evening_of
+from apps.sleep.comparison import COMPARED, Standing, standings
 from apps.sleep.models import Night
 from apps.subjects.models import Room, Subject
 
 GROUPS = {
     "act": "Needs attention",
     "know": "Worth knowing",
-    "no_data": "No data, or none lately",
+    "no_data": "Not watched, or not all the time",
     "quiet": "Nothing to report",
 }
-_STOPPED_AFTER = timedelta(minutes=30)
 
 
 @dataclass(frozen=True)
@@ -47,11 +46,9 @@ class Line:
     falls: list[FallRecord] = field(default_factory=list)
     declines: list[Decline] = field(default_factory=list)
     night: Standing | None = None
-    recorded_s: float = 0
-    # When the data stopped, in words, if that was well before the end of the shift.
-    stopped: str = ""
-    shared_room_only: bool = False
-    simulated: bool = False
+    notes: list[HandoverNote] = field(default_factory=list)
+    watched: Watching = field(default_factory=Watching)
+    lapses: list[str] = field(default_factory=list)
 
     @property
     def unresolved(self) -> list[Alert]:
@@ -70,9 +67,10 @@ class Line:
     def group(self) -> str:
         if self.unresolved or self.has_fallen:
             return "act"
-        if self.alerts or self.falls or self.declines or (self.night and self.night.status == "unusual"):
+        unusual_night = self.night and self.night.status == "unusual"
+        if self.alerts or self.falls or self.declines or self.notes or unusual_night:
             return "know"
-        return "quiet" if self.recorded_s and not self.stopped else "no_data"
+        return "quiet" if self.watched.is_whole else "no_data"
 
     @property
     def order(self) -> tuple[object, ...]:
@@ -98,16 +96,17 @@ class Line:
             "night": compared.sentence if compared else "",
             "notes": self.night.notes if self.night else [],
             "simulated_night": simulated_night,
-            "recorded": duration(self.recorded_s) if self.recorded_s else "",
-            "stopped": self.stopped,
-            "simulated_recording": self.simulated and not simulated_night,
+            "recorded": duration(self.watched.recorded_s) if self.watched.recorded_s else "",
+            "simulated_recording": self.watched.simulated and not simulated_night,
         }
 
 
 @dataclass(frozen=True)
 class Handover:
     evening: date
+    is_tonight: bool
     lines: list[Line]
+    notes: list[HandoverNote]
 
     @property
     def groups(self) -> dict[str, list[Line]]:
@@ -118,14 +117,20 @@ class Handover:
 
     @property
     def without_data(self) -> int:
-        return sum(1 for each in self.lines if each.subject and not each.recorded_s)
+        return sum(1 for each in self.lines if each.subject and not each.watched.recorded_s)
+
+    @property
+    def partly_watched(self) -> int:
+        return sum(1 for each in self.lines if each.lapses and each.watched.recorded_s)
 
 
-def build_handover(facility: Facility, shift: Shift) -> Handover:
+def build_handover(facility: Facility, shift: Shift, times: ShiftTimes) -> Handover:
     """For care staff, who may see everything in their facility that this reads."""
-    here, evening = Q(facility=facility), last_evening(facility, shift.end)
+    here, evening = Q(facility=facility), evening_of(shift, facility.zone, times)
     alerts, falls = shift_alerts(facility, shift), seen_falls(here, shift.span)
-    involved = ({each.subject_id for each in alerts} | {each.subject_id for each in falls}) - {None}
+    during = Q(at__gte=shift.start, at__lt=shift.end) | Q(written_at__range=shift.span)
+    notes = list(HandoverNote.objects.filter(here, during).select_related("written_by").reverse())
+    involved = {each.subject_id for rows in (alerts, falls, notes) for each in rows} - {None}
     living_here = Q(discharged_at=None) | Q(discharged_at__gt=shift.end) | Q(pk__in=involved)
     subjects = list(Subject.objects.filter(here, living_here).select_related("room"))
     residents = {each.pk: Line(each.name, each) for each in subjects}
@@ -146,16 +151,13 @@ def build_handover(facility: Facility, shift: Shift) -> Handover:
     for standing in standings(subjects, list(Night.objects.filter(here, evening=evening).only(*COMPARED))):
         residents[standing.subject.pk].night = standing
     _add_declines(facility, residents)
-    silent_rooms = {
-        each.room_id: each.raised_at
-        for each in alerts
-        if each.kind == Kind.DEVICE_SILENT
-        and each.room_id
-        and not each.ended_at
-        and each.raised_at <= shift.end
-    }
-    _add_recordings(subjects, residents, shift, facility.zone, silent_rooms)
-    return Handover(evening, sorted([*residents.values(), *others.values()], key=lambda line: line.order))
+    for pk, watched in watching(subjects, shift, alerts).items():
+        residents[pk].watched, residents[pk].lapses = watched, watched.lapses(facility.zone)
+    general: list[HandoverNote] = []
+    for note in notes:
+        (residents[note.subject_id].notes if note.subject_id else general).append(note)
+    lines = sorted([*residents.values(), *others.values()], key=lambda line: line.order)
+    return Handover(evening, ends_at_night(shift, facility.zone, times), lines, general)
 
 
 def _add_declines(facility: Facility, residents: dict[int, Line]) -> None:
@@ -172,33 +174,3 @@ def _add_declines(facility: Facility, residents: dict[int, Line]) -> None:
         line = residents.get(subject_id or 0)
         if line and not any(each.kind == kind and each.ended_at is None for each in line.alerts):
             line.declines.append(decline)
-
-
-def _add_recordings(
-    subjects: list[Subject],
-    residents: dict[int, Line],
-    shift: Shift,
-    zone: tzinfo,
-    silent_rooms: dict[int, datetime],
-) -> None:
-    """Add each resident's recorded time. Data that ended before a device fell silent counts as stopped."""
-    # Not filtered by facility, so that the database takes the index of residents and ends.
-    sessions = Session.objects.filter(start_known=True, ended_at__gt=shift.start, started_at__lt=shift.end)
-    sessions = sessions.exclude(status=Status.FAILED).order_by()
-    own, shared = defaultdict(list), defaultdict(list)
-    columns = ("started_at", "ended_at", "simulated")
-    for row in sessions.filter(subject_id__in=list(residents)).values_list("subject_id", *columns):
-        own[row[0]].append(row[1:])
-    rooms = {each.room_id for each in subjects}
-    for row in sessions.filter(subject=None).values_list("room_id", *columns):
-        if row[0] and row[0] in rooms:
-            shared[row[0]].append(row[1:])
-    recent = shift.end - _STOPPED_AFTER
-    for subject in subjects:
-        line, spans = residents[subject.pk], own[subject.pk]
-        line.shared_room_only = not spans and subject.room_id in shared
-        line.simulated = any(simulated for _, _, simulated in spans)
-        parts = [span for span, _ in without_overlap(spans, shift.span)]
-        line.recorded_s = sum((end - start).total_seconds() for start, end in parts)
-        if parts and parts[-1][1] < max(recent, silent_rooms.get(subject.room_id or 0, recent)):
-            line.stopped = day_and_time(parts[-1][1], zone)

@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 
-from apps.core.clock import on_the_hour, read_date
+from apps.core.clock import night_of, read_date
+from apps.reports.models import ShiftTimes
 from sensing.errors import InputError
 
 HOURS = (8, 12, 24)
-# The local hours at which each begins and ends.
-SHIFTS = {"early": (7, 14), "late": (14, 21), "night": (21, 7)}
 
 _DAY = timedelta(days=1)
 _LONGEST = timedelta(hours=72)
@@ -17,7 +16,7 @@ _LONGEST = timedelta(hours=72)
 
 @dataclass(frozen=True)
 class Shift:
-    """In UTC, and never beyond now. `choice` is a key of SHIFTS, a number of hours, or empty."""
+    """In UTC, and never beyond now. `choice` is a shift's name, a number of hours, or empty."""
 
     start: datetime
     end: datetime
@@ -33,9 +32,11 @@ def last_hours(now: datetime, hours: int = 12) -> Shift:
     return Shift(now - timedelta(hours=hours), now, f"The last {hours} hours", str(hours))
 
 
-def chosen_shift(query: Mapping[str, str], zone: tzinfo, now: datetime) -> Shift:
+def chosen_shift(
+    query: Mapping[str, str], zone: tzinfo, now: datetime, times: ShiftTimes | None = None
+) -> Shift:
     if name := query.get("shift"):
-        return _named(name, query.get("date"), zone, now)
+        return _named(name, query.get("date"), zone, now, times or ShiftTimes())
     if query.get("from") or query.get("to"):
         start, end = (_moment(query.get(each, ""), each, zone) for each in ("from", "to"))
         if not timedelta(0) < end - start <= _LONGEST:
@@ -47,14 +48,53 @@ def chosen_shift(query: Mapping[str, str], zone: tzinfo, now: datetime) -> Shift
     return last_hours(now, int(hours))
 
 
-def _named(name: str, day_text: str | None, zone: tzinfo, now: datetime) -> Shift:
+def labels(times: ShiftTimes) -> dict[str, str]:
+    return {
+        name: f"{_title(name, times)}, {start:%H:%M}–{times.starts[_next(name, times)]:%H:%M}"
+        for name, start in times.starts.items()
+    }
+
+
+def evening_of(shift: Shift, zone: tzinfo, times: ShiftTimes) -> date:
+    """The night that a handover tells of: that of the latest night shift to have begun."""
+    day = _latest_day("night", shift.end - timedelta(microseconds=1), zone, times)
+    return night_of(_start("night", day, zone, times), zone)
+
+
+def ends_at_night(shift: Shift, zone: tzinfo, times: ShiftTimes) -> bool:
+    night, early = (
+        _start(name, _latest_day(name, shift.end, zone, times), zone, times) for name in ("night", "early")
+    )
+    return early < night < shift.end
+
+
+def _title(name: str, times: ShiftTimes) -> str:
+    return "Day" if name == "early" and times.late is None else name.title()
+
+
+def _next(name: str, times: ShiftTimes) -> str:
+    names = list(times.starts)
+    return names[(names.index(name) + 1) % len(names)]
+
+
+def _start(name: str, day: date, zone: tzinfo, times: ShiftTimes) -> datetime:
+    """A time that the clocks repeat is its first; one that they skip is an hour later."""
+    return datetime.combine(day, times.starts[name], zone).astimezone(UTC)
+
+
+def _latest_day(name: str, now: datetime, zone: tzinfo, times: ShiftTimes) -> date:
+    today = now.astimezone(zone).date()
+    return today - _DAY * (_start(name, today, zone, times) > now)
+
+
+def _named(name: str, day_text: str | None, zone: tzinfo, now: datetime, times: ShiftTimes) -> Shift:
     """By default, the latest one that has begun."""
-    if name not in SHIFTS:
-        raise InputError("'shift' must be early, late or night.")
-    (begins, ends), local = SHIFTS[name], now.astimezone(zone)
-    day = read_date(day_text, "date") or local.date() - _DAY * (local.hour < begins)
-    start, end = on_the_hour(day, begins, zone), on_the_hour(day + _DAY * (ends < begins), ends, zone)
-    return _until_now(start, end, f"{name.title()} shift", name, now)
+    if name not in times.starts:
+        raise InputError(f"'shift' must be {', '.join(list(times.starts)[:-1])} or night.")
+    day, following = read_date(day_text, "date") or _latest_day(name, now, zone, times), _next(name, times)
+    last_day = day + _DAY * (times.starts[following] < times.starts[name])
+    start, end = _start(name, day, zone, times), _start(following, last_day, zone, times)
+    return _until_now(start, end, f"{_title(name, times)} shift", name, now)
 
 
 def _moment(text: str, name: str, zone: tzinfo) -> datetime:

@@ -1,9 +1,11 @@
 from django.urls import path
 
-from apps.reports import views
+from apps.reports import handover_views, views
 
 urlpatterns = [
-    path("handover/", views.HandoverPage.as_view(), name="handover"),
+    path("handover/", handover_views.HandoverPage.as_view(), name="handover"),
+    path("handover/notes/<int:pk>/remove/", handover_views.RemoveNote.as_view(), name="handover-note-remove"),
+    path("settings/shifts/", handover_views.EditShiftTimes.as_view(), name="shift-times"),
     path("residents/<int:pk>/report/", views.ReportPage.as_view(), name="report"),
     path("residents/<int:pk>/report.pdf", views.ReportPdf.as_view(), name="report-pdf"),
     path("residents/<int:pk>/exports/", views.ExportsPage.as_view(), name="report-exports"),

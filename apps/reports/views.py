@@ -2,18 +2,14 @@ from datetime import timedelta
 from typing import Any
 
 from django.http import HttpRequest, HttpResponseBase
-from django.utils import timezone
 
-from apps.core.access import CARE_STAFF, READERS
-from apps.core.audit_scope import add_to_audit
-from apps.core.pages import ObjectPage, Page
+from apps.core.access import READERS
+from apps.core.pages import ObjectPage
 from apps.presentation.words import count
 from apps.recordings.models import Result
-from apps.reports import shifts
 from apps.reports.content import HOW_TO_READ
 from apps.reports.exports import edf, rows, tables
 from apps.reports.exports.catalogue import EXPORTS, export_download
-from apps.reports.handover import GROUPS, build_handover
 from apps.reports.periods import KINDS, LONGEST_RANGE_DAYS, Dates, Period, chosen_dates, chosen_period
 from apps.reports.reading import Reading
 from apps.reports.report import build_report, report_download
@@ -105,29 +101,3 @@ class SeriesCsv(ObjectPage[Result]):
 
     def get(self, request: HttpRequest) -> HttpResponseBase:
         return tables.series_download(self.object).response()
-
-
-class HandoverPage(Page):
-    roles = CARE_STAFF
-    template_name = "reports/handover.html"
-    section = "handover"
-
-    def get(self, request: HttpRequest) -> HttpResponseBase:
-        now, problem = timezone.now(), None
-        try:
-            shift = shifts.chosen_shift(request.GET.dict(), self.facility.zone, now)
-        except InputError as error:
-            shift, problem = shifts.last_hours(now), error
-        handover = build_handover(self.facility, shift)
-        add_to_audit(request, [line.subject for line in handover.lines if line.subject])
-        return self.render(
-            status=400 if problem else 200,
-            error=problem,
-            now=now,
-            shift=shift,
-            hours=[str(each) for each in shifts.HOURS],
-            shifts=shifts.SHIFTS,
-            handover=handover,
-            groups=handover.groups,
-            titles=GROUPS,
-        )

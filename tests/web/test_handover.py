@@ -1,6 +1,6 @@
 """The shift handover."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -10,10 +10,22 @@ from django.urls import reverse
 from django.utils import timezone
 
 from apps.alerts import handling
+from apps.devices.models import Assignment, Device
 from apps.gait.models import Decline
-from apps.reports.shifts import chosen_shift
-from apps.sleep.comparison import last_evening
-from tests.support.reports import DAY, HOUR, MIDNIGHT, store_alert, store_fall, store_nights, store_session
+from apps.reports.models import HandoverNote, ShiftTimes
+from apps.reports.shifts import chosen_shift, evening_of, last_hours
+from tests.support.clock import Clock
+from tests.support.reports import (
+    DAY,
+    HOUR,
+    MIDNIGHT,
+    MONDAY,
+    store_alert,
+    store_fall,
+    store_nights,
+    store_session,
+    store_watch,
+)
 
 LONDON = ZoneInfo("Europe/London")
 
@@ -33,17 +45,28 @@ def titles(response):
     return {name: [line.title for line in lines] for name, lines in response.context["groups"].items()}
 
 
+def last_evening(facility):
+    return evening_of(last_hours(timezone.now()), facility.zone, ShiftTimes())
+
+
+def equip(subject):
+    device = Device.objects.create(facility=subject.facility, name=f"Bed {subject.pk}", sensor="csi")
+    Assignment.objects.create(facility=subject.facility, device=device, subject=subject, start=MIDNIGHT - DAY)
+    return device
+
+
 def slowing(subject):
     today = subject.facility.today()
     days = {"since": today - 9 * DAY, "found_on": today, "last_day": today}
     Decline.objects.create(facility=subject.facility, subject=subject, usual_m_s=0.8, recent_m_s=0.6, **days)
 
 
-def test_the_most_pressing_come_first(home, handover, now):
+def test_the_most_pressing_come_first(home, handover, monkeypatch):
+    now = Clock(monkeypatch, MIDNIGHT + 8 * HOUR).now
     names = ("Answered", "Fell", "Handled", "Ringing", "Slower", "Sleepless", "Worse", "Old news")
     people = {name: home.admit(name) for name in names}
     for subject in (*people.values(), home.resident):
-        store_session(subject, now - 12 * HOUR, 12 * HOUR)
+        store_session(subject, now - 12 * HOUR, 12 * HOUR, device=equip(subject))
     store_alert(people["Ringing"], "no_movement", now - 3 * DAY)
     store_alert(people["Answered"], "breathing", now - HOUR, state="acknowledged")
     store_fall(people["Fell"], now - 2 * HOUR)
@@ -99,7 +122,7 @@ def test_a_shared_room_is_credited_to_nobody(home, handover, now):
 
 
 def test_data_that_stopped_or_is_undated_is_no_reassurance(home, elsewhere, handover, now):
-    store_session(home.resident, now - 11 * HOUR, 2 * HOUR)
+    store_session(home.resident, now - 11 * HOUR, 2 * HOUR, device=equip(home.resident))
     store_session(home.neighbour, now - 2 * HOUR, start_known=False)
     store_alert(elsewhere.resident, "fall", now)
     response = handover()
@@ -112,7 +135,7 @@ def test_data_that_stopped_or_is_undated_is_no_reassurance(home, elsewhere, hand
 
 def test_a_resident_whose_device_has_just_gone_silent_is_not_quiet(home, handover, now):
     for subject in (home.resident, home.neighbour):
-        store_session(subject, now - HOUR, 0.9 * HOUR)
+        store_session(subject, now - 12 * HOUR, 11.9 * HOUR, device=equip(subject))
     silent = store_alert(home.resident, "device_silent", now - 0.05 * HOUR, ended_at=None)
     silent.subject = None
     silent.save()
@@ -128,6 +151,9 @@ def test_queries_do_not_grow_with_residents(home, handover, now):
             handling.resolve(store_alert(subject, "fall", now - HOUR), home.users["carer"], note="Seen to")
             store_nights(subject, last_evening(home.facility) - 8 * DAY, [420] * 9)
             slowing(subject)
+            HandoverNote.objects.create(
+                facility=home.facility, subject=subject, written_by=home.users["carer"]
+            )
         handover()
         with CaptureQueriesContext(connection) as queries:
             assert handover().status_code == 200
@@ -185,3 +211,108 @@ def test_an_alert_is_told_in_local_time(home, handover, values, words):
     assert f'href="{reverse("alert", args=[alert.pk])}"' in text
     assert "raised Mon 10 Jun, 00:00. Up for &lt;20&gt; min." in text
     assert words in text
+
+
+NIGHT_SHIFT = {"shift": "night", "date": MONDAY - DAY}
+
+
+def lapses(response):
+    return {line.title: line.lapses for line in response.context["handover"].lines}
+
+
+def test_nobody_who_was_unseen_has_nothing_to_report(home, handover):
+    start = MIDNIGHT - 3 * HOUR
+    gap, silent, blind, backed, uploaded = map(home.admit, ("Gap", "Silent", "Blind", "Backed", "Uploaded"))
+    store_session(gap, start, 4 * HOUR, device=equip(gap))
+    store_session(gap, start + 5 * HOUR, 5 * HOUR)
+    device = equip(silent)
+    store_session(silent, start, 10 * HOUR, device=device)
+    over = {"ended_at": MIDNIGHT + 3 * HOUR, "state": "resolved", "resolved_at": MIDNIGHT + 3 * HOUR}
+    store_alert(silent, "device_silent", MIDNIGHT, device=device, **over)
+    for subject in (blind, backed):
+        store_watch(subject, start, 10 * HOUR, coverage=0.5, device=equip(subject))
+    store_watch(backed, start, 11 * HOUR)
+    store_session(uploaded, start, 10 * HOUR)
+    equip(home.neighbour)
+    response = handover(**NIGHT_SHIFT)
+    assert titles(response)["quiet"] == ["Backed"]
+    assert lapses(response) == {
+        "Gap": ["Not watched Mon 01:00 to Mon 02:00"],
+        "Silent": ["Not watched Mon 00:00 to Mon 03:00"],
+        "Blind": ["No reading for about 5 h 00 of what was recorded"],
+        "Backed": [],
+        "Uploaded": ["Not watched: no device"],
+        home.resident.name: ["Not watched: no device"],
+        home.neighbour.name: ["Not watched: no data in these hours"],
+    }
+    assert "Not watched Mon 01:00 to Mon 02:00" in response.text
+
+
+@pytest.mark.parametrize(
+    ("hours", "query", "words"),
+    [
+        (1 / 3, {"shift": "night"}, "Tonight: Slept 1 h 30 so far"),
+        (1 / 3, {}, "Tonight: Slept 1 h 30 so far"),
+        (-2, {"shift": "night"}, "Tonight: Slept 1 h 30 so far"),
+        (1 / 3, {"shift": "late"}, "Last night: Slept 7 h 00"),
+        (1 / 3, {"shift": "night", "date": MONDAY - 2 * DAY}, "Last night: Slept 7 h 00"),
+    ],
+)
+def test_the_sleep_is_that_of_the_shifts_own_night(home, browse, monkeypatch, hours, query, words):
+    Clock(monkeypatch, MIDNIGHT + hours * HOUR)
+    store_nights(home.resident, MONDAY - 2 * DAY, [420])
+    store_nights(home.resident, MONDAY - DAY, [90])
+    assert words in browse("carer").get(reverse("handover"), query).text
+
+
+def test_notes_are_signed_and_stay_with_their_shift(home, elsewhere, handover, browse, api):
+    url, client = f"{reverse('handover')}?shift=night&date={MONDAY - DAY}", browse("carer")
+    assert client.post(url, {"note": "The lift is <out>"}).url == url
+    client.post(url, {"note": "Drank little", "subject": home.resident.pk})
+    refused = client.post(url, {"note": "Not ours", "subject": elsewhere.resident.pk})
+    assert (refused.status_code, "Not ours" in refused.text, HandoverNote.objects.count()) == (400, True, 2)
+    for response in (handover(**NIGHT_SHIFT), handover()):
+        assert 'The lift is &lt;out&gt; <span class="muted">oak-carer, ' in response.text
+        assert [each.note for each in response.context["groups"]["know"][0].notes] == ["Drank little"]
+    assert "Drank" not in handover(shift="early", date=MONDAY).text
+
+    notes = "/api/v1/handover-notes/"
+    theirs = api("admin").post(notes, {"note": "Inspection at ten"}).json()
+    assert (theirs["author"], api("carer").get(notes).json()["count"]) == ("oak-admin", 3)
+    assert api("resident").get(notes).json()["count"] == 0
+    assert api("carer").delete(f"{notes}{theirs['id']}/").status_code == 403
+    assert client.post(reverse("handover-note-remove", args=[theirs["id"]])).status_code == 403
+    client.post(reverse("handover-note-remove", args=[home.resident.handover_notes.get().pk]))
+    assert api("admin").delete(f"{notes}{theirs['id']}/").status_code == 204
+    assert HandoverNote.objects.get().subject is None
+
+
+def test_a_home_sets_its_own_shifts(home, handover, browse, api):
+    url, route = reverse("shift-times"), "/api/v1/shift-times/"
+    assert browse("admin").post(url, {"early": "08:00", "late": "07:00", "night": "20:00"}).status_code == 400
+    assert browse("admin").post(url, {"early": "07:45", "late": "", "night": "19:45"}).status_code == 302
+    response = handover(**NIGHT_SHIFT)
+    assert response.context["shift"].span == (MIDNIGHT - 4.25 * HOUR, MIDNIGHT + 7.75 * HOUR)
+    assert "Day, 07:45–19:45" in response.text
+    assert handover(shift="late").status_code == 400
+    assert api("carer").patch(route, {"night": "20:00"}).status_code == 403
+    assert api("admin").patch(route, {"night": "07:45"}).status_code == 400
+    api("admin").patch(route, {"night": "20:00"})
+    expected = {"facility": home.facility.pk, "early": "07:45:00", "late": None, "night": "20:00:00"}
+    assert api("carer").get(route).json() == expected
+
+
+@pytest.mark.parametrize(("day", "hours"), [("2024-03-30", 23), ("2024-10-26", 25)])
+@pytest.mark.parametrize("night", [time(20, 30), time(0), time(1, 30)])
+def test_own_shifts_leave_no_gap_when_the_clocks_change(day, hours, night):
+    times, first = (
+        ShiftTimes(early=time(7, 30), late=time(15), night=night),
+        datetime.fromisoformat(day).date(),
+    )
+    days = {"early": first, "late": first, "night": first + DAY * (night < time(12))}
+    later = datetime(2025, 1, 1, tzinfo=UTC)
+    early, late, last = (
+        chosen_shift({"shift": name, "date": str(on)}, LONDON, later, times) for name, on in days.items()
+    )
+    assert (early.end, late.end, last.end - early.start) == (late.start, last.start, hours * HOUR)
+    assert evening_of(last, LONDON, times) == first
