@@ -9,7 +9,7 @@ from apps.core.clock import read_date
 from apps.falls import writing
 from apps.gait.models import FallRecord
 from apps.gait.record_models import LONGEST_FLOOR_S, LONGEST_NOTE, Injury, Place
-from apps.presentation.falls import time_down
+from apps.presentation.falls import is_time_down_known, time_down
 from apps.subjects.models import Subject
 from sensing.errors import InputError
 
@@ -33,10 +33,9 @@ class _Moment(forms.DateTimeField):
         return moment.replace(tzinfo=moment.tzinfo or timezone.get_current_timezone())
 
 
-def _note(label: str, help_text: str = "") -> forms.CharField:
-    widget = forms.Textarea({"rows": 2})
+def _note(label: str, longest: int = LONGEST_NOTE) -> forms.CharField:
     return forms.CharField(
-        label=label, help_text=help_text, required=False, max_length=LONGEST_NOTE, widget=widget
+        label=label, required=False, max_length=longest, widget=forms.Textarea({"rows": 2})
     )
 
 
@@ -114,7 +113,10 @@ class RecordForm(_Written):
         self._offer()
         if self.initial["floor_s"] is not None:
             self.initial["floor_s"] = f"{round(self.initial['floor_s'] / 60, 1):g}"
-        for field in self.fields.values():
+        for name, field in self.fields.items():
+            if name.endswith("note") and len(self.initial[name]) > LONGEST_NOTE:
+                # Joining two records can make a note longer than anybody may type.
+                field = self.fields[name] = _note(str(field.label), len(self.initial[name]) + LONGEST_NOTE)
             field.show_hidden_initial = True
 
     def _offer(self) -> None:
@@ -130,6 +132,9 @@ class RecordForm(_Written):
             if self.initial[name] in (None, "") and value is not None:
                 self.initial[name] = value
                 self._offered.add(name)
+        if not is_time_down_known(record.event):
+            # Left as it is, a lower bound must not become the time that staff vouch for.
+            self._offered.discard("floor_s")
 
     @property
     def changes(self) -> dict[str, Any]:

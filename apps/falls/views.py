@@ -67,7 +67,7 @@ class FallPatterns(_StaffPage):
         if days not in map(str, SPANS_DAYS):
             raise InputError("'days' must be 30, 90 or 365.")
         found = patterns(self.facility, self.rows(FallRecord), int(days))
-        tables = [("Where", found.by_place), ("Injury", found.by_injury)]
+        tables = [("Where", "Place", found.by_place), ("How badly hurt", "Injury", found.by_injury)]
         return {"patterns": found, "tables": tables, "days": int(days), "spans": SPANS_DAYS}
 
 
@@ -147,7 +147,7 @@ class _RecordAction(ObjectPage[FallRecord], _StaffPage):
 
 class EditRecord(_RecordAction, FormPage):
     title = "Write up the fall"
-    intro = "Only carers and admins see what you write here."
+    intro = "The pages and reports of residents and relatives show none of this."
 
     def context(self) -> dict[str, Any]:
         return {"subject": self.object.subject}

@@ -75,12 +75,15 @@ def aftermath_words(event: _Event) -> str:
     return f"{_DOUBTS.get(event.get('doubt') or '', '')} {then}".strip()
 
 
+def is_time_down_known(event: _Event) -> bool:
+    """False where `down_s` is only the least that it can have been."""
+    return event.get("afterwards") in ("upright", "walked_on")
+
+
 def time_down(event: _Event) -> str:
     if event.get("down_s") is None:
         return ""
-    return ("at least " if event["afterwards"] in ("stayed_down", "moved") else "") + duration(
-        event["down_s"]
-    )
+    return ("" if is_time_down_known(event) else "at least ") + duration(event["down_s"])
 
 
 def evidence_facts(event: _Event) -> list[Fact]:

@@ -60,7 +60,10 @@ class HandoverNote(Walled):
 
     class Meta:
         ordering = ["-written_at", "-pk"]
-        indexes = [models.Index(fields=["facility", "at"]), models.Index(fields=["facility", "-written_at"])]
+        indexes = [
+            models.Index(fields=["facility", "at"]),
+            models.Index(fields=["facility", "-written_at", "-id"]),
+        ]
 
     def may_be_removed_by(self, user: User) -> bool:
         return self.written_by_id == user.pk or user.access.roles.get(self.facility_id) == Role.ADMIN

@@ -26,8 +26,8 @@ def test_a_fall_is_written_up_and_prints_as_one_page(site, home, page_as):
     page.goto("/falls/")
     page.click("h2 >> text=Fall on")
     page.click("text=Confirm: they fell")
-    # The last is as much as the form takes.
-    for length in (3, 9, 37):
+    # Up to 2,500 characters in all, in each size of type.
+    for length in (1, 2, 3, 5, 6, 12):
         page.click("a[href$='/write/']")
         page.select_option("[name=place]", "bathroom")
         for name in ("note", "injury_note", "action_note", "family_note"):
@@ -37,6 +37,12 @@ def test_a_fall_is_written_up_and_prints_as_one_page(site, home, page_as):
         for paper in ("A4", "Letter"):
             (sheet,) = pypdfium2.PdfDocument(page.pdf(format=paper))
             printed = " ".join(sheet.get_textpage().get_text_range().split())
-            for words in ("Confirmed as a fall", "Bathroom", "An impact of", "Force, g", "not a medical device"):
+            for words in (
+                "Confirmed as a fall",
+                "Bathroom",
+                "An impact of",
+                "Force, g",
+                "not a medical device",
+            ):
                 assert words in printed
             assert "Log out" not in printed

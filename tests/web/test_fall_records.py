@@ -194,18 +194,22 @@ def test_staff_can_say_who_fell_in_a_shared_room(home, api):
     assert home.neighbour.fall_records.get() == record
 
 
-def test_the_form_offers_the_time_down_and_keeps_a_colleagues_writing(home, carer, browse):
-    event = {"start_s": 0, "end_s": 2, "peak_speed_m_s": 2, "down_s": 90, "afterwards": "stayed_down"}
+@pytest.mark.parametrize(
+    ("then", "words", "stored"), [("walked_on", "90 s", 90), ("moved", "at least 90 s", None)]
+)
+def test_the_form_offers_the_time_down_and_keeps_a_colleagues_writing(home, browse, then, words, stored):
+    event = {"start_s": 0, "end_s": 2, "peak_speed_m_s": 2, "down_s": 90, "afterwards": then}
     record = store_fall(home.resident, NOON, event=event).record
     url, client = reverse("fall-write", args=[record.pk]), browse("carer")
     page = client.get(url)
-    assert "By the sensor: at least 90 s" in page.text
+    assert f"By the sensor: {words}" in page.text
+    assert 'name="floor_s" value="1.5"' in page.text
     shown = {name: "" if value is None else value for name, value in page.context["form"].initial.items()}
     sent = {**shown, **{f"initial-{name}": value for name, value in shown.items()}}
     writing.write(record, home.users["admin"], action_note="Called the doctor", family_told=True)
     assert client.post(url, {**sent, "place": "lounge"}).status_code == 302
     record.refresh_from_db()
-    assert (record.floor_s, record.place) == (90, "lounge")
+    assert (record.floor_s, record.place) == (stored, "lounge")
     assert (record.action_note, record.family_told) == ("Called the doctor", True)
 
 

@@ -63,7 +63,9 @@ class Migration(migrations.Migration):
                 "ordering": ["-written_at", "-pk"],
                 "indexes": [
                     models.Index(fields=["facility", "at"], name="reports_han_facilit_1b0e8f_idx"),
-                    models.Index(fields=["facility", "-written_at"], name="reports_han_facilit_7d7214_idx"),
+                    models.Index(
+                        fields=["facility", "-written_at", "-id"], name="reports_han_facilit_245e82_idx"
+                    ),
                 ],
             },
         ),
