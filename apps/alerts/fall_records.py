@@ -147,8 +147,11 @@ def _update(record: FallRecord) -> None:
         own = Q(session_id=best.session_id)
         record.sightings.filter(own, counted=False).update(counted=True)
         record.sightings.filter(~own, counted=True).update(counted=False)
-    elif record.is_unvalidated and any(each.kind == Kind.FALL for each in alerts):
-        record.possible, record.evidence, record.method, record.event = False, "", "", {}
+    elif alerts and not record.method:
+        # Only alerts have told of it, and a slow clock may since have moved them.
+        record.at = min(each.began_at for each in alerts)
+        if record.is_unvalidated and any(each.kind == Kind.FALL for each in alerts):
+            record.possible, record.evidence, record.event = False, "", {}
     if record.is_false_alarm and any(each.state != State.RESOLVED and not each.outcome for each in alerts):
         # Whoever dismissed it had not seen this.
         record.outcome, record.judged_at, record.judged_by = "", None, None
