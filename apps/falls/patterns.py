@@ -101,7 +101,7 @@ def patterns(facility: Facility, records: QuerySet[FallRecord], days: int) -> Pa
     zone, today = facility.zone, facility.today()
     first = today - timedelta(days=days - 1)
     records = records.filter(facility=facility, at__gte=day_bounds(first, zone)[0]).order_by()
-    rows = list(records.values_list("at", "place", "injury", "sensed", "outcome", "simulated", named=True))
+    rows = list(records.only("at", "place", "injury", "sensed", "outcome", "simulated"))
     falls = [each for each in rows if each.outcome != Outcome.FALSE]
     confirmed = [each for each in falls if each.outcome == Outcome.REAL]
 

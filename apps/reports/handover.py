@@ -128,6 +128,8 @@ def build_handover(facility: Facility, shift: Shift, times: ShiftTimes) -> Hando
     """For care staff, who may see everything in their facility that this reads."""
     here, evening = Q(facility=facility), evening_of(shift, facility.zone, times)
     alerts, falls = shift_alerts(facility, shift), seen_falls(here, shift.span)
+    # The next shift must also hear of an earlier fall that was entered only now.
+    falls += FallRecord.objects.filter(here, by_hand=True, at__lt=shift.start, created_at__range=shift.span)
     during = Q(at__gte=shift.start, at__lt=shift.end) | Q(written_at__range=shift.span)
     notes = list(HandoverNote.objects.filter(here, during).select_related("written_by").reverse())
     involved = {each.subject_id for rows in (alerts, falls, notes) for each in rows} - {None}

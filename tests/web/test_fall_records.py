@@ -246,6 +246,7 @@ def test_a_fall_entered_by_hand_counts_everywhere_and_its_notes_stay_with_staff(
     assert csv_lines(api("carer").get(f"{base}/exports/falls.csv", dates))[0]["injury_note"] == "secret graze"
     handover = browse("carer").get(reverse("handover"), {"shift": "early", "date": MONDAY})
     assert [line.subject for line in handover.context["groups"]["act"]] == [home.resident]
+    assert "Mon 10 Jun, 12:00. Staff entered it" in browse("carer").get(reverse("handover")).text
     for role in ("resident", "relative"):
         report = api(role).get(f"{base}/report/", dates)
         (falls,) = (each for each in report.json()["sections"] if each["kind"] == "falls")

@@ -29,7 +29,9 @@ def make_records(apps, schema_editor):
         shared = {
             name: getattr(row, name) for name in ("facility_id", "subject_id", "session_id", "simulated")
         }
-        record = Record.objects.create(**shared, outcome=row.outcome, sensed=True, **values)
+        record = Record.objects.create(
+            **shared, outcome=row.outcome, sensed=True, created_at=values["at"], **values
+        )
         records[whose(row)].append(record)
         return record
 

@@ -187,7 +187,7 @@ class _Writer:
                 "code": codes.concept(codes.LOCAL, name[0], f"{name[1]} {how}"),
                 "effectiveDateTime": self.time(fall.at),
                 "valueBoolean": not fall.is_false_alarm,
-                **self.common(devices.get(fall.session_id, ()), fall.method and fall, [fall.sentence]),
+                **self.common(devices.get(fall.session_id or 0, ()), fall.method and fall, [fall.sentence]),
             }
             if not fall.sensed:
                 del values["device"]
