@@ -43,7 +43,8 @@ def test_waits_are_measured_to_the_millisecond(home):
             "acknowledged_at": answered,
             "resolved_at": answered,
         }
-        store_alert(home.resident, "fall", MIDNIGHT, state="resolved", **times, **values)
+        # One resident each, or they would be one fall with one verdict.
+        store_alert(home.admit("Faller"), "fall", MIDNIGHT, state="resolved", **times, **values)
 
     store(10.5, outcome="false")
     store(20.5, outcome="real", simulated=True)
