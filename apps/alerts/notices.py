@@ -54,7 +54,7 @@ def _of_other_wings(alert: Alert, chain: list[Destination]) -> list[int]:
     wing = alert.room.wing_id if alert.room and any(each.wing_id for each in chain) else None
     if wing is None:
         return []
-    senders = [each for each in chain if each.channel != Channel.PAGE]
+    senders = [each for each in chain if each.channel != Channel.PAGE and _may_be_told(each, alert)]
     has_its_own = any(each.wing_id == wing for each in senders)
     whole_home_after = min((each.after_min for each in senders if each.wing_id is None), default=math.inf)
     return [
@@ -107,9 +107,15 @@ def send(notice_id: int) -> None:
         row.update(state=Delivery.SENT, tried_at=timezone.now(), error="")
 
 
+def _may_be_told(destination: Destination, alert: Alert | None) -> bool:
+    roles = CARE_STAFF if alert and not alert.is_about_device else STAFF
+    members = Membership.objects.filter(
+        facility_id=destination.facility_id, role__in=roles, user__is_active=True
+    )
+    return not destination.person_id or members.filter(user=destination.person_id).exists()
+
+
 def _check_person(notice: Notice) -> None:
-    person = notice.destination.person
-    roles = CARE_STAFF if notice.alert and not notice.alert.is_about_device else STAFF
-    members = Membership.objects.filter(facility_id=notice.facility_id, role__in=roles, user__is_active=True)
-    if person and not members.filter(user=person).exists():
+    if not _may_be_told(notice.destination, notice.alert):
+        person = notice.destination.person
         raise DeliveryError(f"{person} no longer has a role here that may see this alert.", lasting=True)

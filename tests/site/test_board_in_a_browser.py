@@ -29,7 +29,7 @@ def test_a_fall_rings_on_the_board_and_reaches_a_webhook(site, home, page_as):
     admin, carer = page_as("admin"), page_as("carer", viewport=PHONE)
     carer.add_init_script(_COUNT_TONES)
     carer.goto("/board/")
-    carer.click("h1")
+    carer.click(".small-print")
     with listening() as inbox:
         admin.goto("/settings/notices/add/")
         admin.fill("[name=name]", "Pager")

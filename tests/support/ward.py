@@ -75,9 +75,9 @@ def fill(home):
 
 
 def alert(subject, kind, **values):
-    about = (
-        {"device": Device.objects.get(watch__subject=subject)}
-        if kind == "device_silent"
-        else {"subject": subject}
-    )
+    about = {"subject": subject}
+    if kind == "device_silent":
+        about = {"device": Device.objects.get(watch__subject=subject)}
+        # Otherwise the sweep would close its alert.
+        about["device"].issue_token()
     return Alert.objects.create(facility=subject.facility, kind=kind, room=subject.room, **about, **values)

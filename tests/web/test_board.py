@@ -1,7 +1,7 @@
 """The board's tiles, filter and floorplan, and the bar above every page."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -110,13 +110,11 @@ def test_devices_that_went_silent_together_show_on_each_tile(home, clock, browse
 
 def test_a_tile_says_how_long_and_what_is_watched(bed, tile, clock):
     bed.play(600, REST)
-    Watch.objects.update(watches_breathing=True, watches_bed=True)
     assert (tile().watched, tile().detail) == (["breathing", "bed"], "")
     Watch.objects.update(watches_breathing=False)
     assert tile().detail == "Breathing is not being watched."
     bed.play(20, MOVING, step=5)
     bed.play(14 * 60, EMPTY)
-    Watch.objects.update(activity_since=clock.now - timedelta(minutes=14))
     assert (tile().label, tile().lasted) == ("Out of bed", "14 min")
     clock.wait(minutes=1)
     assert (tile().lasted, tile().watched) == ("", [])

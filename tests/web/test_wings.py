@@ -90,3 +90,14 @@ def test_an_alert_goes_to_its_wing_and_always_to_somebody(home, clock, wings, fe
         )
     Feed(clock, home.resident, "imu").event()
     assert {each.destination.name for each in Alert.objects.get().notices.all()} == told
+
+
+def test_a_wings_nurse_who_has_left_does_not_count_as_somebody(home, clock, wings):
+    Room.objects.filter(pk=home.resident.room_id).update(wing=wings["East"])
+    Destination.objects.create(
+        facility=home.facility, name="East", wing=wings["East"], person=home.users["carer"]
+    )
+    west = Destination.objects.create(facility=home.facility, name="West", wing=wings["West"])
+    home.users["carer"].memberships.all().delete()
+    Feed(clock, home.resident, "imu").event()
+    assert west.notices.exists()

@@ -22,7 +22,7 @@ let fittedTo = "";
 // Tiles move when their size changes. So it changes only when they overflow, or others are shown.
 function fit() {
   if (document.querySelector(".bar.open, [data-log-in-here]:not([hidden])")) return;
-  const shape = [innerWidth, innerHeight, ...[".tile", ".alerted"].map((each) => board.querySelectorAll(each).length)].join();
+  const shape = [innerWidth, innerHeight, ...[".tile", ".alerted", ".tile-flag"].map((each) => board.querySelectorAll(each).length)].join();
   const scrolls = board.matches(".scrolls"), top = scrollY;
   if (shape === fittedTo && (scrolls || fits())) return;
   fittedTo = shape;
