@@ -139,9 +139,10 @@ class Alert(Walled):
             return "The server"
         if self.is_about_device and not self.device_id:
             return "Several devices"
+        room = self.room and self.room.label
         if self.is_about_device or self.subject:
-            return ", ".join(str(each) for each in (self.subject or self.device, self.room) if each)
-        return f"Somebody in {self.room or 'a shared room'}"
+            return ", ".join(str(each) for each in (self.subject or self.device, room) if each)
+        return f"Somebody in {room or 'a shared room'}"
 
     def snoozed_at(self, moment: datetime) -> bool:
         return self.snoozed_until is not None and self.snoozed_until > moment

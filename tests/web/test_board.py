@@ -48,6 +48,8 @@ def test_tiles_go_by_urgency_then_wing_then_room(rooms, browse):
     raised(rooms["1"], "out_of_bed")
     raised(rooms["5"], "fall", quiet=True)
     assert shown(carer) == ["5", "1", "2", "10"]
+    Alert.objects.filter(kind="fall").update(room=rooms["5"].room)
+    assert "Fall: Al Five, room 5" in carer.get("/alerts/banner/").text
     assert [each.kind for each in carer.get("/alerts/").context["page"]] == [
         "fall",
         "out_of_bed",
