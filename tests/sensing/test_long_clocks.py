@@ -51,6 +51,6 @@ def test_the_stager_gets_from_reports_what_the_two_analyses_show():
 
 def test_rate_quantiles_reach_across_blocks():
     rate = np.random.default_rng(0).uniform(10, 20, 600 * EPOCH_S)
-    found = rate_quantiles(Signals(breaths_per_min=rate, has_data=rate > 0), np.ones(600, bool), 11)
+    found = rate_quantiles(Signals(breaths_per_min=rate, has_data=rate > 0), np.ones(600, bool))
     for epoch in (5, 239, 240, 480, 594):
         assert found[1, epoch] == np.median(rate[(epoch - 5) * EPOCH_S : (epoch + 6) * EPOCH_S : 2])
