@@ -1,6 +1,5 @@
 """The checks on a chunk that need no database: its size, its rate, its format and its sensor."""
 
-import hashlib
 import math
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,7 +10,7 @@ from django.utils import timezone
 
 from apps.core import sensing_settings
 from apps.devices.models import Device
-from apps.streams import limits
+from apps.streams import limits, resends
 from apps.streams.clocks import Stamps
 from sensing import InputError
 from sensing.formats.chunks import read_chunk
@@ -50,7 +49,7 @@ def checked(sent: Sent) -> Arrival:
     recording = _read(device, data)
     start_s, end_s = recording.time_s[[0, -1]].tolist()
     stamps = Stamps(number=number, start_s=start_s, end_s=end_s, now_s=now.timestamp(), offset_s=offset_s)
-    digest = int.from_bytes(hashlib.sha256(data).digest()[:8], signed=True)
+    digest = resends.digest_of(resends.hash_of(data), recording)
     return Arrival(device, stream, data, digest, recording, stamps, now)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
+from apps.alerts.redating import move_alerts
 from apps.core import rows
 from apps.core.clock import from_unix
 from apps.recordings.models import Session, Status
@@ -49,6 +50,9 @@ def append(chunks: Sequence[NewChunk]) -> None:
     ]
     ids = dict(rows.insert(Chunk, [_row(each) for each in new], "part_id, id")) if new else {}
     kept = [(each, each.share.part) for each in new if each.kept]
+    for each, part in kept:
+        if each.clock.guessed and not part.shift_guessed and each.clock.shift_s > part.shift_s:
+            move_alerts(part.session, timedelta(seconds=each.clock.shift_s - part.shift_s), each.arrival.at)
     rows.update(Part, {part.pk: _grown_part(each, ids[part.pk]) for each, part in kept})
     rows.update(Session, {part.session_id: _grown_session(each) for each, part in kept}, adding="samples")
 

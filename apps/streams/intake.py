@@ -11,10 +11,10 @@ from rest_framework.exceptions import APIException
 from apps.core import disk, sensing_settings, transactions
 from apps.core.storage import is_disk_full
 from apps.recordings.consent import NoConsentError
-from apps.streams import chunk_rows, chunk_store, limits, live_queue, queries
+from apps.streams import chunk_rows, chunk_store, limits, live_queue, queries, resends
 from apps.streams.arrivals import Arrival, Sent, checked
 from apps.streams.chunk_rows import NewChunk
-from apps.streams.clocks import Clock
+from apps.streams.clocks import TOLERANCE_S, Clock, slow_clock
 from apps.streams.models import Part
 from apps.streams.ownership import History
 from apps.streams.session_routing import clock_for, shares_of
@@ -130,7 +130,11 @@ def _plans(arrivals: list[Arrival], keep: bool) -> dict[Arrival, _Plan]:
         plans[arrival] = _Plan(_earlier_receipt(arrival, parts))
         try:
             if plans[arrival].outcome is None:
-                clocks[arrival] = clock_for(arrival.recording, arrival.stamps, parts)
+                found = _clock_or_resend(arrival, parts)
+                if isinstance(found, Clock):
+                    clocks[arrival] = found
+                else:
+                    plans[arrival].outcome = found
         except InputError as error:
             plans[arrival].outcome = error
     if not clocks:
@@ -148,13 +152,29 @@ def _plans(arrivals: list[Arrival], keep: bool) -> dict[Arrival, _Plan]:
     return plans
 
 
+def _clock_or_resend(arrival: Arrival, parts: Sequence[Part]) -> Clock | Receipt:
+    stamps, clock = arrival.stamps, clock_for(arrival.recording, arrival.stamps, parts)
+    slow = slow_clock(stamps, clock)
+    if not stamps.is_old or (not slow and any(stamps.continues(part) for part in clock.parts)):
+        return clock
+    twin = resends.twin_of(arrival.device, arrival.recording, arrival.digest)
+    if twin is None:
+        return slow or clock
+    if twin.digest == arrival.digest and abs(twin.shift_s - clock.shift_s) <= TOLERANCE_S:
+        # What is stored twice at one time counts once.
+        return clock
+    note = "These samples came before, at another time. Those are kept, and these are not."
+    return Receipt(twin.session, "repeat", (note,))
+
+
 def _earlier_receipt(arrival: Arrival, parts: Sequence[Part]) -> Receipt | None:
     number = arrival.stamps.number
     for part in sorted(parts, key=lambda each: -each.start_s):
         if part.first_number <= number <= part.last_number and (
             digest := chunk_store.digest_of(part, number)
         ):
-            if digest == arrival.digest:
+            # The first release's digests are of the bytes alone.
+            if digest == arrival.digest or digest == resends.hash_of(arrival.data):
                 return Receipt(part.session_id, "repeat")
             note = f"Chunk {number} came before with other bytes. Those are kept, and these are not."
             return Receipt(part.session_id, "differs", (note,))

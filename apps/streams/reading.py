@@ -54,7 +54,11 @@ def whole_bundle(part: Part, settings: Settings) -> tuple[Bundle, float]:
     rows = part.chunks.filter(pk__lte=part.last_chunk_id, kept=True).defer("readings").order_by("start_s")
     recording = recording_of(chunk_store.pieces(part, rows, -ANY_TIME_S, ANY_TIME_S), settings)
     if part.shift_s:
-        how = "its times were impossible" if part.shift_guessed else "it differed from the server's"
+        how = (
+            "its times did not fit when its data arrived"
+            if part.shift_guessed
+            else "it differed from the server's"
+        )
         note = f"The device's clock was corrected by {part.shift_s:+,.0f} s, as {how}."
         recording = replace(recording, warnings=(*recording.warnings, note))
     origin_s = float(recording.time_s[0])
