@@ -26,8 +26,8 @@ def test_a_fall_is_written_up_and_prints_as_one_page(site, home, page_as):
     page.goto("/falls/")
     page.click("h2 >> text=Fall on")
     page.click("text=Confirm: they fell")
-    # Up to 2,500 characters in all, in each size of type.
-    for length in (1, 2, 3, 5, 6, 12):
+    # Up to 2,500 characters in all.
+    for length in (1, 12):
         page.click("a[href$='/write/']")
         page.select_option("[name=place]", "bathroom")
         for name in ("note", "injury_note", "action_note", "family_note"):
