@@ -125,7 +125,7 @@ def beside_first_release(load: Load) -> Table:
         for name, run in runs.items()
     ]
     note = (
-        f"Simulated: {load.beds} beds for {load.seconds / 60:g} minutes, each sending its own 5 s "
+        f"Simulated: {load.beds} beds for {load.seconds} s, each sending its own 5 s "
         "chunks. Milliseconds of processor time for each chunk, in all of the site's processes, with "
         "storing results and packing. Others are the sweeps, the scheduler and the embedded broker, whose "
         "cost hardly grows with the beds. SQLite's time is within each process's. The target is 0.5."

@@ -36,7 +36,7 @@ class DurableStorage(FileSystemStorage):
                 new_folders = [up for up in Path(path).parents if not up.exists()]
                 path = self.path(name := super()._save(name, content))  # type: ignore[misc]
                 # A file survives a power cut only if every new directory entry above it does.
-                for each in (path, *(new.parent for new in new_folders)):
+                for each in (Path(path), *(new.parent for new in new_folders)):
                     _sync(each)
             else:
                 _write(path, content)
@@ -58,7 +58,7 @@ def _write(path: str, content: Any) -> None:
         os.fsync(file.fileno())
 
 
-def _sync(path: str | Path) -> None:
+def _sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -59,7 +59,7 @@ def _arrays(data: bytes) -> dict[str, NDArray[Any]]:
     mark, count, directory_bytes, directory_at = _END.unpack_from(data, len(data) - _END.size)
     if mark != b"PK\x05\x06" or directory_at + directory_bytes + _END.size != len(data):
         raise ValueError
-    arrays, at, view = {}, 0, memoryview(data)
+    arrays, at, view = dict[bytes, NDArray[Any]](), 0, memoryview(data)
     while at < directory_at and len(arrays) < count:
         mark, flags, method, crc, size, _, name_bytes, extra_bytes = _MEMBER.unpack_from(data, at)
         extra_at = at + _MEMBER.size + name_bytes
@@ -94,7 +94,7 @@ def _layout(header: bytes) -> tuple[tuple[int, ...], np.dtype[Any]]:
 
 def _csi(arrays: dict[str, NDArray[Any]], settings: Settings) -> CsiRecording | None:
     time_s, csi = arrays.pop("time_s", np.empty(0)), arrays.pop("csi", np.empty(0))
-    if (time_s.dtype, csi.dtype, csi.ndim, time_s.shape) != (np.float64, np.complex64, 4, csi.shape[:1]):
+    if (time_s.dtype.str, csi.dtype.str, csi.ndim, time_s.shape) != ("<f8", "<c8", 4, csi.shape[:1]):
         return None
     if any(each.shape or each.dtype.kind != _CSI_SINGLES.get(name) for name, each in arrays.items()):
         return None
