@@ -129,9 +129,7 @@ class ChunkBatch(_StreamRoute):
         if not (devices := _devices([own, *secrets])):
             raise AuthenticationFailed(_NO_DEVICE)
         parsed = [_sent(entry, devices.get(secret)) for entry, secret in zip(entries, secrets, strict=True)]
-        stored = iter(intake.accept_many([each for each in parsed if isinstance(each, Sent)]))
-        outcomes = [next(stored) if isinstance(each, Sent) else each for each in parsed]
-        return Response({"chunks": [intake.answer(each) for each in outcomes]})
+        return Response({"chunks": [intake.answer(each) for each in intake.accept_many(parsed)]})
 
 
 def _entries(body: bytes) -> list[dict[str, Any]]:

@@ -1,14 +1,18 @@
 """Takes chunks in, from any route: check them, find their sessions, store them once, and tell a worker."""
 
 import logging
+import time
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from django.conf import settings
 from django.db import DatabaseError
 from rest_framework.exceptions import APIException
 
 from apps.core import disk, sensing_settings, transactions
+from apps.core.group_commit import GroupCommit
 from apps.core.storage import is_disk_full
 from apps.recordings.consent import NoConsentError
 from apps.streams import chunk_rows, chunk_store, limits, live_queue, queries, resends
@@ -47,27 +51,45 @@ Outcome = Receipt | Exception
 
 def accept(sent: Sent) -> Receipt:
     """Returns once the chunk is durable. Raises `InputError`, `NoConsentError` or an `APIException`."""
-    (outcome,) = accept_many([sent])
+    arrival = checked(sent)
+    outcome = _together.submit(arrival) if _may_wait(arrival) else _store_in_turn([arrival])[0]
     if isinstance(outcome, Exception):
         raise outcome
     return outcome
 
 
-def accept_many(chunks: Sequence[Sent]) -> list[Outcome]:
-    """A receipt or a refusal for each. It raises if the database or the file store is away."""
-    outcomes: dict[int, Outcome] = {}
-    waiting: dict[int, Arrival] = {}
-    for index, sent in enumerate(chunks):
+def _may_wait(arrival: Arrival) -> bool:
+    """Only a bed's chunk on a busy site, and only if its sender is not behind, which waiting would worsen."""
+    stamps = arrival.stamps
+    if not arrival.device.senses_a_room or abs(stamps.now_s - (stamps.offset_s or 0) - stamps.end_s) > 1:
+        return False
+    _recent.append((time.monotonic(), arrival.device.pk))
+    return len({pk for at_s, pk in list(_recent) if at_s > time.monotonic() - 1}) == _recent.maxlen
+
+
+def accept_many(chunks: Sequence[Sent | Exception]) -> list[Outcome]:
+    """A receipt or a refusal for each. It raises if the database is away."""
+    arrivals: list[Arrival | Exception] = []
+    for sent in chunks:
         try:
-            waiting[index] = checked(sent)
+            arrivals.append(checked(sent) if isinstance(sent, Sent) else sent)
         except Exception as error:
-            outcomes[index] = error
-    while waiting:
-        # A device's chunks are stored in turn, as each one's session depends on those before it.
-        firsts = {arrival.device.pk: index for index, arrival in reversed(waiting.items())}
-        indexes = sorted(firsts.values())[:_DEVICES_AT_ONCE]
-        outcomes.update(zip(indexes, _store([waiting.pop(index) for index in indexes]), strict=True))
-    return [outcomes[index] for index in range(len(chunks))]
+            arrivals.append(error)
+    return _store_in_turn(arrivals)
+
+
+def _store_in_turn(arrivals: Sequence[Arrival | Exception]) -> list[Outcome]:
+    """One chunk of a device at a time, as each one's session depends on those before it."""
+    outcomes: dict[Arrival, Outcome] = {}
+    while waiting := [each for each in arrivals if isinstance(each, Arrival) and each not in outcomes]:
+        firsts = list({each.device.pk: each for each in reversed(waiting)}.values())[-_DEVICES_AT_ONCE:]
+        outcomes.update(zip(firsts, _store(firsts), strict=True))
+    return [outcomes[each] if isinstance(each, Arrival) else each for each in arrivals]
+
+
+# Each waiting chunk holds a thread of the web server, so a third of those stay free.
+_together = GroupCommit[Arrival, Outcome](_store_in_turn, 0.3, settings.WEB_THREADS * 2 // 3)
+_recent: deque[tuple[float, int]] = deque(maxlen=6)
 
 
 def answer(outcome: Outcome) -> dict[str, Any]:
@@ -109,7 +131,7 @@ def _commit(arrivals: list[Arrival], *, keep: bool) -> list[Outcome]:
     if heard:
         with transactions.brief(durable=keep):
             try:
-                overtaken = queries.mark_seen([each.device for each in heard], heard[-1].at)
+                overtaken = queries.mark_seen([each.device for each in heard], max(each.at for each in heard))
                 if again := [each for each in heard if each.device in overtaken]:
                     # The device has sent something else meanwhile. It is locked now.
                     _discard([plans[each] for each in again])

@@ -24,7 +24,7 @@ from apps.devices.models import Device
 _log = logging.getLogger(__name__)
 _LAPSES_S = 8
 # Beds wait up to this long, so that many share each round's queries.
-_GATHER_S = 0.6
+_GATHER_S = 0.8
 
 
 class Priority(IntEnum):

@@ -63,5 +63,5 @@ def web_concurrency() -> dict[str, int]:
     """As the web server's options."""
     return {
         "workers": whole_number("WARDWAVE_WEB_PROCESSES", 1),
-        "blocking-threads": whole_number("WARDWAVE_WEB_THREADS", 8),
+        "blocking-threads": whole_number("WARDWAVE_WEB_THREADS", 24),
     }

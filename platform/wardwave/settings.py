@@ -190,6 +190,8 @@ TASK_LIMITS_S = {
     for queue, default in {"analysis": 3600, "live": 60, "chores": 120}.items()
 }
 
+WEB_THREADS = environment.web_concurrency()["blocking-threads"]
+
 MQTT_URL = environment.url("WARDWAVE_MQTT_URL", "mqtt", "mqtts")
 PRIVATE_DESTINATIONS = environment.words("WARDWAVE_PRIVATE_DESTINATIONS")
 METRICS_TOKEN = environment.text("WARDWAVE_METRICS_TOKEN")

@@ -1,0 +1,53 @@
+"""Lets requests that come at nearly the same time share their queries and one commit."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+@dataclass
+class _Group(Generic[_Item, _Result]):
+    items: list[_Item] = field(default_factory=list)
+    results: list[_Result] | None = None
+    full: threading.Event = field(default_factory=threading.Event)
+    done: threading.Event = field(default_factory=threading.Event)
+
+
+class GroupCommit(Generic[_Item, _Result]):
+    """`work` gives a result for each item. It must be safe to repeat."""
+
+    def __init__(self, work: Callable[[list[_Item]], list[_Result]], wait_s: float, most: int) -> None:
+        self._work, self._wait_s, self._most = work, wait_s, most
+        self._lock = threading.Lock()
+        self._open: _Group[_Item, _Result] = _Group()
+
+    def submit(self, item: _Item) -> _Result:
+        """The first thread of a group waits for others, and then does the work for all."""
+        with self._lock:
+            group, index = self._open, len(self._open.items)
+            group.items.append(item)
+            if len(group.items) >= self._most:
+                self._open = _Group()
+                group.full.set()
+        if index == 0:
+            self._lead(group)
+        group.done.wait()
+        # After a fault each tries alone, and so meets only an error of its own.
+        return self._work([item])[0] if group.results is None else group.results[index]
+
+    def _lead(self, group: _Group[_Item, _Result]) -> None:
+        try:
+            group.full.wait(self._wait_s)
+            with self._lock:
+                if self._open is group:
+                    self._open = _Group()
+            group.results = self._work(group.items)
+        except Exception:
+            if len(group.items) == 1:
+                raise
+        finally:
+            group.done.set()
