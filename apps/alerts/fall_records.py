@@ -26,7 +26,7 @@ _DATED_FALLS = Q(kind__in=FALLS) & ~Q(key__contains="/session ")
 
 
 def take_turn(facility_id: int) -> None:
-    """Lock the facility's row, before any alert's or record's, until the transaction ends."""
+    """Lock the facility's row, before any alert's: two workers may find the same event at once."""
     list(Facility.objects.select_for_update(no_key=True).filter(pk=facility_id).values_list("pk"))
 
 

@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 from django.db import transaction
 from django.db.models import Q
 
-from apps.accounts.models import Facility
 from apps.alerts import handling, notices
+from apps.alerts.fall_records import take_turn
 from apps.alerts.kinds import DECLINES, EQUIPMENT, FALLS, Kind
 from apps.alerts.models import Alert, State
 from apps.gait.falls import SAME_EVENT
@@ -65,7 +65,7 @@ def holds(
     """A condition holds now. Safe to repeat. One more in `severity` than staff were told is a worse turn."""
     if kind not in EQUIPMENT and not source.may_be_watched():
         return None
-    _take_turn(source)
+    take_turn(source.facility_id)
     key = source.key(kind, detail)
     last = Alert.objects.select_for_update().filter(key=key, raised_at__lte=now).first()
     values = {"key": key, "began_at": began_at, "words": words, "quiet": quiet, "severity": severity}
@@ -132,7 +132,7 @@ def happened(
     """A fall, or a stay in the zone named by `detail`. The same event may be reported any number of times."""
     if not source.may_be_watched(*([Sensing.LOCATION] if kind == Kind.ZONE else [])):
         return None
-    _take_turn(source)
+    take_turn(source.facility_id)
     (start, end), key = span, source.key(kind, detail)
     # A fall that a worn sensor has reported needs no second alert from WiFi.
     keys = [key, source.key(Kind.FALL)] if kind == Kind.POSSIBLE_FALL else [key]
@@ -151,11 +151,6 @@ def happened(
             notices.plan(known, known.snoozed_until or now)
         known.save()
     return known
-
-
-def _take_turn(source: Source) -> None:
-    """Lock the facility's row: two workers may find the same event at once, and must raise one alert."""
-    list(Facility.objects.select_for_update(no_key=True).filter(pk=source.facility_id).values_list("pk"))
 
 
 def _raise(kind: str, source: Source, now: datetime, **values: object) -> Alert:
