@@ -25,6 +25,7 @@ NAVIGATION = (
     Link("Ward board", "board", CARE_STAFF, icon="board"),
     Link("Alerts", "alert-list", CARE_STAFF, icon="bell"),
     Link("Home", "my-reports", (Role.RESIDENT, Role.RELATIVE), icon="home"),
+    Link("Nurse today", "nurse-list", CARE_STAFF, icon="nurse"),
     Link("Residents", "subject-list", CARE_STAFF, icon="people"),
     Link("Last night", "last-night", CARE_STAFF, icon="night"),
     Link("Falls", "fall-list", CARE_STAFF, icon="fall"),

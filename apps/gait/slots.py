@@ -6,17 +6,15 @@ from django.template.loader import get_template
 from django.utils import timezone
 
 from apps.core import layout
-from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, READERS, Topic
+from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF
 from apps.core.pages import Page
 from apps.gait.calibration import in_use
 from apps.gait.decline import current_declines
 from apps.gait.models import STANDING, Bout, Calibration, Fall, FallRecord, GaitDay
-from apps.gait.trends import History
 from apps.recordings.models import Session
 from apps.subjects.models import Subject
 
 _LATELY = timedelta(days=7)
-_CARD_DAYS = 30
 
 
 @layout.RESIDENT_COLUMNS.add("Walking", CARE_STAFF, order=20)
@@ -45,16 +43,6 @@ def _walking_cells(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
         for pk in ids
         if pk in latest or pk in slower or pk in fell
     }
-
-
-@layout.OVERVIEW_CARDS.add("gait/card.html", READERS, order=20, topic=Topic.WALKING)
-def _walking_card(page: Page, subject: Subject) -> dict[str, Any] | None:
-    history = History(subject, _CARD_DAYS)
-    falls = page.rows(FallRecord).filter(
-        STANDING, subject=subject, at__gte=timezone.now() - timedelta(_CARD_DAYS)
-    )
-    found = {"history": history, "figure": history.chart(history.leading), "falls": list(falls[:3])}
-    return found if history.shown or found["falls"] else None
 
 
 @layout.PROFILE_CARDS.add("gait/calibrations.html", CARE_AND_RESIDENT, order=30)

@@ -33,6 +33,8 @@ from sensing.result import Series, jsonable
 FORMAT_VERSION = 1
 _SECRET = re.compile(r"token|secret|password|claim")
 _STAFF_NOTES = re.compile(r"(\w+_)?notes?")
+# Even the dates and kinds of these are for staff alone.
+_STAFF_TABLES = ("nursing.StaffNote",)
 # These bytes are written out as CSV or as files instead.
 _UNPACKED = {(Block, "data"), (NightDetail, "series"), (Chunk, "data"), (Chunk, "readings")}
 _UNPACKED |= {(TrackCheckpoint, "data")}
@@ -95,7 +97,8 @@ class _Export:
         yield "profile.json", _json(self._profile())
         yield "access-log.csv", self._access_log()
         for model in personal_models():
-            if model is not Block and rows_about(subject, model).exists():
+            is_withheld = model._meta.label in _STAFF_TABLES and not self._with_staff_notes
+            if model is not Block and not is_withheld and rows_about(subject, model).exists():
                 yield f"tables/{model._meta.db_table}.csv", self._table(model)
         for detail in _in_batches(rows_about(subject, NightDetail).select_related("night"), 20):
             series = blocks.unpack_series(bytes(detail.series), detail.format_version)

@@ -29,6 +29,7 @@ SUMMARIES = {
     "gait.FallRecord": ("at", "records of falls that staff neither confirmed nor wrote in"),
     "floorplans.LocationDay": ("day", "days of location"),
     "reports.HandoverNote": ("written_at", "handover notes"),
+    "nursing.StaffNote": ("day", "staff notes on timelines"),
     "alerts.Alert": ("resolved_at", "closed alerts"),
 }
 

@@ -5,7 +5,7 @@ from django.db.models import OuterRef, Subquery
 from django.template.loader import render_to_string
 
 from apps.core import layout
-from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF
+from apps.core.access import CARE_STAFF
 from apps.core.pages import Page
 from apps.recordings.display import Shown
 from apps.recordings.models import Result, Session
@@ -30,7 +30,7 @@ def _latest_recording(page: Page, subjects: Sequence[Subject]) -> dict[int, str]
     }
 
 
-@layout.OVERVIEW_CARDS.add("recordings/latest_card.html", CARE_AND_RESIDENT, order=80)
+@layout.OVERVIEW_CARDS.add("recordings/latest_card.html", CARE_STAFF, order=80)
 def _latest_readings(page: Page, subject: Subject) -> dict[str, Any] | None:
     """The newest breathing and motion; and walking too if it has no date, since the trend then lacks it."""
     recent = list(page.rows(Session).filter(subject=subject).values_list("pk", flat=True)[:200])

@@ -1,4 +1,4 @@
-"""What the night's page and the overview's card share."""
+"""Which night a page opens on, and its chart."""
 
 from datetime import tzinfo
 from typing import Any

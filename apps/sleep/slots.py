@@ -4,14 +4,11 @@ from typing import Any
 from django.template.loader import get_template
 
 from apps.core import layout
-from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF, READERS, Topic
+from apps.core.access import CARE_AND_RESIDENT, CARE_STAFF
 from apps.core.pages import Page
 from apps.recordings.models import Session
-from apps.sleep.comparison import COMPARED, compare, last_evening, standings
-from apps.sleep.decline import current_decline
-from apps.sleep.display import latest_night, night_chart
+from apps.sleep.comparison import COMPARED, last_evening, standings
 from apps.sleep.models import Night
-from apps.sleep.series import night_series
 from apps.subjects.models import Subject
 
 
@@ -23,20 +20,6 @@ def _last_night(page: Page, subjects: Sequence[Subject]) -> dict[int, str]:
         line.subject.pk: cell.render({"line": line, "night": line.compared.night})
         for line in standings(subjects, list(nights.only(*COMPARED)))
         if line.compared
-    }
-
-
-@layout.OVERVIEW_CARDS.add("sleep/card.html", READERS, order=10, topic=Topic.SLEEP)
-def _latest_night(page: Page, subject: Subject) -> dict[str, Any] | None:
-    night = latest_night(page.rows(Night).filter(subject=subject), page.facility)
-    if night is None:
-        return None
-    return {
-        "night": night,
-        "is_last_night": night.evening == last_evening(page.facility),
-        "compared": compare(night),
-        "decline": current_decline(subject),
-        "figure": night_chart(night, night_series(night), page.facility.zone, simple=True),
     }
 
 

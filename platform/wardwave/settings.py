@@ -56,6 +56,7 @@ WARDWAVE_APPS = [
     "apps.falls",
     "apps.pipeline",
     "apps.reports",
+    "apps.nursing",
     "apps.privacy",
 ]
 INSTALLED_APPS = [

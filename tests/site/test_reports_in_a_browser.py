@@ -14,14 +14,6 @@ sys.path.insert(0, {root!r})
 from apps.subjects.models import Subject
 from tests.support.reports import DAY, MONDAY, store_nights
 store_nights(Subject.objects.get(pk={pk}), MONDAY - 14 * DAY, [420] * 21)
-# The relative lands on the overview, which draws the latest night.
-import numpy as np
-from apps.recordings.blocks import pack_series
-from apps.sleep.models import Night, NightDetail
-columns = dict.fromkeys(["time_s", "breaths_per_min", "moving"], np.zeros(1))
-series = pack_series(dict(columns, stage=np.array(["nrem"])))
-for night in Night.objects.filter(subject={pk}):
-    NightDetail.objects.create(night=night, series=series, events=[], format_version=1)
 """
 
 

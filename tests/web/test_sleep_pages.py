@@ -156,7 +156,7 @@ def test_a_night_in_a_long_decline_is_not_called_usual(home, browse, api, last):
     for path in (night.get_absolute_url(), home.resident.get_absolute_url()):
         assert sentence in client.get(path).text
     check_for_decline(home.resident.pk, timezone.now())
-    assert sentence in client.get(reverse("handover")).text
+    assert sentence in client.get(reverse("handover"), {"shift": "night", "date": last}).text
     lines = api("carer").get("/api/v1/last-night/").json()["results"]
     assert [line["compared"]["sentence"] for line in lines if line["compared"]] == [sentence]
     before = home.resident.nights.get(evening=last - 22 * DAY)

@@ -45,7 +45,9 @@ def location_section(subject: Subject, period: Period, today: date) -> Section:
         f"most was spent in: {', '.join(places)}." if places else "none was in a named room."
     )
     if entries:
-        sentence += f" Entered a restricted zone {count(len(entries), 'time')}."
+        sentence += (
+            f" Entered a restricted zone {count(len(entries), 'time') if len(entries) > 1 else 'once'}."
+        )
     unlisted = [f"Only the latest {_MOST_LISTED} entries are listed."] if len(entries) > _MOST_LISTED else []
     shares = [_share_in(room, name, history) for room, name in list(names.items())[:_MOST_ROOMS]]
     return Section(

@@ -1,5 +1,5 @@
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime, tzinfo
 from statistics import median
 from typing import Any
@@ -16,6 +16,7 @@ from apps.sleep.figures import BED_EXITS, DISTURBED, FIGURES, SLEEP, Figure
 from apps.sleep.models import Night, Outcome
 from apps.sleep.versions import not_yet_compared, read_otherwise
 from apps.subjects.models import Subject
+from sensing.changes import SIGNS, UP, find_change
 
 _REM = Figure("rem_min", Measure("REM sleep (rough estimate)", "minutes", 0, 30), roughly)
 _FIGURES = (*(each for each in FIGURES if each.name != "score"), _REM)
@@ -63,7 +64,7 @@ def sleep_section(subject: Subject, period: Period, today: date) -> Section:
         method=slept[-1].method if dailies else "",
         rows=rows,
         charts=[each.chart(period) for each in dailies if each.name in _CHARTED],
-        changes=[decline.words] if decline else [],
+        changes=[*([decline.words] if decline else []), *_faster_breathing(dailies, period)],
         notes=[*filter(None, [not_yet_compared(slept)]), *_notes(slept[-1])] if dailies else [],
         simulated=any(each.simulated for each in (history if nights else ())),
         simulation_only=any(each.evidence == "simulation" for each in nights),
@@ -82,6 +83,19 @@ def nightly(figure: Figure, nights: Sequence[Any]) -> Daily:
     values = {each.evening: value for each in nights if (value := getattr(each, figure.name)) is not None}
     doubtful = read_otherwise(nights, figure.name) | {each.evening for each in nights if each.partial}
     return Daily(figure.name, figure.measure, show, values, doubtful, figure.scale)
+
+
+def _faster_breathing(dailies: Sequence[Daily], period: Period) -> Iterator[str]:
+    """A few nights of it may be an infection, and leave the period's median as it was."""
+    for daily in (each for each in dailies if each.name == "breathing_median_bpm"):
+        days = (day for day in daily.values if day in period)
+        found = (find_change(daily.values, day, SIGNS[daily.name], doubtful=daily.doubtful) for day in days)
+        if fast := [each for each in found if each and each.direction == UP and each.kind != "high"]:
+            worst = max(fast, key=lambda each: each.value)
+            yield (
+                f"Breathing was markedly faster on {count(len(fast), 'night')}: "
+                f"{daily.show(worst.value)} on {worst.day.day} {worst.day:%B}."
+            )
 
 
 def _bed_times(nights: Sequence[Night], zone: tzinfo) -> str:

@@ -1,0 +1,1 @@
+"""Who needs a nurse today, each resident's timeline with staff notes, and the week for their family."""
