@@ -83,7 +83,8 @@ def tables(first_seed: int = _FIRST_SEED, residents: int = 300) -> list[Table]:
         "with all seven figures measured; days in a row are one flag. From day to day the typical one varies "
         "by 0.6 breaths a minute, 38 minutes in bed, 34% in disturbances, 17% in activity and 24% in steps. "
         "These spreads are assumptions. The thresholds were chosen on the same kinds of resident, with other "
-        "seeds."
+        "seeds. Falls, nights with no sleep and sustained declines in walking also list a resident, and are "
+        "not counted here."
     )
     found_note = (
         "Simulated. Each cell gives the share found on the first day, then within five days, where the first "
