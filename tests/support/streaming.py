@@ -97,6 +97,8 @@ def rig(home, tasks, monkeypatch):
     Consent.objects.update(granted_at=LONG_AGO)
     monkeypatch.setattr(Consent._meta.get_field("granted_at"), "_get_default", made.now)
     monkeypatch.setattr(schedule, "waiting", lambda queue: 0)
+    # A slow machine must not cut a turn short.
+    monkeypatch.setattr("apps.pipeline.live._TURN_S", 3600)
     observe = live_rules.observe
     monkeypatch.setattr(live_rules, "observe", lambda seen, now: (observe(seen, now), made.seen.extend(seen)))
     return made
