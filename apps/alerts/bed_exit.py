@@ -7,6 +7,10 @@ from apps.alerts.seconds import Second
 _RESTED_S = 60
 # Longer than most turns, and short enough that the alert is in time with chunks of 5 s.
 _GETTING_UP_S = 11
+# Somebody whose turns have been taking longer is allowed up to this, until that is forgotten.
+_LONGEST_TURN_S, _FORGOTTEN_AFTER_S = 15, 12 * 3600
+# A movement was a turn if they are seen at rest this long after it.
+_TURNED_AFTER_S = 20
 # A shorter stillness, as on the edge of the bed, does not end a movement.
 _BREAK_S = 5
 # Nobody leaves more quickly than this.
@@ -31,6 +35,8 @@ class ExitWatch:
     sway_sum: float = 0.0
     sway_count: int = 0
     usual_sway: float = 0.0
+    longest_turn_s: int = 0
+    longest_turn_at_s: int = 0
     # Judged empty, with no sure sign since: chance can give a faint line in an empty bed.
     is_empty: bool = False
 
@@ -59,6 +65,11 @@ class ExitWatch:
 
     def _follow_stillness(self, second: Second) -> None:
         self.still_s += 1
+        if second.unix_s - self.longest_turn_at_s > _FORGOTTEN_AFTER_S:
+            self.longest_turn_s = 0
+        was_turn = self.still_s >= _TURNED_AFTER_S and second.breathes
+        if was_turn and self.longest_turn_s < self.moved_s <= _LONGEST_TURN_S:
+            self.longest_turn_s, self.longest_turn_at_s = self.moved_s, second.unix_s
         # The first still second's sway is measured from a moving one.
         if second.sway is None or self.still_s == 1:
             return
@@ -67,9 +78,11 @@ class ExitWatch:
         elif second.there:
             self.usual_sway += _SWAY_SMOOTHING * (second.sway - self.usual_sway)
             # They are still there, so that movement was no leaving.
-            self.moved_s *= self.still_s < _RESTED_S
+            if self.still_s >= _RESTED_S:
+                self.moved_s = 0
 
     def _has_left(self, second: Second) -> bool:
         is_silent = self.sway_count >= _LISTENING_S[0] and self.sway_sum < _EMPTY_SWAY * self.sway_count
         vanished = is_silent and self.moved_s >= _QUICKEST_S and self.usual_sway >= _CLEAR_SWAY
-        return vanished or self.moved_s >= _GETTING_UP_S or second.there is False
+        lasts = self.moved_s >= max(_GETTING_UP_S, self.longest_turn_s + 1)
+        return vanished or lasts or second.there is False

@@ -33,7 +33,7 @@ def hash_of(data: bytes) -> int:
 def digest_of(of_bytes: int, recording: Recording) -> int:
     if (values := _values(recording)) is None:
         return of_bytes
-    return (hash_of(values.tobytes()) >> _BYTES_BITS << _BYTES_BITS) | (of_bytes % 2**_BYTES_BITS)
+    return (hash_of(values.tobytes()) >> _BYTES_BITS << _BYTES_BITS) | (of_bytes % (1 << _BYTES_BITS))
 
 
 def _values(recording: Recording) -> np.ndarray | None:

@@ -9,6 +9,7 @@ from benchmarks.loaders.bedside import bedrooms, bundle_of
 from sensing import Bundle, analyze
 from sensing.radio.bedside import scan
 from sensing.simulate.bedroom import breathing_chest, simulate_bedroom
+from sensing.simulate.bedside_trials import Trial
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -54,6 +55,13 @@ def test_a_still_chest_is_a_doubt_for_as_long_as_a_pause_can_last():
     assert seen.stopped[160:].all()
     assert np.isnan(seen.present[160:270]).all()
     assert (seen.present[310:] == 0).all()
+
+
+def test_clear_breathing_that_has_stopped_is_not_read_again_from_the_long_window():
+    seen = scan.watch(Bundle.of([Trial(400, 101, pauses=[(200, 999)]).as_csi(1000, subcarriers=32)]))
+    assert (seen.breathes[30:190] == 1).all()
+    assert np.isnan(seen.breaths_per_min[215:]).all()
+    assert (seen.breathes[215:] == 0).all()
 
 
 def test_somebody_who_left_during_a_hole_has_not_stopped_breathing():

@@ -143,6 +143,15 @@ def test_bed_exit_is_for_those_chosen_in_their_hours_and_rings_for_each_exit(bed
     ]
 
 
+def test_a_sleepers_long_turns_are_learnt_and_getting_up_still_rings(bed, home):
+    Rule.objects.create(facility=home.facility, subject=home.resident, kind="bed_exit", enabled=True)
+    for moving_s, count in [(13, 1), (13, 1), (14, 2)]:
+        bed.play(150, REST)
+        bed.play(moving_s, MOVING)
+        assert len(kinds()) == count
+        handling.resolve(Alert.objects.first(), home.users["carer"])
+
+
 def test_the_tile_knows_since_when(bed, clock):
     began = clock.now
     for seconds, readings in [(300, REST), (8, MOVING), (300, REST)]:

@@ -18,8 +18,9 @@ _CHANNEL_WINDOWS_AT_ONCE = 1024
 # Exercise has a rhythm too: a fast one, that keeps the motion statistic above that of a resting body.
 _EXERCISE_BPM, EXERCISE_STATISTIC = 28, 0.1
 # A rhythm faster still must also be clear, for on a slow link the statistic misses exercise.
-_RACING_BPM, _RACING_SNR = 34, 15
+_RACING_BPM, _CLEAR_SNR = 34, 15
 _SAME_LINE = 0.12
+_SILENCE_S = 48
 
 
 class BreathSearch:
@@ -86,6 +87,7 @@ class BreathSearch:
         stretches = self._stretch[first_s * SAMPLE_RATE_HZ : end_s * SAMPLE_RATE_HZ]
         # A stretch that began within the last hop is too short, and the one before it has just ended.
         still = stretches == max(stretches[: -faint.HOP_S * SAMPLE_RATE_HZ].max(), 0)
+        still[: _stopped_after_s(table[first_s : end_s - AFTER_S]) * SAMPLE_RATE_HZ] = False
         if still.sum() < faint.MIN_STILL_S * SAMPLE_RATE_HZ:
             return
         blocks = still.reshape(-1, _HOP).any(axis=1).nonzero()[0]
@@ -128,12 +130,22 @@ class BreathSearch:
             barred |= _is_exercise(
                 bpm, table["statistic"][around][window], still[some, ::SAMPLE_RATE_HZ][window]
             )
-            barred |= (bpm > _RACING_BPM) & (rhythm.snr[some][window] < _RACING_SNR)
+            barred |= (bpm > _RACING_BPM) & (rhythm.snr[some][window] < _CLEAR_SNR)
         found = rhythm.found[some][window]
         table["breaths_per_min"][rows] = np.where(barred, np.nan, bpm)
         table["strength"][rows] = rhythm.strength[some][window]
         table["snr"][rows] = rhythm.snr[some][window]
         table["found"][rows], table["barred"][rows] = found, barred
+
+
+def _stopped_after_s(table: Table) -> int:
+    """Where clear breathing ended, if silence followed. Left in a long window, it would be read in that."""
+    clear = (table["found"] & (table["snr"] >= _CLEAR_SNR)).nonzero()[0]
+    if not len(clear):
+        return 0
+    after = table[clear[-1] + 1 :]
+    is_silent = ~after["found"] & np.isnan(after["faint_bpm"])
+    return int(clear[-1]) + 1 if is_silent.sum() >= _SILENCE_S else 0
 
 
 def _is_exercise(bpm: Floats | float, statistic: Floats, still: Bools) -> Bools:
