@@ -85,7 +85,12 @@ def _fast_enough(analysis: str, bundle: Bundle) -> bool:
     return not by_wifi or any((each.rate_hz or 0) >= _MIN_SPEED_RATE_HZ for each in bundle.csi)
 
 
-def _has_heading(analysis: str, bundle: Bundle) -> bool:
+def _can_be_tracked(analysis: str, bundle: Bundle) -> bool:
+    # Somebody who gives a start expects a track, and is told why there is none.
+    if bundle.settings.start is not None:
+        return True
+    if bundle.long or (bundle.settings.placement == "wrist" and not (bundle.feet or _carried(bundle))):
+        return False
     return bool(bundle.feet) or any(
         imu.gyr_rad_s is not None or imu.quat is not None or imu.mag_ut is not None for imu in bundle.imu
     )
@@ -154,7 +159,7 @@ _ANALYSES = (
         "track",
         "location",
         shown=4,
-        offered=_has_heading,
+        offered=_can_be_tracked,
         alerts=True,
         summary="location",
         live="",
@@ -234,31 +239,7 @@ def sensor_behind(analysis: str, method: str, sensors: Sequence[str]) -> str:
 
 def analyses_for(bundle: Bundle) -> list[str]:
     """The analyses that these sensors allow and this recording is long and fast enough for."""
-    return [name for name in ANALYSES if methods_for(name, bundle) and _worth_running(name, bundle)]
-
-
-def _only_at_wrist(bundle: Bundle) -> bool:
-    return bundle.settings.placement == "wrist" and not (bundle.feet or _carried(bundle))
-
-
-def _worth_running(analysis: str, bundle: Bundle) -> bool:
-    if analysis == "sleep":
-        return bundle.end_s - bundle.start_s >= _MIN_SLEEP_S
-    if analysis == "track" and (bundle.long or _only_at_wrist(bundle)):
-        return bundle.settings.start is not None
-    if analysis == "track":
-        # Somebody who gives a start expects a track, and is told why there is none.
-        return (
-            bundle.settings.start is not None
-            or bool(bundle.feet)
-            or any(
-                imu.gyr_rad_s is not None or imu.quat is not None or imu.mag_ut is not None
-                for imu in bundle.imu
-            )
-        )
-    if analysis in ("gait", "falls") and methods_for(analysis, bundle)[0].need is _FIXED_CSI:
-        return any((each.rate_hz or 0) >= _MIN_SPEED_RATE_HZ for each in bundle.csi)
-    return True
+    return [name for name, row in ANALYSES.items() if methods_for(name, bundle) and row.offered(name, bundle)]
 
 
 def analyze(
