@@ -5,6 +5,7 @@ starts to expire. All else, other programs included, grows by its median day, so
 """
 
 import shutil
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import pairwise
@@ -63,7 +64,8 @@ def _stream_growths() -> list[_Growth]:
             continue
         # Packed chunks are smaller than they arrived.
         packing = min(1, disk_use(facility).streams / arrived_bytes) or 1
-        sent = dict.fromkeys((pk for pk, _, _ in devices), 0.0)
+        # A device may send its first chunk between the two queries.
+        sent: defaultdict[int, float] = defaultdict(float)
         recent = kept.filter(received_at__gt=now - _DAY)
         for pk, began, ended, size in recent.values_list(
             "device_id", "session__created_at", "received_at", "size_bytes"
