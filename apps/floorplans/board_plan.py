@@ -18,7 +18,8 @@ from apps.subjects.names import room_key
 # Drawings are in centimetres, with y down.
 _Ring = list[tuple[int, int]]
 _MARGIN_CM = 20
-_UNDER, _OVER = ("floor",), ("zone", "obstacle", "wall", "door")
+# Furniture is left out: its lines would cross the names.
+_UNDER, _OVER = ("floor",), ("zone", "wall", "door")
 # A letter's width and a line's height, as shares of the type's size.
 _LETTER, _LINE = 0.62, 1.25
 _LARGEST_TYPE_CM = 70
