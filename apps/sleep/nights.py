@@ -25,10 +25,16 @@ from sensing.sleep.signals import Signals, Stages
 
 def compute(subject: Subject, evening: date) -> Callable[[], None]:
     """Returns the function that saves the night, and its hours of activity."""
-    zone = subject.facility.zone
-    noon, next_noon = night_bounds(evening, zone)
+    noon, next_noon = night_bounds(evening, subject.facility.zone)
     earlier = NightDetail.objects.filter(night__subject=subject, night__evening=evening)
     found = gather(subject.pk, noon, next_noon, earlier.values_list("known_pauses", flat=True).first())
+    return build(subject, evening, found)
+
+
+def build(subject: Subject, evening: date, found: Gathered) -> Callable[[], None]:
+    """As `compute`, from signals that run from the evening's noon to the next."""
+    zone = subject.facility.zone
+    noon = night_bounds(evening, zone)[0]
     model = rem_models.in_use(subject.facility_id)
     summed = sum_up(found.signals, evening, zone, _stager(model))
     simulated = any(each.simulated for each in found.sessions)

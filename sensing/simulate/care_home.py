@@ -57,10 +57,9 @@ _DESK = (("Desk", (18.2, 0.8, 20.6, 1.6)),)
 _CABINET = (("Cabinet", (17.6, 12.8, 18.2, 17)),)
 _SOFAS = (("Sofa", (32.1, 1.6, 33, 4.4)), ("Sofa", (27.2, 0, 30.4, 0.9)), ("Piano", (31.4, 7.9, 33, 8.6)))
 _TABLES = tuple(("Table", (x, y, x + 2, y + 1)) for x in (26, 29.8) for y in (10.2, 15))
-_ROOMS = {
+_SHARED = {
     room.name: room
     for room in (
-        *(_bedroom(name, 4.4 * (index // 2), index % 2 == 0) for index, name in enumerate(BEDROOMS)),
         _Room("Bathroom", (17.6, 7.2, 22, 12.2), (19, 7.2), (0, 1), (19.8, 10), _BATH),
         _Room("Nurses' station", (17.6, 0, 21.2, 5), (19.4, 5), (0, -1), (19.4, 2.6), _DESK, 1.6),
         _Room("Entrance hall", (21.2, 0, 24.2, 5), (23.1, 5), (0, -1), (22.7, 1.2), (), 1.6),
@@ -69,25 +68,41 @@ _ROOMS = {
         _Room(RESTRICTED_ROOM, (17.6, 12.2, 22, 17.6), (22, 15.6), (-1, 0), (19.2, 14.8), _CABINET),
     )
 }
+
+
+def _rooms(bedrooms: Sequence[str]) -> dict[str, _Room]:
+    further = (len(bedrooms) - len(BEDROOMS)) // 2
+    own = [
+        _bedroom(name, 4.4 * (index // 2 - further), index % 2 == 0) for index, name in enumerate(bedrooms)
+    ]
+    return {room.name: room for room in own} | _SHARED
+
+
+_ROOMS = _rooms(BEDROOMS)
 ROOMS = tuple(_ROOMS)
 
 
-def care_home_plan() -> dict[str, Any]:
-    """The ground floor as GeoJSON in metres, with a `start` point named after each room."""
-    corridor = shapely.union(shapely.box(0, 5, 24.2, 7.2), shapely.box(22, 5, 24.2, 17.6)).simplify(0)
-    areas = {"Corridor": corridor} | {name: _snapped(shapely.box(*room.box)) for name, room in _ROOMS.items()}
+def care_home_plan(bedrooms: Sequence[str] = BEDROOMS, floor: str = "Ground floor") -> dict[str, Any]:
+    """A floor as GeoJSON in metres, with a `start` point named after each room.
+
+    `bedrooms` come in pairs, from the west. The last eight stand where BEDROOMS do, so routes fit them.
+    """
+    rooms = _rooms(bedrooms)
+    west_m = round(rooms[bedrooms[0]].box[0], 3)
+    corridor = shapely.union(shapely.box(west_m, 5, 24.2, 7.2), shapely.box(22, 5, 24.2, 17.6)).simplify(0)
+    areas = {"Corridor": corridor} | {name: _snapped(shapely.box(*room.box)) for name, room in rooms.items()}
     walls = shapely.line_merge(shapely.union_all([area.boundary for area in areas.values()]))
-    features = [Feature("floor", "Ground floor", shapely.union_all(list(areas.values())).simplify(0))]
+    features = [Feature("floor", floor, shapely.union_all(list(areas.values())).simplify(0))]
     features += [Feature("room", name, area) for name, area in areas.items()]
     features += [Feature("zone", RESTRICTED_ROOM, areas[RESTRICTED_ROOM])]
     features += [Feature("wall", "", wall) for wall in shapely.get_parts(walls)]
-    for name, room in _ROOMS.items():
+    for name, room in rooms.items():
         half = np.array(room.inward[::-1]) * room.door_width_m / 2
         features += [Feature("obstacle", label, _snapped(shapely.box(*box))) for label, box in room.furniture]
         features += [Feature("door", "", _snapped(shapely.LineString([room.door - half, room.door + half])))]
         features += [Feature("start", name, _snapped(shapely.Point(room.rest)))]
-    for name in BEDROOMS:
-        bed = _ROOMS[name].furniture[0][1]
+    for name in bedrooms:
+        bed = rooms[name].furniture[0][1]
         place = shapely.Point(bed[2] - 0.3, bed[3] + 0.35 if bed[1] > _CORRIDOR_Y_M else bed[1] - 0.35)
         features += [Feature("device", f"{name} sensor", _snapped(place))]
     return Plan(tuple(features)).to_geojson()

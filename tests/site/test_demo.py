@@ -77,6 +77,9 @@ def test_the_demo_fills_stops_cleanly_and_reopens(installed, tmp_path):
             lambda: demo.api(carer, "GET", "sessions/?status=done").json()["results"], "demo data"
         )
         assert all(session["simulated"] for session in filled)
+        assert len(demo.api(carer, "GET", "wings/").json()["results"]) == 2
+        live = wait_for(lambda: demo.api(carer, "GET", "sessions/?status=live").json()["results"], "a stream")
+        assert all(session["simulated"] for session in live)
 
         subject = demo.api(carer, "GET", "subjects/").json()["results"][0]["id"]
         sent = demo.api(

@@ -1,27 +1,143 @@
+"""The demo's streams and history, without a running site."""
+
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
 import numpy as np
+import pytest
+from django.utils import timezone
 
+import sensing
+from apps.alerts import conditions
+from apps.alerts.kinds import DEFAULTS, Kind, Limits
+from apps.alerts.memory import Memory
+from apps.alerts.models import Alert
+from apps.alerts.seconds import seconds_of
 from apps.devices.models import Device
-from sensing.bundle import Bundle
+from apps.gait.models import FallRecord
+from apps.subjects.models import Room
 from sensing.formats.pieces import cut
-from sensing.sleep.vitals import reported_motion
-from wardwave.demo import gateways
+from wardwave.demo import gateways, story
+from wardwave.demo.cast import PROGRESS_FILE, Cast, enrol, open_demo
+from wardwave.demo.fill import alerts, falls, fill, gait, notes, sleep, tracks
+from wardwave.demo.residents import BO, DAW, FOSTER, HUMPTY, JACK, LOCKET, MUFFET, RESIDENTS, WINKIE
 
-START = 1_700_000_000
+ZONE = ZoneInfo("Europe/London")
+NIGHT = datetime(2031, 1, 15, 2, tzinfo=UTC)
+
+
+def streamed(resident, kit, length_s, at=NIGHT, **settings):
+    start_s = int(at.timestamp())
+    played = next(gateways.play(resident, kit, story.Calendar(at, ZONE), start_s))
+    assert played.simulated
+    return sensing.Bundle.of([cut(played, start_s, start_s + length_s)], sensing.Settings(**settings))
+
+
+def watched(resident, length_s, at=NIGHT):
+    """The kinds of alert that the bed's stream raises, and whether breathing was ever watched."""
+    bundle = streamed(resident, resident.bedside, length_s, at)
+    motion, breathing = (sensing.analyze(name, bundle) for name in ("motion", "breathing"))
+    assert not breathing.summary.get("doubts") or resident == LOCKET
+    shown = dict.fromkeys(("worn", "strength", "breathes", "sway")) | {**breathing.series, **motion.series}
+    shown["unix_s"] = (motion.series["time_s"] + bundle.started_unix_s).astype(int)
+    seconds = list(seconds_of(shown, True, 0, np.inf))
+    limits = DEFAULTS | {Kind.BED_EXIT: Limits(enabled=resident == MUFFET)}
+    memory, kinds, armed = Memory(), set(), False
+    for first in range(0, len(seconds), 10):
+        memory.take(seconds[first : first + 10], resident.bed, True, limits[Kind.BREATHING])
+        kinds |= {each.name for each in conditions.holding(memory.tracker, limits, lambda: ZONE)}
+        armed |= memory.tracker.breath.can_tell
+    return kinds, armed
+
+
+@pytest.fixture
+def cast(db, tmp_path):
+    open_demo(tmp_path)
+    return Cast.load()
+
+
+def run(jobs, *keys):
+    chosen = [job for job in jobs if not keys or job.key in keys]
+    assert len(chosen) >= len(keys)
+    for job in sorted(chosen, key=lambda job: job.days_ago):
+        job.run()
 
 
 def test_a_restart_reuses_the_device_as_visitors_left_it(home):
-    device = gateways.enrol(home.resident, "Simulated bedside 1", "csi", None)
+    device = enrol(home.resident, BO.bedside)
     assert device.assignment.subject == home.resident
-    assert gateways.enrol(home.resident, "Simulated bedside 1", "csi", None) == device
+    assert enrol(home.resident, BO.bedside) == device
     device.assign(home.neighbour)
     Device.objects.update(name="Renamed")
-    again = gateways.enrol(home.resident, "Simulated bedside 1", "csi", device.pk)
+    again = enrol(home.resident, BO.bedside, device.pk)
     assert (again, again.assignment.subject, Device.objects.count()) == (device, home.neighbour, 1)
 
 
-def test_the_beds_are_simulated_and_in_varied_states():
-    minutes = [cut(next(bed.play(START, 1)), START, START + 180) for bed in gateways._BEDS]
-    assert all(each.simulated for each in minutes)
-    seen = [reported_motion(Bundle.of([each])).series for each in minutes if each.sensor == "vitals"]
-    states = {(np.mean(each["present"][-60:]), np.mean(each["moving"][-60:])) for each in seen}
-    assert states == {(1, 0), (1, 1), (0, 0)}
+@pytest.mark.parametrize("at", [NIGHT, NIGHT + timedelta(hours=13)], ids=["night", "day"])
+def test_in_the_first_minutes_only_the_story_rings(at):
+    rung = {each: watched(each, 600, at)[0] for each in RESIDENTS if each.bed == "vitals"}
+    assert {who: kinds for who, kinds in rung.items() if kinds} == {
+        MUFFET: {Kind.BED_EXIT},
+        DAW: {Kind.NO_BREATHING},
+    }
+
+
+def test_the_weak_link_is_not_watched_for_breathing_and_the_other_is():
+    assert watched(LOCKET, 600) == (set(), False)
+    assert watched(BO, 600) == (set(), True)
+
+
+def test_one_pendant_feels_a_fall_and_the_others_do_not():
+    found = {
+        each: sensing.analyze("falls", streamed(each, each.wearable, 600, placement=each.worn)).summary[
+            "falls"
+        ]
+        for each in RESIDENTS
+        if each.worn
+    }
+    assert {who: count for who, count in found.items() if count} == {WINKIE: 1}
+
+
+def test_uploaded_and_summed_nights_tell_the_story(cast):
+    run(sleep.jobs(cast), *(f"sleep {who.room} {ago}" for who in (HUMPTY, FOSTER) for ago in (0, 1, 2)))
+    humpty, foster = (list(cast.subjects[who].nights.all()) for who in (HUMPTY, FOSTER))
+    assert [each.breathing_median_bpm for each in humpty] == pytest.approx([20, 16, 16], abs=1)
+    assert [each.pauses_per_hour for each in foster] == pytest.approx([25, 3, 3], abs=5)
+    assert all(each.simulated and not each.partial and each.time_in_bed_min > 420 for each in humpty + foster)
+
+
+def test_made_steps_agree_with_the_uploaded_morning(cast):
+    run(gait.jobs(cast), f"worn {JACK.room}", f"steps {JACK.room} 1 0", f"steps {JACK.room} 30 0")
+    uploaded, made, before = cast.subjects[JACK].gait_days.all()
+    assert uploaded.setup == made.setup
+    assert uploaded.speed_m_s == pytest.approx(made.speed_m_s, abs=0.06)
+    assert before.speed_m_s - made.speed_m_s > 0.1
+    assert made.worn_s > 22 * 3600
+    assert 1500 < made.steps < 4000
+
+
+def test_past_alerts_and_falls_are_answered_and_written_up(cast):
+    run([*alerts.jobs(cast), *falls.jobs(cast), *notes.jobs(cast)])
+    assert sorted(Alert.objects.values_list("kind", "state")) == sorted(
+        (e.kind, "resolved") for e in story.PAST
+    )
+    real = FallRecord.objects.filter(outcome="real")
+    assert sorted(real.values_list("by_hand", flat=True)) == [False] * 3 + [True] * 2
+    assert all(each.place and each.injury and each.attended_at < timezone.now() for each in real)
+    assert cast.subjects[JACK].staff_notes.get().kind == "medicine"
+
+
+def test_every_room_is_on_a_floorplan(cast):
+    drawn = {
+        room["properties"].get("name")
+        for n in (0, 1)
+        for room in tracks._plan(cast, n).newest().geojson["features"]
+    }
+    rooms = Room.objects.filter(facility=cast.facility, wing__isnull=False)
+    assert len(drawn & {each.name for each in rooms}) == len(RESIDENTS) == 24
+
+
+def test_a_first_release_folder_keeps_its_own_history(cast, tmp_path):
+    (tmp_path / PROGRESS_FILE).write_text("floorplan\nbedside 0\n")
+    fill(tmp_path)
+    assert not cast.subjects[BO].sessions.exists()

@@ -6,6 +6,9 @@ from pathlib import Path
 from wardwave import environment, startup
 from wardwave.commands import Subparsers, add_address, add_data_dir
 
+# Each fills in a process of its own.
+_PARTS = ("nights", "days")
+
 
 def register(subparsers: Subparsers) -> None:
     parser = subparsers.add_parser("demo", help="run the site with fictional residents and simulated data")
@@ -13,7 +16,9 @@ def register(subparsers: Subparsers) -> None:
     add_data_dir(parser, "wardwave-demo")
     parser.set_defaults(run=_demo)
     # With no help text, it is not listed: `demo` runs it.
-    subparsers.add_parser("demo-fill").set_defaults(run=_fill)
+    fill = subparsers.add_parser("demo-fill")
+    fill.add_argument("part", nargs="?", choices=_PARTS)
+    fill.set_defaults(run=_fill)
     gateways = subparsers.add_parser("demo-gateways")
     add_address(gateways)
     gateways.set_defaults(run=_gateways)
@@ -28,7 +33,7 @@ def _demo(arguments: argparse.Namespace) -> None:
         arguments.port,
         prepare=_logins,
         extra=(
-            site.own_process("demo history", "demo-fill", one_off=True),
+            *(site.own_process(f"demo {part}", "demo-fill", part, one_off=True) for part in _PARTS),
             site.own_process(
                 "demo gateways", "demo-gateways", "--host", arguments.host, "--port", str(arguments.port)
             ),
@@ -37,7 +42,7 @@ def _demo(arguments: argparse.Namespace) -> None:
 
 
 def _logins(address: str) -> list[str]:
-    from wardwave.demo.cast import ACCOUNTS_FILE, open_demo
+    from wardwave.demo.cast import ACCOUNTS_FILE, EDITION, open_demo, progress
 
     folder = environment.data_dir()
     rows = [{"username": "Username", "password": "Password", "facility": "Facility"}, *open_demo(folder)]
@@ -47,8 +52,10 @@ def _logins(address: str) -> list[str]:
         *table,
         "",
         f"API tokens are in {folder / ACCOUNTS_FILE}.",
-        "Start as carer. Simulated gateways stream from now on, and one soon goes silent to raise an alert.",
-        "Simulated history fills in over several minutes, newest first; trends are partial until then.",
+        "Start as carer, on the ward board. Simulated devices stream from now on, and alerts soon ring.",
+        "Simulated history fills in within about three minutes, newest first; trends are partial until then."
+        if EDITION in progress(folder)
+        else "This folder keeps an earlier, smaller demo. For the whole home, give another --data-dir.",
     ]
 
 
@@ -56,7 +63,7 @@ def _fill(arguments: argparse.Namespace) -> None:
     folder = startup.load_site(None)
     from wardwave.demo.fill import fill
 
-    fill(folder)
+    fill(folder, arguments.part)
 
 
 def _gateways(arguments: argparse.Namespace) -> None:

@@ -1,94 +1,74 @@
-"""Simulated gateways that keep the demo's ward alive, through the real HTTP route."""
+"""Simulated gateways that keep the demo's home alive, through the real HTTP route."""
 
 import itertools
+import math
 import threading
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator
+from datetime import timedelta
 from pathlib import Path
 
-import numpy as np
-from django.db import connections, transaction
+from django.db import connections
 
-from apps.devices.models import Device
-from apps.subjects.models import Subject
-from sensing.recording import Recording, VitalsRecording
-from wardwave.demo.cast import Cast
+from apps.alerts.models import Watch
+from apps.core.clock import from_unix, night_of
+from sensing.formats.pieces import cut
+from sensing.recording import Recording
+from wardwave.demo import bedside, story, watches, worn
+from wardwave.demo.cast import Cast, enrol
+from wardwave.demo.residents import HUBBARD, LOCKET, Kit, Resident
 from wardwave.gateway.clock import Clock
-from wardwave.gateway.playback import Playback, simulated_bed
+from wardwave.gateway.playback import Playback
 from wardwave.gateway.running import Gateway
 from wardwave.gateway.server import Server
 from wardwave.gateway.spool import Spool
 
 _SPOOL_BYTES = 8 * 2**20
-_ROUND_S = 1800
+_WORN_SCENE_S = 600
+# The share of the signal that her chest reflects, since her bed was moved.
+_WEAK_LINK = {LOCKET: 0.000003}
+# Later than this after the opening, the time between was really not watched.
+_JUST_OPENED = timedelta(minutes=10)
 
 
-def _vitals(start_unix_s: float, seed: int, *, routine: tuple[tuple[str, int], ...]) -> Iterator[Recording]:
-    """A bedside monitor's rows, for a round of states and their lengths in seconds that is repeated."""
-    states = np.repeat([state for state, _ in routine], [length_s for _, length_s in routine])
-    seconds = np.arange(len(states))
-    for lap in itertools.count():
-        random = np.random.default_rng([seed, lap])
-        wander = 0.7 * np.sin(2 * np.pi * seconds / 300) + random.normal(0, 0.2, len(seconds))
-        quiet, restless = random.uniform(0, 0.06, len(seconds)), random.uniform(0.4, 0.9, len(seconds))
-        yield VitalsRecording(
-            format="simulated",
-            time_s=np.ceil(start_unix_s) + lap * len(seconds) + seconds,
-            breaths_per_min=np.where(states == "still", 13 + seed % 5 + wander, np.nan).round(1),
-            motion=np.where(states == "moving", restless, quiet).round(3),
-            simulated=True,
-        )
-
-
-@dataclass(frozen=True)
-class _Bed:
-    """With `sends_for_s`, the gateway is off for the rest of every half hour."""
-
-    sensor: str
-    play: Callable[[float, int], Iterator[Recording]]
-    sends_for_s: float | None = None
-
-
-_RESTING = partial(_vitals, routine=(("still", 840), ("moving", 10), ("still", 350)))
-# In the order of the residents. The last has no device.
-_BEDS = (
-    _Bed("csi", simulated_bed),
-    _Bed("vitals", partial(_vitals, routine=(("moving", 240), ("still", 60)))),
-    _Bed(
-        "vitals",
-        partial(
-            _vitals, routine=(("still", 60), ("moving", 15), ("away", 885), ("moving", 30), ("still", 210))
-        ),
-    ),
-    _Bed("vitals", _RESTING),
-    _Bed("vitals", _RESTING, sends_for_s=90),
-)
+def play(resident: Resident, kit: Kit, calendar: story.Calendar, from_s: int) -> Iterator[Recording]:
+    """What the device sends from then on, without end."""
+    first = night_of(from_unix(from_s), calendar.zone)
+    for evening in (first + timedelta(days=each) for each in itertools.count()):
+        day = bedside.simulate(resident, calendar, evening, from_s)
+        noon_s, length_s = int(day.recording.time_s[0]), len(day.away)
+        start_s = max(from_s - noon_s, 0)
+        if kit.sensor == "imu":
+            speed_m_s = story.speed_m_s(resident, calendar.ago(evening))
+            for at_s in range(noon_s + start_s, noon_s + length_s, _WORN_SCENE_S):
+                span_s = (at_s, min(at_s + _WORN_SCENE_S, noon_s + length_s))
+                falls_s = story.falls_s(resident, calendar, span_s, from_s)
+                yield worn.recording(resident, day, span_s, speed_m_s, falls_s)
+        elif kit.sensor == "csi":
+            chest_power = _WEAK_LINK.get(resident, 0.01)
+            yield bedside.as_csi(day, (start_s // 30 * 30, length_s), resident.room, chest_power)
+        elif rest := cut(day.recording, from_s, math.inf):
+            yield rest
 
 
 def stream(folder: Path, address: str) -> None:
     """Until the process is ended. If a gateway fails this returns, and the supervisor starts it again."""
-    ended = threading.Event()
-    for number, (bed, subject) in enumerate(zip(_BEDS, Cast.load().residents, strict=False), 1):
-        if subject:
-            spool = Spool(folder / "demo-gateways" / str(number), _SPOOL_BYTES)
-            token = enrol(subject, f"Simulated bedside {number}", bed.sensor, spool.device_id).issue_token()
-            arguments = (bed, number, _server(address, token), spool, ended)
-            threading.Thread(target=_run, args=arguments, daemon=True).start()
+    cast, ended = Cast.load(), threading.Event()
+    for resident, subject in cast.subjects.items():
+        for kit in resident.kits if resident != HUBBARD else ():
+            spool = Spool(folder / "demo-gateways" / kit.key, _SPOOL_BYTES)
+            device = enrol(subject, kit, spool.device_id)
+            token, now_s = device.issue_token(), int(time.time())
+            is_silent = resident == story.SILENT
+            is_new = from_unix(now_s) - cast.opened_at < _JUST_OPENED
+            if is_new and not kit.placement and not Watch.objects.filter(device=device).exists():
+                until_s = int((cast.opened_at - story.SILENT_FOR).timestamp()) if is_silent else now_s
+                watches.prime(device, subject, resident, cast.calendar, until_s)
+            if not is_silent:
+                arguments = (play(resident, kit, cast.calendar, now_s), _server(address, token), spool, ended)
+                threading.Thread(target=_run, args=arguments, daemon=True).start()
     connections.close_all()
     ended.wait()
-
-
-@transaction.atomic
-def enrol(subject: Subject, name: str, sensor: str, known_id: int | None) -> Device:
-    """The device of the last run if there is one, left as visitors have named and assigned it."""
-    own = Device.objects.filter(facility_id=subject.facility_id, sensor=sensor)
-    device = own.filter(pk=known_id or 0).first() or own.filter(name=name).first()
-    if device is None:
-        device = own.create(facility_id=subject.facility_id, name=name, sensor=sensor)
-        device.assign(None if subject.discharged_at else subject)
-    return device
 
 
 def _server(address: str, token: str) -> Server:
@@ -99,16 +79,9 @@ def _server(address: str, token: str) -> Server:
     return server
 
 
-def _run(bed: _Bed, number: int, server: Server, spool: Spool, ended: threading.Event) -> None:
+def _run(recordings: Iterator[Recording], server: Server, spool: Spool, ended: threading.Event) -> None:
     try:
-        while True:
-            clock = Clock()
-            gateway = Gateway(Playback(bed.play(clock.now(), number), clock), server, spool, clock)
-            if bed.sends_for_s:
-                timer = threading.Timer(bed.sends_for_s, gateway.stop)
-                timer.daemon = True
-                timer.start()
-            gateway.run()
-            time.sleep(_ROUND_S - (bed.sends_for_s or 0))
+        clock = Clock()
+        Gateway(Playback(recordings, clock), server, spool, clock).run()
     finally:
         ended.set()

@@ -1,95 +1,65 @@
-"""Four weeks of alerts for the statistics page: scripted readings and answers, through the real rules."""
+"""The story's past alerts, raised by the real rules from the same nights, and how staff answered them."""
 
 import random
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import timedelta
 from functools import partial
 
 from django.db import transaction
 
 from apps.accounts.models import User
-from apps.alerts import events, handling, live_rules
-from apps.alerts.kinds import DEFAULTS, Kind
+from apps.alerts import handling, live_rules
+from apps.alerts.kinds import FALLS, Kind
 from apps.alerts.models import Alert
 from apps.alerts.raising import Source
-from apps.alerts.tracker import Second
-from apps.core.access import Role
-from apps.core.clock import day_bounds
+from apps.alerts.rules import limits_for
+from apps.core.clock import from_unix, night_of
 from apps.gait.models import Outcome
-from apps.subjects.models import Subject
+from wardwave.demo import bedside, story
 from wardwave.demo.cast import Cast
 from wardwave.demo.fill import Job
-from wardwave.demo.fill.gait import fall_at
 
-# Moving, somebody there, breaths a minute.
-_REST, _UP, _AWAY = (False, True, 14.0), (True, True, None), (False, False, None)
-# Minutes of each.
-_SCRIPTS: dict[str, list[tuple[int, tuple[bool, bool, float | None]]]] = {
-    Kind.OUT_OF_BED: [(2, _REST), (1, _UP), (33, _AWAY), (1, _UP), (2, _REST)],
-    Kind.BREATHING: [(2, _REST), (6, (False, True, 28.0)), (3, _REST)],
-    Kind.NO_MOVEMENT: [(184, _REST), (1, _UP)],
-}
-_REAL, _FALSE = Outcome.REAL, Outcome.FALSE
-# Days ago, resident, kind, outcome and note.
-_STORY = (
-    (2, 5, Kind.OUT_OF_BED, _REAL, "In the lounge, could not sleep. Helped back to bed."),
-    (3, 4, Kind.BREATHING, _REAL, "Warm and coughing. The nurse has been called."),
-    (4, 1, Kind.FALL, _REAL, "Slipped beside the wall. No injury found."),
-    (6, 5, Kind.OUT_OF_BED, _REAL, "Looking for the kitchen."),
-    (8, 3, Kind.OUT_OF_BED, _FALSE, "Asleep at the far side of the bed."),
-    (9, 0, Kind.NO_MOVEMENT, _FALSE, "Sleeping soundly."),
-    (11, 2, Kind.FALL, _FALSE, "The coat fell off its hook with the phone in it."),
-    (13, 5, Kind.OUT_OF_BED, _REAL, "In the bathroom, and needed a hand."),
-    (16, 2, Kind.BREATHING, _FALSE, "A fan was turning beside the bed."),
-    (19, 1, Kind.FALL, _REAL, "Missed the chair. Helped up by two."),
-    (22, 4, Kind.OUT_OF_BED, _REAL, "Sitting in the corridor."),
-    (26, 3, Kind.NO_MOVEMENT, _REAL, "Could not turn over unaided."),
-)
+_CHUNK_S = 5
 
 
 def jobs(cast: Cast) -> Iterator[Job]:
-    zone = cast.facility.zone
-    for days_ago, who, kind, outcome, note in _STORY:
-        if subject := cast.residents[who]:
-            midnight = day_bounds(cast.opened_at.astimezone(zone).date() - timedelta(days_ago), zone)[0]
-            start = midnight + timedelta(minutes=30 + 47 * days_ago % 200)
-            # Early, whatever their age: together they take about a second.
-            yield Job(
-                f"alert {days_ago}", days_ago / 100, partial(_episode, subject, kind, start, outcome, note)
-            )
-            if (kind, outcome) == (Kind.FALL, _REAL):
-                # After its alert, which the recording then joins, so that the pages of falls list it too.
-                yield Job(f"fall {days_ago}", 1, partial(fall_at, subject, start))
+    for number, episode in enumerate(story.PAST):
+        if episode.kind != Kind.FALL and episode.resident in cast.subjects:
+            yield Job(f"alert {number}", -1, partial(_play, cast, episode))
 
 
-@transaction.atomic
-def _episode(subject: Subject, kind: str, start: datetime, outcome: str, note: str) -> None:
-    sensor = "imu" if kind == Kind.FALL else "csi"
-    source = Source(facility_id=subject.facility_id, subject_id=subject.pk, sensor=sensor, simulated=True)
-    if kind == Kind.FALL:
-        fall = {"kind": "fall", "start_s": start.timestamp() - 4, "end_s": start.timestamp() - 2}
-        events.report([fall], source, DEFAULTS, start)
-    else:
-        _play(kind, source, start)
-    carer = User.objects.filter(
-        memberships__facility=subject.facility, memberships__role=Role.CARER
-    ).earliest("pk")
+def source_of(cast: Cast, episode: story.Episode, sensor: str) -> Source:
+    subject = cast.subjects[episode.resident]
+    return Source(
+        facility_id=subject.facility_id,
+        subject_id=subject.pk,
+        room_id=subject.room_id,
+        sensor=sensor,
+        simulated=True,
+    )
+
+
+def answer(alert: Alert, carer: User, outcome: str, note: str) -> None:
+    # History is sent to nobody.
+    alert.notices.all().delete()
     chance = random.Random(note)
-    for alert in Alert.objects.filter(
-        subject=subject, raised_at__range=(start, start + timedelta(hours=4)), kind=kind
-    ):
-        # History is sent to nobody.
-        alert.notices.all().delete()
-        answered = alert.raised_at + timedelta(seconds=chance.randint(20, 60 if kind == Kind.FALL else 240))
-        handling.acknowledge(alert, carer, now=answered)
-        handling.resolve(alert, carer, outcome, note, answered + timedelta(minutes=chance.randint(4, 20)))
+    answered = alert.raised_at + timedelta(seconds=chance.randint(15, 50 if alert.kind in FALLS else 150))
+    handling.acknowledge(alert, carer, now=answered)
+    handling.resolve(alert, carer, outcome, note, answered + timedelta(minutes=chance.randint(8, 15)))
 
 
-def _play(kind: str, source: Source, now: datetime) -> None:
-    memory = live_rules.Memory()
-    for minutes, reading in _SCRIPTS[kind]:
-        for _ in range(minutes):
-            seconds = [Second(int(now.timestamp()) + offset, *reading) for offset in range(60)]
-            now += timedelta(minutes=1)
-            memory.take(seconds, source.sensor, True, DEFAULTS[Kind.BREATHING])
-            live_rules.judge(memory, source, DEFAULTS, now)
+def _play(cast: Cast, episode: story.Episode) -> None:
+    calendar, source = cast.calendar, source_of(cast, episode, "vitals")
+    start = calendar.moment(episode.ago, episode.hour)
+    end = start + timedelta(seconds=sum(length_s for length_s, _ in story.SCRIPTS[episode.kind]))
+    day = bedside.simulate(episode.resident, calendar, night_of(start, calendar.zone))
+    seconds = bedside.as_seconds(day, (start.timestamp(), end.timestamp()))
+    memory, limits = live_rules.Memory(), limits_for(source.facility_id, source.subject_id)
+    # In one transaction, so that no worker sees the alert open.
+    with transaction.atomic():
+        for first in range(0, len(seconds), _CHUNK_S):
+            chunk = seconds[first : first + _CHUNK_S]
+            memory.take(chunk, source.sensor, True, limits[Kind.BREATHING])
+            live_rules.judge(memory, source, limits, from_unix(chunk[-1].unix_s + 1))
+        for alert in Alert.objects.filter(subject_id=source.subject_id, raised_at__range=(start, end)):
+            answer(alert, cast.carer, Outcome.REAL if episode.is_real else Outcome.FALSE, episode.note)

@@ -1,24 +1,27 @@
-"""A drawn care home, and a week or more of walks through it by phone, insoles and carried receiver."""
+"""Each wing's floor, and walks through the ground floor by phone, insoles and carried receiver."""
 
 from collections.abc import Callable, Iterator
 from datetime import datetime, time, timedelta
 from functools import partial
 
+from apps.alerts.kinds import Kind
 from apps.floorplans import editing
 from apps.floorplans.models import Floorplan
+from apps.gait.models import Outcome
 from apps.subjects.models import Subject
 from sensing.simulate import route_walks
 from sensing.simulate.care_home import BEDROOMS, RESTRICTED_ROOM, care_home_plan, route
 from wardwave.demo.cast import Cast, upload
 from wardwave.demo.fill import Job
+from wardwave.demo.fill.alerts import answer
+from wardwave.demo.residents import BO, HUMPTY, JACK, ROOMS_A_WING, WINGS, Resident, room_name
 
-_PLAN_NAME = "Ground floor"
-# By resident: how they are tracked, on how many days, and at which hours. The first has the demo's resident
-# and relative logins, and enough days for a usual range.
-_WALKERS: dict[int, tuple[Callable[..., route_walks.RouteWalk], int, tuple[int, ...]]] = {
-    0: (route_walks.with_phone, 12, (8, 12, 17)),
-    2: (route_walks.with_insoles, 7, (10,)),
-    4: (route_walks.with_receiver, 7, (15,)),
+# How they are tracked, on how many days, and at which hours. Bo Peep has the demo's resident and relative
+# logins, and enough days for a usual range.
+_WALKERS: dict[Resident, tuple[Callable[..., route_walks.RouteWalk], int, tuple[int, ...]]] = {
+    BO: (route_walks.with_phone, 10, (12, 17)),
+    JACK: (route_walks.with_insoles, 2, (10,)),
+    HUMPTY: (route_walks.with_receiver, 1, (15,)),
 }
 _OUTINGS = (
     ("Bathroom", "Dining room"),
@@ -27,22 +30,25 @@ _OUTINGS = (
     ("Nurses' station", "Entrance hall"),
     ("Dining room",),
 )
-# The first resident's walk, counted back from the newest, that strays into the restricted room.
-_STRAYS = 1
+# Bo Peep's walk, counted back from the newest, that strays into the restricted room.
+_STRAYS = 3
 
 
 def jobs(cast: Cast) -> Iterator[Job]:
-    yield Job("floorplan", -2, partial(_plan, cast))
-    for number, (simulate, days, hours) in _WALKERS.items():
-        subject = cast.residents[number]
-        for index, start in enumerate(_starts(cast, days, hours) if subject else ()):
-            outing = _OUTINGS[(index + number) % len(_OUTINGS)]
-            rooms = [BEDROOMS[number], *((RESTRICTED_ROOM,) if (number, index) == (0, _STRAYS) else outing)]
+    for floor in range(len(WINGS)):
+        yield Job(f"floorplan {floor}", -3, partial(_plan, cast, floor))
+    for resident, (simulate, days, hours) in _WALKERS.items():
+        if (subject := cast.subjects.get(resident)) is None:
+            continue
+        bedroom = BEDROOMS[resident.room - 1 - ROOMS_A_WING]
+        for index, start in enumerate(_starts(cast, days, hours)):
+            outing = _OUTINGS[(index + resident.room) % len(_OUTINGS)]
+            rooms = [bedroom, *((RESTRICTED_ROOM,) if (resident, index) == (BO, _STRAYS) else outing)]
             if simulate is not route_walks.with_receiver:
-                rooms.append(BEDROOMS[number])
-            assert subject is not None
-            run = partial(_walk, cast, subject, simulate, rooms, 100 * number + index, start)
-            yield Job(f"track {number} {index}", (cast.opened_at - start) / timedelta(days=1), run)
+                rooms.append(bedroom)
+            walk = partial(simulate, speed_m_s=resident.speed_m_s)
+            run = partial(_walk, cast, subject, walk, rooms, 100 * resident.room + index, start)
+            yield Job(f"track {resident.room} {index}", (cast.opened_at - start) / timedelta(days=1), run)
 
 
 def _starts(cast: Cast, days: int, hours: tuple[int, ...]) -> list[datetime]:
@@ -57,11 +63,13 @@ def _starts(cast: Cast, days: int, hours: tuple[int, ...]) -> list[datetime]:
     return [each for each in moments if each < cast.opened_at - timedelta(minutes=15)][: days * len(hours)]
 
 
-def _plan(cast: Cast) -> Floorplan:
-    plan = Floorplan.objects.filter(facility=cast.facility, name=_PLAN_NAME).first()
+def _plan(cast: Cast, floor: int = 0) -> Floorplan:
+    name = f"{WINGS[floor]}, {('ground', 'first')[floor]} floor"
+    plan = Floorplan.objects.filter(facility=cast.facility, name=name).first()
     if plan is None:
-        plan = Floorplan(facility=cast.facility, name=_PLAN_NAME)
-        editing.save(plan, None, geojson=care_home_plan())
+        plan = Floorplan(facility=cast.facility, name=name, level=floor)
+        bedrooms = [room_name(floor * ROOMS_A_WING + each + 1) for each in range(ROOMS_A_WING)]
+        editing.save(plan, None, geojson=care_home_plan(bedrooms, name))
     return plan
 
 
@@ -78,7 +86,7 @@ def _walk(
     assert settings.start is not None
     assert settings.heading_deg is not None
     worn = {"placement": settings.placement} if settings.placement else {"receiver": settings.receiver}
-    upload(
+    session = upload(
         subject,
         *(each.shifted(start.timestamp()) for each in bundle.recordings),
         floorplan=_plan(cast).pk,
@@ -86,3 +94,8 @@ def _walk(
         heading_deg=round(settings.heading_deg),
         **worn,
     )
+    for alert in session.alerts.filter(kind=Kind.ZONE):
+        # As if it had been streamed, and had rung.
+        session.alerts.filter(pk=alert.pk).update(raised_at=alert.began_at)
+        alert.refresh_from_db()
+        answer(alert, cast.carer, Outcome.REAL, "Looking for the dining room. The door had been left ajar.")
