@@ -1,7 +1,8 @@
 """Gives each stored fall, and each fall's alert that counted by itself, one record."""
 
 from collections import defaultdict
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import Any
 
 from django.db import migrations
 from django.db.models import Q
@@ -9,23 +10,23 @@ from django.db.models import Q
 SAME = timedelta(seconds=30)
 
 
-def whose(row):
+def whose(row: Any) -> tuple[str, int]:
     if row.subject_id or row.room_id:
         return ("resident", row.subject_id) if row.subject_id else ("room", row.room_id)
     return "session", row.session_id
 
 
-def nearest(records, start, end):
+def nearest(records: list[Any], start: datetime, end: datetime) -> Any:
     near = (each for each in records if start - SAME <= each.at <= end + SAME)
     return min(near, key=lambda each: abs(each.at - start), default=None)
 
 
-def make_records(apps, schema_editor):
+def make_records(apps: Any, schema_editor: Any) -> None:
     Fall, Record = apps.get_model("gait", "Fall"), apps.get_model("gait", "FallRecord")
     Alert = apps.get_model("alerts", "Alert")
-    records = defaultdict(list)
+    records: dict[tuple[str, int], list[Any]] = defaultdict(list)
 
-    def create(row, **values):
+    def create(row: Any, **values: Any) -> Any:
         shared = {
             name: getattr(row, name) for name in ("facility_id", "subject_id", "session_id", "simulated")
         }
