@@ -71,6 +71,8 @@ def test_a_restart_reuses_the_device_as_visitors_left_it(home):
     Device.objects.update(name="Renamed")
     again = enrol(home.resident, BO.bedside, device.pk)
     assert (again, again.assignment.subject, Device.objects.count()) == (device, home.neighbour, 1)
+    # One that never sends has no spool to remember it by.
+    assert enrol(home.resident, BO.bedside) == device
 
 
 @pytest.mark.parametrize("at", [NIGHT, NIGHT + timedelta(hours=13)], ids=["night", "day"])

@@ -162,6 +162,7 @@ def enrol(subject: Subject, kit: Kit, known_id: int | None = None, since: dateti
     """The device of the last run if there is one, left as visitors have named and assigned it."""
     own = Device.objects.filter(facility_id=subject.facility_id, sensor=kit.sensor)
     device = own.filter(pk=known_id or 0).first() or own.filter(name=kit.name).first()
+    device = device or own.filter(assignments__subject=subject).order_by("pk").first()
     if device is None:
         device = own.create(
             facility_id=subject.facility_id,

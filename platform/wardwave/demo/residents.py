@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sensing.simulate.routine import Profile
 
-WINGS = ("Garden wing", "Orchard wing")
+WINGS = ("East", "West")
 ROOMS_A_WING = 12
 
 

@@ -45,14 +45,15 @@ class Calendar:
 
 def habits(resident: Resident, ago: int) -> Profile:
     """For the night that led to that day, and the hours from noon to noon around it."""
-    usual = resident.habits
+    # With no pause at all, a monitor is taken for one that cannot report them.
+    usual = replace(resident.habits, pauses_per_hour=max(resident.habits.pauses_per_hour, 1.5))
     if resident == HUMPTY and -3 < ago <= 0:
         return replace(usual, breaths_per_min=20, restlessness=0.6, bed_exits=2.5)
     if resident == FOSTER and -2 < ago <= 0:
         return replace(usual, pauses_per_hour=27)
     if resident == GOOSE and -7 < ago < POOR_NIGHTS:
         worse = min(1.0, 0.7 + (POOR_NIGHTS - ago) / 20)
-        unsettled = replace(usual, restlessness=worse, bed_exits=3 * worse, naps=1.5, daytime_activity=0.25)
+        unsettled = replace(usual, restlessness=0.75 * worse, bed_exits=3 * worse, naps=1.5, daytime_activity=0.25)
         return replace(unsettled, rise_h=usual.rise_h - 0.5 * worse, bedtime_h=usual.bedtime_h + 0.8 * worse)
     return usual
 
@@ -106,7 +107,7 @@ PAST = (
     Episode(HUMPTY, Kind.FALL, 19, 17.4),
 )
 # Minutes after the streams start, and between one time and the next.
-LIVE = ((MUFFET, Kind.BED_EXIT, 0, 75), (DAW, Kind.NO_BREATHING, 0, 290), (WINKIE, Kind.FALL, 8, 530))
+LIVE = ((MUFFET, Kind.BED_EXIT, 0, 75), (DAW, Kind.NO_BREATHING, 0, 290), (WINKIE, Kind.FALL, 3.5, 530))
 
 
 def episodes(

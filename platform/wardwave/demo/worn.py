@@ -31,7 +31,7 @@ def walks(resident: Resident, day: SimulatedDay) -> list[tuple[float, int]]:
     random = np.random.default_rng([resident.room, int(day.recording.time_s[0]) // 86_400])
     firsts = [start for start, end in outings if end - start > _SLOT_S]
     slots = [at for start, end in outings for at in np.arange(start + _SLOT_S, end - _SLOT_S, _SLOT_S)]
-    wanted = resident.steps * random.lognormal(0, 0.12) / _STEPS_A_SECOND / np.mean(WALKS_S)
+    wanted = resident.steps * random.lognormal(0, 0.07) / _STEPS_A_SECOND / np.mean(WALKS_S)
     others = random.permutation(slots)[: max(round(wanted) - len(firsts), 0)].tolist()
     lengths_s = np.resize(random.permutation(WALKS_S), len(firsts) + len(others)).tolist()
     return sorted(zip([*firsts, *others], lengths_s, strict=True))

@@ -28,7 +28,7 @@ _RECORDS = {
         Place.CORRIDOR,
         "Nurse Nightlight",
         Injury.MINOR,
-        "Felt dizzy on the way to the lounge, and slid down the wall.",
+        "Felt dizzy on the way to the lounge, and fell sideways.",
         "A graze on the left elbow. He did not hit his head.",
         f"{_HELPED_UP} Graze dressed. Warm and coughing, so the doctor was asked to call.",
         "His daughter, by phone, within the hour.",

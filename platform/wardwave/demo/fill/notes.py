@@ -24,7 +24,7 @@ _DATED = (
 _HANDED_OVER = (
     (LOCKET, 0.1, "Her bed was moved to the window, far from the sensor. Look in on her every hour."),
     (HUMPTY, 0.2, "Chesty, and unsteady since his fall. Offer drinks, and walk with him."),
-    (None, 0.3, "The lift is being serviced tomorrow. The hoist is on charge in the Garden wing."),
+    (None, 0.3, "The lift is being serviced tomorrow. The hoist is on charge in the East wing."),
     (MUFFET, 5, "Tries to walk without her frame. Go at once when her alert rings."),
     (RIP, 9, "Wants no sensors, so he is on two-hourly rounds."),
     (COLE, 13, "The plug of his bedside unit is loose. Reported to maintenance."),

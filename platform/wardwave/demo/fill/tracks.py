@@ -64,7 +64,7 @@ def _starts(cast: Cast, days: int, hours: tuple[int, ...]) -> list[datetime]:
 
 
 def _plan(cast: Cast, floor: int = 0) -> Floorplan:
-    name = f"{WINGS[floor]}, {('ground', 'first')[floor]} floor"
+    name = f"{WINGS[floor]} wing, {('ground', 'first')[floor]} floor"
     plan = Floorplan.objects.filter(facility=cast.facility, name=name).first()
     if plan is None:
         plan = Floorplan(facility=cast.facility, name=name, level=floor)
