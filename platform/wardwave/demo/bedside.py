@@ -6,7 +6,7 @@ import numpy as np
 
 from apps.alerts.seconds import Second
 from apps.core.clock import night_bounds
-from sensing.arrays import runs
+from sensing.arrays import Floats, runs
 from sensing.recording import CsiRecording
 from sensing.simulate.bedroom import simulate_bedroom
 from sensing.simulate.night import SimulatedDay, simulate_body, simulate_day
@@ -63,7 +63,7 @@ def _act(day: SimulatedDay, seconds: slice, doing: str, random: np.random.Genera
     assert rate is not None
     assert motion is not None
     day.moving[seconds], day.away[seconds] = doing == "moving", doing == "away"
-    breathing = {"resting": day.breaths_per_min[seconds], "panting": _PANTING_BPM}
+    breathing: dict[str, Floats | float] = {"resting": day.breaths_per_min[seconds], "panting": _PANTING_BPM}
     rate[seconds] = breathing.get(doing, np.nan) + random.normal(0, 0.2, size)
     still = np.abs(random.normal(0.06 if doing in breathing else 0.01, 0.02, size))
     motion[seconds] = random.uniform(0.5, 0.95, size) if doing == "moving" else still

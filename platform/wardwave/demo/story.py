@@ -53,7 +53,9 @@ def habits(resident: Resident, ago: int) -> Profile:
         return replace(usual, pauses_per_hour=27)
     if resident == GOOSE and -7 < ago < POOR_NIGHTS:
         worse = min(1.0, 0.7 + (POOR_NIGHTS - ago) / 20)
-        unsettled = replace(usual, restlessness=0.75 * worse, bed_exits=3 * worse, naps=1.5, daytime_activity=0.25)
+        unsettled = replace(
+            usual, restlessness=0.75 * worse, bed_exits=3 * worse, naps=1.5, daytime_activity=0.25
+        )
         return replace(unsettled, rise_h=usual.rise_h - 0.5 * worse, bedtime_h=usual.bedtime_h + 0.8 * worse)
     return usual
 
@@ -107,14 +109,18 @@ PAST = (
     Episode(HUMPTY, Kind.FALL, 19, 17.4),
 )
 # Minutes after the streams start, and between one time and the next.
-LIVE = ((MUFFET, Kind.BED_EXIT, 0, 75), (DAW, Kind.NO_BREATHING, 0, 290), (WINKIE, Kind.FALL, 3.5, 530))
+LIVE: tuple[tuple[Resident, str, float, float], ...] = (
+    (MUFFET, Kind.BED_EXIT, 0, 75),
+    (DAW, Kind.NO_BREATHING, 0, 290),
+    (WINKIE, Kind.FALL, 3.5, 530),
+)
 
 
 def episodes(
     resident: Resident, calendar: Calendar, span_s: Span, live_from_s: float | None = None
 ) -> Iterator[tuple[str, int]]:
     """The kind and the start, in Unix time, of those that may reach into the span."""
-    starts = [
+    starts: list[tuple[str, float]] = [
         (each.kind, calendar.moment(each.ago, each.hour).timestamp()) for each in PAST if each[0] == resident
     ]
     for who, kind, first_min, every_min in LIVE:

@@ -61,5 +61,7 @@ def _play(cast: Cast, episode: story.Episode) -> None:
             chunk = seconds[first : first + _CHUNK_S]
             memory.take(chunk, source.sensor, True, limits[Kind.BREATHING])
             live_rules.judge(memory, source, limits, from_unix(chunk[-1].unix_s + 1))
-        for alert in Alert.objects.filter(subject_id=source.subject_id, raised_at__range=(start, end)):
+        for alert in Alert.objects.filter(
+            subject=cast.subjects[episode.resident], raised_at__range=(start, end)
+        ):
             answer(alert, cast.carer, Outcome.REAL if episode.is_real else Outcome.FALSE, episode.note)

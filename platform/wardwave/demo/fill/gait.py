@@ -83,7 +83,9 @@ def _footfalls(resident: Resident, calendar: story.Calendar, ago: int, span_s: s
         count = round(length_s * random.uniform(0.8, 1.2) / step_s)
         edges_s = (at_s - span_s[0] + np.cumsum(random.normal(step_s, 0.025 * step_s, count + 1))).tolist()
         lengths_m = ((usual["step_length_m"] or 0) * pace**0.65 * random.normal(1, 0.02, count)).tolist()
-        steps += [Footfall("step", *edges_s[at : at + 2], each or None) for at, each in enumerate(lengths_m)]
+        steps += [
+            Footfall("step", edges_s[at], edges_s[at + 1], each or None) for at, each in enumerate(lengths_m)
+        ]
     return steps
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from datetime import datetime, time, timedelta
 from functools import partial
+from typing import Any
 
 from apps.alerts.kinds import Kind
 from apps.floorplans import editing
@@ -85,7 +86,9 @@ def _walk(
     settings = bundle.settings
     assert settings.start is not None
     assert settings.heading_deg is not None
-    worn = {"placement": settings.placement} if settings.placement else {"receiver": settings.receiver}
+    worn: dict[str, Any] = (
+        {"placement": settings.placement} if settings.placement else {"receiver": settings.receiver}
+    )
     session = upload(
         subject,
         *(each.shifted(start.timestamp()) for each in bundle.recordings),

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def _corridor(outing: _Outing) -> list[tuple[float, float]]:
     return [(0, 0), (0, along_m), (across_m, along_m)]
 
 
-def _insoles(outing: _Outing, **settings: str) -> None:
+def _insoles(outing: _Outing, **settings: Any) -> None:
     gait = Gait(outing.speed_m_s, asymmetry=0.06)
     recording, _ = simulate_feet(
         _corridor(outing), gait, stops=[(7, 6)], start_unix_s=outing.start_unix_s, seed=outing.seed
@@ -44,7 +45,7 @@ def _insoles(outing: _Outing, **settings: str) -> None:
     upload(outing.subject, recording, **settings)
 
 
-def _ankles(outing: _Outing, *, measured: bool = False, **settings: str) -> None:
+def _ankles(outing: _Outing, *, measured: bool = False, **settings: Any) -> None:
     length_m = 60 if measured else 30 + outing.seed % 17
     recording, _ = simulate_ankles(
         [(0, 0), (0, length_m)],
@@ -53,7 +54,8 @@ def _ankles(outing: _Outing, *, measured: bool = False, **settings: str) -> None
         start_unix_s=outing.start_unix_s,
         seed=outing.seed,
     )
-    upload(outing.subject, recording, **({"walked_distance_m": length_m} if measured else {}), **settings)
+    walked: dict[str, Any] = {"walked_distance_m": length_m} if measured else {}
+    upload(outing.subject, recording, **walked, **settings)
 
 
 def _dated(recording: CsiRecording, start_unix_s: float) -> CsiRecording:
@@ -66,7 +68,7 @@ def _dated(recording: CsiRecording, start_unix_s: float) -> CsiRecording:
     return CsiRecording.from_links(links, format=recording.format, simulated=True)
 
 
-def _room_wifi(outing: _Outing, *, falls: bool = False, **settings: str) -> None:
+def _room_wifi(outing: _Outing, *, falls: bool = False, **settings: Any) -> None:
     walk = plan_walk(outing.speed_m_s, (6 if falls else 16,), seed=outing.seed, stand_s=7 if falls else 2)
     body = moving_body(walk, seed=outing.seed, action="topple" if falls else None, at_s=walk.steps[-1, 1])
     radio = Radio(rate_hz=400, antennas=2, subcarriers=15, bandwidth_mhz=20)
@@ -77,11 +79,11 @@ def _room_wifi(outing: _Outing, *, falls: bool = False, **settings: str) -> None
     )
 
 
-def _carried(outing: _Outing, *, antennas: int = 1, **settings: str) -> None:
+def _carried(outing: _Outing, *, antennas: int = 1, **settings: Any) -> None:
     walk, radio = plan_walk(outing.speed_m_s, (18,), seed=outing.seed, stand_s=2.5), Radio(antennas=antennas)
     bundle = carried_session(walk, seed=outing.seed, radio=radio, imu=antennas > 1)
     felt = [replace(each, time_s=each.time_s + outing.start_unix_s) for each in bundle.imu]
-    spacing = {"antenna_spacing_m": radio.antenna_spacing_m} if felt else {}
+    spacing: dict[str, Any] = {"antenna_spacing_m": radio.antenna_spacing_m} if felt else {}
     recording = _dated(bundle.csi[0], outing.start_unix_s)
     upload(outing.subject, recording, *felt, receiver="carried", **spacing, **settings)
 
