@@ -58,7 +58,7 @@ def stream(folder: Path, address: str) -> None:
         for kit in resident.kits if resident != HUBBARD else ():
             spool = Spool(folder / "demo-gateways" / kit.key, _SPOOL_BYTES)
             device = enrol(subject, kit, spool.device_id)
-            token, now_s = device.issue_token(), int(time.time())
+            token, now_s = device.issue_token(), math.ceil(time.time())
             is_silent = resident == story.SILENT
             is_new = from_unix(now_s) - cast.opened_at < _JUST_OPENED
             if is_new and not kit.placement and not Watch.objects.filter(device=device).exists():
