@@ -32,14 +32,26 @@ def take_turn(facility_id: int) -> None:
 
 def follow_alert(alert: Alert, event: dict[str, Any]) -> None:
     """Give a new alert its record. A fault here costs no alert, and `follow_session` makes up for it."""
-    if alert.kind not in FALLS or alert.record_id:
+    if alert.kind not in FALLS:
         return
     try:
         with transaction.atomic():
             take_turn(alert.facility_id)
-            _link_alerts(Alert.objects.filter(pk=alert.pk), event)
+            if alert.record_id:
+                _follow_time_down(alert, event)
+            else:
+                _link_alerts(Alert.objects.filter(pk=alert.pk), event)
     except Exception:
         _log.exception("Alert %s could not be given its fall's record", alert.pk)
+
+
+def _follow_time_down(alert: Alert, event: dict[str, Any]) -> None:
+    """Staff write a fall up within minutes, before a running stream's stored results have reached it."""
+    record = FallRecord.objects.get(alerts=alert)
+    known_s, down_s = record.event.get("down_s"), event.get("down_s")
+    if record.session_id == alert.session_id and known_s is not None and (down_s or 0) > known_s:
+        record.event |= jsonable({name: event[name] for name in ("down_s", "afterwards")})
+        record.save(update_fields=["event"])
 
 
 @transaction.atomic

@@ -50,6 +50,17 @@ def test_the_alert_comes_at_once_and_the_time_down_follows(rig, pendant, browse,
     assert words in browse("carer").get(Fall.objects.get().get_absolute_url()).text
 
 
+def test_the_record_keeps_up_with_the_time_down_that_the_alert_tells(pendant):
+    send = pendant(Act("fall", 60))
+    told = set()
+    for chunk in range(30):
+        send(chunk, chunk + 1)
+        for alert in Alert.objects.all():
+            told.add(words := falls.aftermath_words(alert.record.event))
+            assert alert.words.endswith(words)
+    assert len(told) > 1
+
+
 def test_a_sensor_that_falls_silent_at_the_impact_rings_with_its_doubt(rig, pendant):
     pendant(Act("fall", 10), until_s=0.4)()
     assert not Alert.objects.exists()
