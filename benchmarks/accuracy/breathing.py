@@ -148,7 +148,8 @@ def _weak_link_table() -> Table:
         "breathing-esp32: 14 awake people at 10, 15 and 20 a minute, for 3 minutes each, on one weak link. "
         "The constants were chosen on seven; s2, s5, s8, s11, s14, s17 and s23 were set aside. Paced "
         "breathing makes a sharper line than a sleeper's. The long window was changed after the first score "
-        "of those set aside (93.0% read, none far off, 94.4% present), to stop it reading simulated noise.",
+        "of those set aside (93.0% read, none far off, 94.4% present), to stop it reading simulated noise "
+        "or a chest that has stopped.",
     )
 
 

@@ -20,7 +20,7 @@ _EXERCISE_BPM, EXERCISE_STATISTIC = 28, 0.1
 # A rhythm faster still must also be clear, for on a slow link the statistic misses exercise.
 _RACING_BPM, _CLEAR_SNR = 34, 15
 _SAME_LINE = 0.12
-_SILENCE_S = 48
+_STEADY_S, _SILENCE_S = 40, 48
 
 
 class BreathSearch:
@@ -141,7 +141,8 @@ class BreathSearch:
 def _stopped_after_s(table: Table) -> int:
     """Where clear breathing ended, if silence followed. Left in a long window, it would be read in that."""
     clear = (table["found"] & (table["snr"] >= _CLEAR_SNR)).nonzero()[0]
-    if not len(clear):
+    # A weak link is clear now and then, by chance. Steady breathing lasted, or has all but left the window.
+    if not len(clear) or len(clear) < min(_STEADY_S, (clear[-1] + 1) / 2):
         return 0
     after = table[clear[-1] + 1 :]
     is_silent = ~after["found"] & np.isnan(after["faint_bpm"])
