@@ -1,6 +1,7 @@
 """The main job, as a carer does it."""
 
 import base64
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -36,6 +37,8 @@ def test_a_real_capture_ends_on_the_residents_own_page(page_as, home):
     assert 30 < len(zoomed.value.json()["data"][0]["x"]) < 50
 
     resident = page_as("resident", viewport=PHONE)
+    resident.get_by_role("link", name="Recordings").click()
+    resident.locator(f'a[href="{urlsplit(carer.url).path}"]').first.click()
     resident.get_by_role("heading", name="Breathing about 15 times a minute.").wait_for()
     wait_for_charts(resident)
     assert resident.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
@@ -63,5 +66,6 @@ def test_a_bad_file_is_explained_and_a_repeat_is_recognised(page_as, home):
 def test_the_api_page_works_with_no_network(browser, site):
     page = open_page(browser, site.url)
     page.goto("/api/docs/")
+    page.get_by_placeholder("Filter by tag").fill("sessions")
     page.get_by_text("/api/v1/sessions/", exact=True).first.wait_for()
     assert page.problems == []
