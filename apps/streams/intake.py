@@ -52,16 +52,20 @@ Outcome = Receipt | Exception
 def accept(sent: Sent) -> Receipt:
     """Returns once the chunk is durable. Raises `InputError`, `NoConsentError` or an `APIException`."""
     arrival = checked(sent)
-    outcome = _together.submit(arrival) if _may_wait(arrival) else _store_in_turn([arrival])[0]
+    if arrival.device.senses_a_room:
+        outcome = _together.submit(arrival, hurried=not _may_wait(arrival))
+    else:
+        # It may hold a fall.
+        outcome = _store_in_turn([arrival])[0]
     if isinstance(outcome, Exception):
         raise outcome
     return outcome
 
 
 def _may_wait(arrival: Arrival) -> bool:
-    """Whether to wait for a group commit: only a bed's chunk, on a busy site, whose sender is not behind."""
+    """Whether to wait for a group to fill: only on a busy site, and if the sender is not behind."""
     stamps = arrival.stamps
-    if not arrival.device.senses_a_room or abs(stamps.now_s - (stamps.offset_s or 0) - stamps.end_s) > 1:
+    if abs(stamps.now_s - (stamps.offset_s or 0) - stamps.end_s) > 1:
         return False
     _recent.append((time.monotonic(), arrival.device.pk))
     return len({pk for at_s, pk in list(_recent) if at_s > time.monotonic() - 1}) == _recent.maxlen

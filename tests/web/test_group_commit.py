@@ -1,6 +1,8 @@
 """Requests that come together share one commit, and not each other's faults."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event, Semaphore
 
 import pytest
 
@@ -29,3 +31,28 @@ def test_only_the_item_at_fault_fails():
 
 def test_one_alone_does_not_wait_for_ever():
     assert GroupCommit(lambda some: some, 0.01, 3).submit(5) == 5
+
+
+def test_one_in_a_hurry_does_not_wait_for_others():
+    assert GroupCommit(lambda some: some, 3600, 3).submit(5, hurried=True) == 5
+
+
+def test_those_in_a_hurry_still_share_a_commit_while_others_are_at_work():
+    groups, began, may_end = [], Semaphore(0), Event()
+
+    def work(some):
+        groups.append(sorted(some))
+        began.release()
+        assert may_end.wait(30)
+        return some
+
+    commit = GroupCommit(work, 3600, 16)
+    with ThreadPoolExecutor(6) as pool:
+        for each in (1, 2):
+            pool.submit(commit.submit, each, hurried=True)
+            assert began.acquire(timeout=30)
+        later = [pool.submit(commit.submit, each, hurried=True) for each in (3, 4, 5, 6)]
+        while len(groups) + len(commit._open.items) < 6:
+            time.sleep(0.001)
+        may_end.set()
+    assert ([each.result() for each in later], groups) == ([3, 4, 5, 6], [[1], [2], [3, 4, 5, 6]])
