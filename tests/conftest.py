@@ -25,7 +25,7 @@ IN_CI = os.environ.get("WARDWAVE_NO_SKIPS") == "1"
 USE_A_STACK = ("web", "site", "upgrade")
 # The files about code with SQL or locks of its own. Their quick tests run on PostgreSQL too.
 ON_BOTH_STACKS = re.compile(
-    r"test_(stream|live|upload|hub|lock|fleet|board|alert_rules|coverage|eras|retention)"
+    r"test_(stream|live|upload|hub|lock|fleet|board|alert_rules|coverage|eras|retention|rows)"
 )
 
 

@@ -62,8 +62,7 @@ def refresh_results(part_id: int) -> None:
 
 @task("chores.sweep_streams", every_s=1)
 def sweep_streams() -> None:
-    backlog.sweep()
-    schedule.sweep()
+    schedule.sweep(late_devices=backlog.sweep())
 
 
 @task("analysis.pack_leftovers", every_s=600)

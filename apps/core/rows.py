@@ -4,9 +4,11 @@ The ORM takes several times longer to build such a query than the database takes
 No signal is sent, and no `visible_to` applies: keep this out of views.
 """
 
+import json
+import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
-from datetime import UTC
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Sized
+from datetime import UTC, datetime
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -22,27 +24,30 @@ _QUICK: dict[str, Callable[[Any], Any]] = {
     "BooleanField": bool,
     "DateTimeField": lambda moment: moment.replace(tzinfo=UTC),
 }
+# PostgreSQL gets many rows as one JSON value. Binding and planning them singly costs more than writing them.
+_GIVEN = 'jsonb_populate_recordset(NULL::"{table}", %s) AS given'
+_AS_JSON: dict[str, Callable[[Any], Any]] = {
+    "BinaryField": lambda data: "\\x" + data.hex(),
+    "DateTimeField": datetime.isoformat,
+    "FloatField": lambda number: float(number) if math.isfinite(number) else str(number),
+    "JSONField": lambda value: value,
+}
 
 
 def fetch(sql: str, values: Sequence[Any]) -> list[Any]:
     with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
+        if _is_postgresql():
+            # Django's own loader of times is in Python. The connection's zone is UTC, so they agree.
+            cursor.adapters.register_loader("timestamptz", _time_loader())
         cursor.execute(sql, values)
         return list(cursor.fetchall())
 
 
-def execute(sql: str, values: Sequence[Any]) -> int:
-    """How many rows it changed."""
-    with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
-        cursor.execute(sql, values)
-        return int(cursor.rowcount)
+@cache
+def _time_loader() -> Any:
+    import psycopg
 
-
-def execute_each(sql: str, values: Sequence[Sequence[Any]]) -> None:
-    with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
-        if len(values) == 1:
-            cursor.execute(sql, values[0])
-        elif values:
-            cursor.executemany(sql, values)
+    return psycopg.adapters.get_loader(psycopg.adapters.types["timestamptz"].oid, psycopg.pq.Format.TEXT)
 
 
 def marks(values: Sized) -> str:
@@ -77,22 +82,68 @@ def by(model: type[_Row], column: str, values: Iterable[int | str]) -> dict[Any,
     return {getattr(row, column): row for row in found}
 
 
-def insert(model: type[Model], new: Sequence[dict[str, Any]], returning: str) -> list[Any]:
-    """Every row gives the same fields, and the others take their defaults. `returning` is SQL."""
-    sql, others = _inserting(model, tuple(new[0]))
+def lock(model: type[Model], ids: Collection[int]) -> None:
+    """Until the transaction ends; in order of id, to avoid deadlocks. SQLite has one writer anyway."""
+    if ids and _is_postgresql():
+        table = model._meta.db_table
+        fetch(f'SELECT 1 FROM "{table}" WHERE id IN ({marks(ids)}) ORDER BY id FOR NO KEY UPDATE', list(ids))
+
+
+def insert(model: type[Model], new: Sequence[dict[str, Any]], ending: str) -> list[Any]:
+    """Every row gives the same fields, and the others take their defaults.
+
+    `ending` is SQL: ON CONFLICT, or RETURNING for the rows to give back.
+    """
+    if not new:
+        return []
+    table, (columns, others) = model._meta.db_table, _inserting(model, tuple(new[0]))
     defaults = {field.attname: field.get_default() for field in others}
-    stored = [_stored(model, values | defaults) for values in new]
-    places = ", ".join([f"({marks(stored[0])})"] * len(stored))
-    return fetch(f"{sql} {places} RETURNING {returning}", [value for values in stored for value in values])
+    whole = [values | defaults for values in new]
+    if _is_postgresql():
+        source, given = f"SELECT {columns} FROM {_GIVEN.format(table=table)}", [_as_json(model, whole)]
+    else:
+        source = "VALUES " + ", ".join([f"({marks(whole[0])})"] * len(whole))
+        given = [value for values in whole for value in _stored(model, values)]
+    with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
+        cursor.execute(f'INSERT INTO "{table}" ({columns}) {source} {ending}', given)
+        return list(cursor.fetchall()) if "RETURNING" in ending else []
 
 
 def update(model: type[Model], changes: Mapping[int, dict[str, Any]], *, adding: str = "") -> None:
-    """Set fields, by each row's id. The field named in `adding` is raised by its value."""
-    alike: dict[tuple[str, ...], list[list[Any]]] = defaultdict(list)
+    """Set fields, by each row's id. The field named in `adding` is raised by its value.
+
+    Rows are written in no set order. If two callers may want the same ones, they must hold a lock already.
+    """
+    alike: dict[tuple[str, ...], list[dict[str, Any]]] = defaultdict(list)
     for pk, values in changes.items():
-        alike[tuple(values)].append([*_stored(model, values), pk])
-    for names, stored in alike.items():
-        execute_each(_updating(model, names, adding), stored)
+        alike[tuple(values)].append(values | {"id": pk})
+    for names, some in alike.items():
+        sql = _updating(model, names, adding)
+        with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
+            if _is_postgresql():
+                cursor.execute(sql, [_as_json(model, some), [each["id"] for each in some]])
+            else:
+                cursor.executemany(sql, [_stored(model, each) for each in some])
+
+
+def _is_postgresql() -> bool:
+    return connections[DEFAULT_DB_ALIAS].vendor == "postgresql"
+
+
+def _as_json(model: type[Model], some: Sequence[dict[str, Any]]) -> str:
+    ways = _ways_to_json(model)
+    return json.dumps(
+        [{name: None if it is None else ways[name](it) for name, it in values.items()} for values in some],
+        default=str,
+    )
+
+
+@cache
+def _ways_to_json(model: type[Model]) -> dict[str, Callable[[Any], Any]]:
+    return {
+        name: _AS_JSON.get(field.get_internal_type(), int if field.is_relation else field.get_prep_value)
+        for name, field in _fields(model).items()
+    }
 
 
 def _stored(model: type[Model], values: dict[str, Any]) -> list[Any]:
@@ -107,21 +158,25 @@ def _stored(model: type[Model], values: dict[str, Any]) -> list[Any]:
 
 @cache
 def _fields(model: type[Model]) -> dict[str, Any]:
+    """By `attname`, which is also the column's name."""
     return {field.attname: field for field in model._meta.concrete_fields}
 
 
 @cache
 def _inserting(model: type[Model], given: tuple[str, ...]) -> tuple[str, list[Any]]:
     others = [field for name, field in _fields(model).items() if name not in given and not field.primary_key]
-    columns = ", ".join(f'"{field.column}"' for field in (*map(_fields(model).get, given), *others) if field)
-    return f'INSERT INTO "{model._meta.db_table}" ({columns}) VALUES', others
+    return ", ".join(f'"{name}"' for name in (*given, *(field.attname for field in others))), others
 
 
 @cache
 def _updating(model: type[Model], names: tuple[str, ...], adding: str) -> str:
-    columns = {name: f'"{_fields(model)[name].column}"' for name in names}
-    steps = [f"{it} = {it} + %s" if name == adding else f"{it} = %s" for name, it in columns.items()]
-    return f'UPDATE "{model._meta.db_table}" SET {", ".join(steps)} WHERE id = %s'
+    table, value, which = model._meta.db_table, "%s", "WHERE id = %s"
+    if _is_postgresql():
+        # The list of ids tells the planner how few rows there are, so that it uses the index.
+        value = 'given."{}"'
+        which = f"FROM {_GIVEN.format(table=table)} WHERE kept.id = given.id AND kept.id = ANY(%s::bigint[])"
+    steps = [f'"{name}" = ' + f'kept."{name}" + ' * (name == adding) + value.format(name) for name in names]
+    return f'UPDATE "{table}" AS kept SET {", ".join(steps)} {which}'
 
 
 @cache

@@ -20,17 +20,13 @@ LIVE_S = 120.0
 _BITS = ("heard_minutes", "data_minutes")
 _SUMS = ("samples", "duration_s", "loss_known_s", "lost_s", "clarity_s", "clarity_sum")
 _LATEST = ("is_raw_csi", "data_unix_s", "rate_hz", "loss", "clock_offset_s")
-_COLUMNS = (*_BITS, *_SUMS, *_LATEST)
+_NOTHING = dict.fromkeys((*_BITS, *_SUMS), 0) | dict.fromkeys(_LATEST)
 _TABLE = Hour._meta.db_table
 # This runs for every chunk of every bed. The ORM cannot add to a row in an upsert, and is far slower.
-_UPSERT = (
-    f"INSERT INTO {_TABLE} (facility_id, device_id, number, {', '.join(_COLUMNS)}) "
-    f"VALUES (%s, %s, %s{', %s' * len(_COLUMNS)}) ON CONFLICT (device_id, number) DO UPDATE SET "
-    + ", ".join(
-        [f"{name} = {_TABLE}.{name} | excluded.{name}" for name in _BITS]
-        + [f"{name} = {_TABLE}.{name} + excluded.{name}" for name in _SUMS]
-        + [f"{name} = COALESCE(excluded.{name}, {_TABLE}.{name})" for name in _LATEST]
-    )
+_MERGED = "ON CONFLICT (device_id, number) DO UPDATE SET " + ", ".join(
+    [f"{name} = {_TABLE}.{name} | excluded.{name}" for name in _BITS]
+    + [f"{name} = {_TABLE}.{name} + excluded.{name}" for name in _SUMS]
+    + [f"{name} = COALESCE(excluded.{name}, {_TABLE}.{name})" for name in _LATEST]
 )
 
 
@@ -46,9 +42,9 @@ def first_heard_at(device: Device) -> datetime | None:
     return from_unix(3600 * hour.number + 60 * (hour.heard_minutes & -hour.heard_minutes).bit_length())
 
 
-def _row(device: Device, at: datetime, **values: float | None) -> list[float | None]:
-    row = [values.get(name, None if name in _LATEST else 0) for name in _COLUMNS]
-    return [device.facility_id, device.pk, hour_of(at), *row]
+def _row(device: Device, at: datetime, **values: float | None) -> dict[str, Any]:
+    whose = {"facility_id": device.facility_id, "device_id": device.pk, "number": hour_of(at)}
+    return whose | _NOTHING | values
 
 
 def _minutes(until: datetime, span_s: float = 0) -> int:
@@ -86,10 +82,10 @@ def is_live(observation: Observation) -> bool:
 
 def note_data(observations: Sequence[Observation]) -> None:
     in_order = sorted(observations, key=lambda each: each.device.pk)
-    rows.execute_each(_UPSERT, [_data_row(each) for each in in_order])
+    rows.insert(Hour, [_data_row(each) for each in in_order], _MERGED)
 
 
-def _data_row(observation: Observation) -> list[float | None]:
+def _data_row(observation: Observation) -> dict[str, Any]:
     at, span_s, loss = observation.received_at, observation.new_duration_s, _known(observation.loss)
     if not is_live(observation):
         return _row(observation.device, at, heard_minutes=_minutes(at))
@@ -133,8 +129,9 @@ def note_nodes(heard: Sequence[tuple[Device, Node]], now: datetime, span_s: floa
         counted = device.is_hub_radio and node.rate_hz is not None
         packets = _packets(round((node.rate_hz or 0) * span_s), span_s, node.loss) if counted else {}
         hours.append(_row(device, now, **packets, heard_minutes=_minutes(now)))
+    rows.lock(Device, seen)
     rows.update(Device, seen)
-    rows.execute_each(_UPSERT, hours)
+    rows.insert(Hour, hours, _MERGED)
 
 
 @transaction.atomic
@@ -144,7 +141,7 @@ def note_heartbeat(device: Device, clock_s: float | None = None, **report: Any) 
     Device.objects.filter(pk=device.pk).update(last_seen_at=now)
     # Saved whole, so that what this heartbeat leaves out is unknown and not left over.
     Heartbeat(facility_id=device.facility_id, device=device, at=now, clock_offset_s=offset_s, **report).save()
-    rows.execute(_UPSERT, _row(device, now, heard_minutes=_minutes(now)))
+    rows.insert(Hour, [_row(device, now, heard_minutes=_minutes(now))], _MERGED)
 
 
 def prune() -> None:

@@ -17,11 +17,13 @@ from django.db.models import F, Q
 from django.utils import timezone
 
 from apps.core.clock import from_unix
+from apps.core.rows import lock
+from apps.devices.models import Device
 from apps.pipeline import analysis, attempts, live_splices, results, summaries
 from apps.recordings import results as stored
 from apps.recordings.lease import LAPSES_AFTER, Lease, LeaseLostError
 from apps.recordings.models import Session, Status
-from apps.streams import chunk_store, queries, reassembly, schedule
+from apps.streams import chunk_store, reassembly, schedule
 from apps.streams.models import Part
 from sensing import InputError, Settings
 from sensing.live import packing
@@ -175,7 +177,7 @@ class _Refresh:
 
     def _locked(self) -> Part:
         """The part as it is now. Until the transaction ends, no chunk of this device comes in."""
-        queries.lock_devices([self.part.device_id])
+        lock(Device, [self.part.device_id])
         return Part.objects.get(pk=self.part.pk)
 
     def _note_changed(self, from_s: float, to_s: float, **also: float) -> None:

@@ -18,7 +18,7 @@ from apps.streams.models import Chunk, Part
 _BATCH_S, _BATCH_BYTES, _BATCH_CHUNKS = 120, 4 * 2**20, 40
 # A chunk whose worker has died this often is looked at alone, so that no other is blamed for it.
 ALONE_AFTER = 2
-_LOST_AFTER = timedelta(seconds=2)
+_LATE_AFTER = timedelta(seconds=1.5)
 # On a full disk, a chunk stays this long as context for its neighbours; longer if it is still unseen.
 _UNKEPT_FOR, _UNKEPT_AT_MOST = timedelta(seconds=30), timedelta(minutes=5)
 
@@ -95,7 +95,7 @@ def _batch_size(newest_first: Sequence[Chunk]) -> int:
 
 def mark_seen(readings: Mapping[Batch, bytes]) -> list[Batch]:
     """Lock the devices, and store what was found. Gives the batches that no other worker had marked."""
-    queries.lock_devices({batch.part.device_id for batch in readings})
+    rows.lock(Device, {batch.part.device_id for batch in readings})
     ids = [pk for batch in readings for pk in batch.ids]
     sql = f"SELECT id FROM streams_chunk WHERE id IN ({rows.marks(ids)}) AND NOT watched"
     unseen = {pk for (pk,) in rows.fetch(sql, ids)}
@@ -106,19 +106,19 @@ def mark_seen(readings: Mapping[Batch, bytes]) -> list[Batch]:
     return own
 
 
-def requeue(seen: Sequence[Batch], unseen: Sequence[Batch]) -> None:
-    """Queue again, at the back, the devices that still have unseen chunks."""
-    more = [(batch.part.device, batch.next_unix_s) for batch in seen]
-    more += [(batch.part.device, batch.chunks[-1].end_unix_s) for batch in unseen]
-    live_queue.wake([(device, at_s) for device, at_s in more if at_s])
+def requeue(seen: Sequence[Batch], unread: Sequence[Batch]) -> None:
+    """Those that a turn had no time for go first: at the back, the same ones could miss every turn."""
+    live_queue.wake([(batch.part.device, batch.next_unix_s) for batch in seen if batch.next_unix_s])
+    live_queue.wake([(batch.part.device, batch.chunks[-1].end_unix_s) for batch in unread], first=True)
 
 
-def sweep() -> None:
-    """Wake the devices whose chunks have been left waiting, and drop the chunks that found no room."""
+def sweep() -> int:
+    """Wake and count the devices whose chunks have been left waiting. Drop chunks that found no room."""
     now = timezone.now()
-    late = Chunk.objects.filter(watched=False, received_at__lt=now - _LOST_AFTER)
+    late = Chunk.objects.filter(watched=False, received_at__lt=now - _LATE_AFTER)
     newest_s = dict(late.values_list("device_id").annotate(Max("end_unix_s")))
     live_queue.wake([(device, newest_s[pk]) for pk, device in rows.by(Device, "id", newest_s).items()])
     over = Q(watched=True) | Q(received_at__lt=now - _UNKEPT_AT_MOST)
     if (unkept := Chunk.objects.filter(over, kept=False, received_at__lt=now - _UNKEPT_FOR)).exists():
         unkept.delete()
+    return len(newest_s)

@@ -48,13 +48,15 @@ def append(chunks: Sequence[NewChunk]) -> None:
     new = [
         it for it in chunks if it.kept or not it.share.part.chunks.filter(digest=it.arrival.digest).exists()
     ]
-    ids = dict(rows.insert(Chunk, [_row(each) for each in new], "part_id, id")) if new else {}
+    ids = dict(rows.insert(Chunk, [_row(each) for each in new], "RETURNING part_id, id"))
     kept = [(each, each.share.part) for each in new if each.kept]
+    grown = {part.pk: _grown_part(each, ids[part.pk]) for each, part in kept}
+    # Sessions first: a worker that stores results locks a session and then its part.
+    rows.update(Session, {part.session_id: _grown_session(each) for each, part in kept}, adding="samples")
+    rows.update(Part, grown)
     for each, part in kept:
         if each.clock.guessed and not part.shift_guessed and each.clock.shift_s > part.shift_s:
             move_alerts(part.session, timedelta(seconds=each.clock.shift_s - part.shift_s), each.arrival.at)
-    rows.update(Part, {part.pk: _grown_part(each, ids[part.pk]) for each, part in kept})
-    rows.update(Session, {part.session_id: _grown_session(each) for each, part in kept}, adding="samples")
 
 
 def _row(chunk: NewChunk) -> dict[str, Any]:

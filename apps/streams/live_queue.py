@@ -23,8 +23,8 @@ from apps.devices.models import Device
 
 _log = logging.getLogger(__name__)
 _LAPSES_S = 8
-# Beds wait up to this long, so that many share each round's queries.
-_GATHER_S = 0.8
+# Beds are taken this often, so that many share each turn's queries. The turn's own time counts towards it.
+_GATHER_S = 0.7
 
 
 class Priority(IntEnum):
@@ -43,19 +43,22 @@ def _priority(device: Device, end_unix_s: float) -> Priority:
     return Priority.BED if device.senses_a_room else Priority.WORN
 
 
-def wake(devices: Sequence[tuple[Device, float]]) -> None:
-    """Queue each device, given the Unix time of its newest waiting data. A queued one keeps its place."""
+def wake(devices: Sequence[tuple[Device, float]], *, first: bool = False) -> None:
+    """Queue each device, given the Unix time of its newest waiting data. A queued one keeps its place.
+
+    With `first` they go to the front, in this order.
+    """
     if ranked := [(device.pk, _priority(device, end_unix_s)) for device, end_unix_s in devices]:
-        transaction.on_commit(partial(_push, ranked))
+        transaction.on_commit(partial(_push, ranked, first))
 
 
-def _push(devices: Sequence[tuple[int, Priority]]) -> None:
+def _push(devices: Sequence[tuple[int, Priority]], first: bool) -> None:
     try:
         lanes, sets = _lanes(int(time.monotonic())), dict[str, dict[str, float]]()
-        for pk, rank in devices if lanes else ():
-            sets.setdefault(_key(_lane_of(pk, lanes), rank), {})[str(pk)] = time.time()
+        for place, (pk, rank) in enumerate(devices if lanes else ()):
+            sets.setdefault(_key(_lane_of(pk, lanes), rank), {})[str(pk)] = place if first else time.time()
         for name, members in sets.items():
-            redis_client().zadd(name, members, nx=True)
+            redis_client().zadd(name, members, nx=not first)
     except (RedisError, OSError):
         _log.warning("The broker is away; new chunks wait for the sweeper")
 
@@ -85,7 +88,7 @@ class Lane:
     """One live process's end of the queue. It counts as alive while `take` is being called."""
 
     def __init__(self, name: str) -> None:
-        self._name, self._renew_at_s, self._has_more = name, 0.0, False
+        self._name, self._renew_at_s, self._next_turn_s = name, 0.0, 0.0
 
     def take(self) -> list[int]:
         """The devices to look at next, most urgent first. It waits a moment, unless there is a backlog."""
@@ -93,13 +96,14 @@ class Lane:
         if time.monotonic() >= self._renew_at_s:
             client.zadd(key("lanes"), {self._name: client.time()[0]})
             self._renew_at_s = time.monotonic() + 1
-        woken = None if self._has_more else client.bzpopmin(_key(self._name, Priority.WORN), _GATHER_S)
+        # Redis rounds to milliseconds, and takes 0 to mean for ever.
+        wait_s = self._next_turn_s - time.monotonic()
+        woken = client.bzpopmin(_key(self._name, Priority.WORN), wait_s) if wait_s > 0.01 else None
         steps = client.pipeline(transaction=False)
         for rank, most in _TAKEN_AT_ONCE.items():
             steps.zpopmin(_key(self._name, rank), most)
         taken = steps.execute()
-        self._has_more = any(
-            len(ids) == most for ids, most in zip(taken, _TAKEN_AT_ONCE.values(), strict=True)
-        )
+        has_more = any(len(ids) == most for ids, most in zip(taken, _TAKEN_AT_ONCE.values(), strict=True))
+        self._next_turn_s = 0 if has_more else time.monotonic() + _GATHER_S
         ids = [*([woken[1]] if woken else []), *(pk for ids in taken for pk, _ in ids)]
         return list(dict.fromkeys(map(int, ids)))

@@ -13,18 +13,11 @@ from apps.streams.arrivals import Arrival
 from apps.streams.models import Part
 
 
-def lock_devices(ids: Collection[int]) -> None:
-    """Until the transaction ends; in order of id, to avoid deadlocks. SQLite has one writer anyway."""
-    if connection.features.has_select_for_no_key_update:
-        sql = f"SELECT 1 FROM devices_device WHERE id IN ({rows.marks(ids)}) ORDER BY id FOR NO KEY UPDATE"
-        rows.fetch(sql, list(ids))
-
-
 def mark_heard(devices: Sequence[Device], now: datetime) -> list[Device]:
     """Lock these devices and set `last_seen_at`. Returns those that another request has updated since."""
     ids, stored = [each.pk for each in devices], connection.ops.adapt_datetimefield_value
     if len(ids) > 1:
-        lock_devices(ids)
+        rows.lock(Device, ids)
     values = [each for device in devices for each in (device.pk, stored(device.last_seen_at or now))]
     same = " OR ".join(["(id = %s AND (last_seen_at IS NULL OR last_seen_at = %s))"] * len(ids))
     sql = f"UPDATE devices_device SET last_seen_at = %s WHERE {same} RETURNING id"

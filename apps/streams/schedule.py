@@ -13,7 +13,10 @@ CLOSES_AFTER = timedelta(minutes=5)
 FRESH_S = 30
 
 _REFRESH_S = (10, 120)
-CROWDED_REFRESH_S = 200
+# A site refreshes about one stream a second, however many it has, until each waits this long.
+CROWDED_REFRESH_S = 600
+# With so many devices late, the rules need the processor, and stored results may wait for a while.
+_MANY_LATE, _YIELDS_FOR = 10, timedelta(minutes=5)
 # The least speed of a whole analysis. It serves only to sort sessions into short, cheap and costly.
 _BYTES_PER_S, _CHUNKS_PER_S = 25e6, 10_000
 _SHORT_S, _CHEAP_S = 0.4, 3.0
@@ -47,22 +50,24 @@ def closes_at(part: Part) -> datetime:
     return max(part.received_at + CLOSES_AFTER, part.quiet_at)
 
 
-def sweep() -> None:
+def sweep(late_devices: int = 0) -> None:
     """Send a task for each stream whose results are due, a few at a time."""
-    now = timezone.now()
+    now, live_is_behind = timezone.now(), late_devices >= _MANY_LATE
     gone_quiet = Q(quiet_at__lte=now, last_chunk_id__gt=F("settled_id"))
     due = Part.objects.filter(Q(due_at__lte=now) | gone_quiet, due_at__isnull=False)
-    parts = list(due.exclude(hinted_at__gt=now - _HINT_LASTS).order_by("due_at"))
-    if not parts:
+    due = due.exclude(hinted_at__gt=now - _HINT_LASTS).order_by("due_at")
+    if not due.exists():
         return
     queued = waiting("analysis") or 0
-    quiet = sorted((part for part in parts if part.quiet_at <= now), key=_cost_s)
+    room = max(0, _MAX_HINTS - queued)
+    quiet = sorted(due.filter(quiet_at__lte=now), key=_cost_s)
     # One short recording a sweep goes to the live workers, so that it does not wait behind an uploaded night.
-    short = [part for part in quiet[:1] if _cost_s(part) <= _SHORT_S]
+    short = [] if live_is_behind else [part for part in quiet[:1] if _cost_s(part) <= _SHORT_S]
     # Long ones go singly and only to an idle queue: at noon every bed has one, and uploads must get through.
     long = [part for part in quiet if is_costly(part) and part.last_chunk_id == part.settled_id]
-    rest = [part for part in dict.fromkeys([*quiet, *parts]) if part not in short and part not in long]
-    chosen = [*rest[: max(0, _MAX_HINTS - queued)], *([] if queued else long[:1])]
+    rest = [part for part in quiet if part not in short and part not in long]
+    rest += due.filter(quiet_at__gt=now, due_at__lte=now - live_is_behind * _YIELDS_FOR)[:room]
+    chosen = [*rest[:room], *([] if queued else long[:1])]
     Part.objects.filter(pk__in=[part.pk for part in (*short, *chosen)]).update(hinted_at=now)
     for part in (*short, *chosen):
         enqueue(SHORT_REFRESH_TASK if part in short else REFRESH_TASK, part.pk)

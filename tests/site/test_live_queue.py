@@ -1,6 +1,9 @@
 """The live workers' lanes, on a real Redis."""
 
+from types import SimpleNamespace
+
 import pytest
+from redis import Redis
 
 from apps.core.broker import key, redis_client
 from apps.streams import live_queue
@@ -9,9 +12,9 @@ from apps.streams.live_queue import Lane, Priority
 pytestmark = pytest.mark.services
 
 
-def pushed(devices):
+def pushed(devices, first=False):
     live_queue._lanes.cache_clear()
-    live_queue._push(devices)
+    live_queue._push(devices, first)
 
 
 @pytest.fixture(autouse=True)
@@ -43,3 +46,22 @@ def test_a_device_keeps_its_lane_until_that_lapses():
     del lanes[-1]
     one, other = shares()
     assert (first[0] <= one, first[1] <= other, len(one | other)) == (True, True, 60)
+
+
+def test_devices_that_a_turn_left_unread_go_before_those_that_came_since():
+    lane = Lane("only")
+    lane.take()
+    pushed([(pk, Priority.BED) for pk in (1, 2, 7)])
+    pushed([(9, Priority.BED), (7, Priority.BED)], first=True)
+    assert lane.take() == [9, 7, 1, 2]
+
+
+def test_a_long_turn_is_not_followed_by_a_wait(monkeypatch):
+    lane, waits, now_s = Lane("only"), [], [1000.0]
+    monkeypatch.setattr(live_queue, "time", SimpleNamespace(monotonic=lambda: now_s[0]))
+    monkeypatch.setattr(live_queue, "_GATHER_S", 0.75)
+    monkeypatch.setattr(Redis, "bzpopmin", lambda client, name, wait_s: waits.append(wait_s))
+    for turn_s in (0.25, 2, 0):
+        lane.take()
+        now_s[0] += turn_s
+    assert waits == [0.5]

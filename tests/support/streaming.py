@@ -34,8 +34,7 @@ class Rig:
         """Let time pass, and then the workers do what is due."""
         self.tasks.run()
         self.at += timedelta(seconds=seconds)
-        backlog.sweep()
-        schedule.sweep()
+        schedule.sweep(backlog.sweep())
         self.tasks.run()
 
     def device(self, sensor="csi", owner="resident", **settings):

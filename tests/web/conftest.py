@@ -18,7 +18,7 @@ class Tasks:
     def __init__(self):
         self.sent = []
 
-    def wake(self, devices):
+    def wake(self, devices, first=False):
         """As a lane does, it holds each device once."""
         wanted = [("live.stream", (pk,)) for pk, _ in devices]
         self.sent += [each for each in dict.fromkeys(wanted) if each not in self.sent]

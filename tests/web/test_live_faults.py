@@ -18,8 +18,8 @@ from apps.core.storage import DurableStorage, stored_keys
 from apps.devices import history
 from apps.pipeline import live, live_readings, results
 from apps.recordings.models import Session
-from apps.streams import backlog, chunk_store
-from apps.streams.models import Chunk
+from apps.streams import backlog, chunk_store, schedule
+from apps.streams.models import Chunk, Part
 from sensing.formats.plain_writer import plain_bytes
 from sensing.live.follower import Follower
 from sensing.simulate.phone import Act, simulate_phone
@@ -262,3 +262,17 @@ def test_a_lasting_fault_in_what_follows_the_results_still_lets_the_session_end(
     session.refresh_from_db()
     assert (session.status, "ZeroDivisionError" in session.error) == ("failed", True)
     assert session.results.exists()
+
+
+def test_stored_results_give_way_to_late_chunks_but_not_for_good(rig):
+    sender = rig.device("vitals")
+    sender.send(chunks_of(vitals(NOW_S - 5, 5)))
+    rig.tasks.run()
+    sent = []
+    for overdue_s, late_devices in ((60, 50), (60, 1), (400, 50)):
+        due_at, quiet_at = rig.at - timedelta(seconds=overdue_s), rig.at + timedelta(seconds=5)
+        Part.objects.update(due_at=due_at, quiet_at=quiet_at, hinted_at=None)
+        rig.tasks.sent.clear()
+        schedule.sweep(late_devices)
+        sent.append([name for name, _ in rig.tasks.sent])
+    assert sent == [[], ["analysis.stream"], ["analysis.stream"]]

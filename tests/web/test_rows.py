@@ -1,11 +1,20 @@
 """The live path's SQL gives what the ORM gives."""
 
+import math
 import uuid
 from datetime import UTC, datetime, time
+
+import numpy as np
+import pytest
 
 from apps.alerts.models import Rule
 from apps.core import rows
 from apps.recordings.models import Session
+from apps.streams.models import Chunk
+from tests.support.streaming import NOW_S, rig
+from tests.support.streams import chunks_of, vitals
+
+__all__ = ["rig"]
 
 AT = datetime(2025, 3, 30, 0, 59, 59, 123456, UTC)
 
@@ -16,7 +25,7 @@ def fields_of(row):
 
 def test_every_kind_of_field_is_written_and_read_as_the_orm_does(home):
     values = {"started_at": AT, "claim": uuid.uuid4(), "settings": {"a": [1.5, None]}, "simulated": True}
-    ((pk,),) = rows.insert(Session, [{"facility_id": home.facility.pk, **values}], "id")
+    ((pk,),) = rows.insert(Session, [{"facility_id": home.facility.pk, **values}], "RETURNING id")
     by_orm = fields_of(Session.objects.get(pk=pk))
     assert by_orm == {**by_orm, **values, "status": "queued", "warnings": [], "stated_start": None}
     found = fields_of(rows.first(Session, "id", pk))
@@ -33,3 +42,14 @@ def test_an_update_gives_each_row_its_own_values(home):
     rows.update(Session, changes, adding="samples")
     found = {pk: (row.stage, row.samples) for pk, row in rows.by(Session, "id", [*changes, other]).items()}
     assert found == {one: ("a", 7), two: ("b", 4), three: ("c", 3), other: ("", 3)}
+
+
+@pytest.mark.parametrize("number", [0.1 + 0.2, 1e-300, 1.7e9 + 1e-6, -math.inf, np.float32(0.5), 3])
+def test_odd_values_come_back_as_they_went_in(rig, number):
+    for _ in range(2):
+        rig.device("vitals").send(chunks_of(vitals(NOW_S - 5, 5)))
+    values = {"start_s": number, "digest": np.int64(-(2**63) + 1), "key": "'\"\\ %s {} é", "readings": None}
+    changes = {each.pk: values | {"data": bytes(range(256)) * each.pk} for each in Chunk.objects.all()}
+    rows.update(Chunk, changes)
+    found = rows.by(Chunk, "id", changes)
+    assert {pk: {name: getattr(found[pk], name) for name in its} for pk, its in changes.items()} == changes
