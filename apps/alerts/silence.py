@@ -112,9 +112,18 @@ def _shortest_limits() -> dict[int, int]:
     return shortest
 
 
-@transaction.atomic
 def check(device_id: int, now: datetime) -> None:
-    """Reads the device under its lock: data that came since the sweep began still counts."""
+    # Looking through a home's devices can take seconds. It holds no lock, or a fall's alert would wait.
+    if new := _settle(device_id, now, None):
+        _settle(device_id, now, _silent_with(new, now))
+
+
+@transaction.atomic
+def _settle(device_id: int, now: datetime, others: list[Silence] | None) -> Silence | None:
+    """Reads the device under its lock: data that came since the sweep began still counts.
+
+    A new silence's alert depends on the `others` that began with it. Without them, it is only given back.
+    """
     device = Device.objects.select_for_update(no_key=True).filter(pk=device_id).first()
     if device:
         take_turn(device.facility_id)
@@ -122,45 +131,49 @@ def check(device_id: int, now: datetime) -> None:
         why = "the device was released" if device and device.claimed_at else "the device's token was revoked"
         handling.close(_holding(device_id), why, now)
         outages.leave(device_id, now)
-        return
+        return None
     if outage := outages.of(device_id):
         silence = silence_of(device, now, _EARLY)
         if silence and silence.since <= outage.raised_at:
-            return
+            return None
         outages.leave(device_id, now)
     silence, own = silence_of(device, now), _holding(device_id)
     # An alert to which nothing has happened since this silence began is about an earlier one.
     if not silence or own.filter(raised_at__lt=silence.since).exclude(history__at__gte=silence.since):
         heard(device, now)
     if not silence or not silence.is_in_hours or _waits_for_its_hub(silence, now):
-        return
-    if silence.is_spare or own.exists() or not _share_alert(silence, now):
-        words = f"{silence.what} since {outages.clock_time(silence.since, device.facility)}."
-        raising.holds(Kind.DEVICE_SILENT, silence.source, silence.since, words, now, quiet=silence.is_spare)
+        return None
+    if not (silence.is_spare or own.exists()):
+        if outages.join(device, silence.since):
+            return None
+        if others is None:
+            return silence
+        if len(together := [silence, *others]) >= outages.MANY:
+            simulated = all(each.source.simulated for each in together)
+            ids, since = {each.device.pk for each in together}, min(each.since for each in together)
+            outages.begin(Source(facility_id=device.facility_id, simulated=simulated), ids, since, now)
+            return None
+    words = f"{silence.what} since {outages.clock_time(silence.since, device.facility)}."
+    raising.holds(Kind.DEVICE_SILENT, silence.source, silence.since, words, now, quiet=silence.is_spare)
+    return None
 
 
-def _share_alert(silence: Silence, now: datetime) -> bool:
-    """True if the device went silent together with many others, and so shares their alert."""
+def _silent_with(silence: Silence, now: datetime) -> list[Silence]:
+    """The other devices that went silent at about the same time, and have no alert yet."""
     facility_id = silence.device.facility_id
-    if outages.join(silence.device, silence.since):
-        return True
     told = Alert.objects.filter(kind=Kind.DEVICE_SILENT, facility_id=facility_id, ended_at=None)
     taken = {pk for one, many in told.values_list("device_id", "devices") for pk in (one, *many)}
-    others = (
-        overdue_devices(facility_id, now - _EARLY * timedelta(seconds=SHORTEST_S))
-        - taken
-        - {silence.device.pk}
-    )
-    together = [silence]
-    for device in Device.objects.filter(pk__in=others).select_related("facility"):
-        other = silence_of(device, now, _EARLY)
-        if other and other.is_in_hours and not other.is_spare and not _waits_for_its_hub(other, now):
-            together += [other] if abs(other.since - silence.since) <= outages.TOGETHER else []
-    if len(together) < outages.MANY:
-        return False
-    source = Source(facility_id=facility_id, simulated=all(each.source.simulated for each in together))
-    outages.begin(source, {each.device.pk for each in together}, min(each.since for each in together), now)
-    return True
+    overdue = overdue_devices(facility_id, now - _EARLY * timedelta(seconds=SHORTEST_S))
+    devices = Device.objects.filter(pk__in=overdue - taken - {silence.device.pk}).select_related("facility")
+    return [
+        other
+        for device in devices
+        if (other := silence_of(device, now, _EARLY))
+        and other.is_in_hours
+        and not other.is_spare
+        and abs(other.since - silence.since) <= outages.TOGETHER
+        and not _waits_for_its_hub(other, now)
+    ]
 
 
 @transaction.atomic

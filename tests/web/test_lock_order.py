@@ -15,8 +15,15 @@ from apps.devices.models import Device, Node
 from apps.hubs import claims
 from apps.pipeline import residents
 from apps.privacy.models import AuditEntry, Mention
+from apps.recordings.models import Session
+from apps.streams.models import Part
+from tests.support.alerts import Feed
 from tests.support.hubs import StandInHub, board
+from tests.support.streaming import NOW_S, rig
+from tests.support.streams import chunks_of, vitals
 from tests.web.test_mats_and_doors import OFF, Bedroom
+
+__all__ = ["rig"]
 
 pytestmark = [pytest.mark.services, pytest.mark.django_db(transaction=True)]
 
@@ -124,3 +131,41 @@ def test_a_hub_is_deleted_while_it_reports_a_new_node(home):
     hub.claim(board(1), home.resident)
     overlap(lambda: hub.beat(board(1), board(2)), hub.row.delete)
     assert (Node.objects.count(), Device.objects.get().hub) == (0, None)
+
+
+def test_a_chunk_comes_while_its_streams_results_are_stored(rig):
+    sender, (first, second) = rig.device("vitals"), chunks_of(vitals(NOW_S - 10, 10))
+    session = sender.send([first])
+    answer = overlap(
+        lambda: Session.objects.filter(pk=session.pk).update(stage=""),
+        lambda: sender.put(*second),
+        lambda: Part.objects.update(unannounced=[]),
+    )
+    assert (answer.status_code, Part.objects.get().chunk_count) == (201, 2)
+
+
+def test_a_fall_does_not_wait_while_a_sweep_looks_through_silent_devices(home, clock, monkeypatch):
+    ward = [Feed(clock, home.admit(f"Resident {number}"), "imu") for number in range(4)]
+    for each in ward:
+        each.heartbeat()
+    clock.wait(minutes=5)
+    silence_of, fell = silence.silence_of, []
+
+    def fall():
+        try:
+            with connection.cursor() as cursor:
+                cursor.execute("SET lock_timeout = '5s'")
+            source = Source(facility_id=home.facility.pk, subject_id=home.resident.pk)
+            return raising.happened("fall", source, (clock.now, clock.now), "", clock.now, late=False)
+        finally:
+            connection.close()
+
+    def meanwhile(device, *args):
+        if device == ward[-1].device and not fell:
+            with ThreadPoolExecutor(1) as pool:
+                fell.append(pool.submit(fall).result())
+        return silence_of(device, *args)
+
+    monkeypatch.setattr(silence, "silence_of", meanwhile)
+    silence.sweep(clock.now)
+    assert [each.kind for each in Alert.objects.order_by("pk")] == ["fall", "device_silent"]
