@@ -121,6 +121,7 @@ def beside_first_release(load: Load) -> Table:
             *(f"{run.whole.chunk_ms(part):.1f}" for part in SITE_PARTS),
             f"{run.whole.chunk_ms(*SITE_PARTS):.1f}",
             f"{run.whole.chunk_ms(*SITE_PARTS) / first_ms:.2f}",
+            f"{run.whole.baseline_ms:.1f}",
         ]
         for name, run in runs.items()
     ]
@@ -136,6 +137,7 @@ def beside_first_release(load: Load) -> Table:
         *(part.capitalize() for part in SITE_PARTS),
         "All",
         "Share of the first",
+        "Baseline, ms",
     ]
     return Table(f"The cost of a chunk: {runs['This release'].name}", header, rows, note)
 
@@ -155,7 +157,7 @@ def steady_table(runs: Sequence[Run]) -> Table:
         "Wait, s",
         "Wait in the first minute, s",
     ]
-    header += ["Fall to alert, s", "Falls that alerted", "Cores"]
+    header += ["Fall to alert, s", "Falls that alerted", "Cores", "Baseline, ms"]
     rows = [
         [
             run.name,
@@ -166,6 +168,7 @@ def steady_table(runs: Sequence[Run]) -> Table:
             _alerts_s(run, run.whole),
             f"{len(run.alerts)} of {run.fallen}",
             f"{run.whole.cores(*SITE_PARTS):.2f}",
+            f"{run.whole.baseline_ms:.1f}",
         ]
         for run in runs
     ]
@@ -174,13 +177,15 @@ def steady_table(runs: Sequence[Run]) -> Table:
         "95th percentiles. The answer counts from a chunk's last sample. The wait is the age of the oldest "
         "chunk that the rules have not yet seen, sampled four times a second: it bounds the delay of a bed's "
         f"alert. Somebody with a worn sensor falls every {FALL_EVERY_S:g} s, and that alert counts from its "
-        "chunk's arrival. Cores are those that the site and its database used."
+        "chunk's arrival. Cores are those that the site and its database used. The baseline is the "
+        "processor time of a fixed loop, run once a second: it shows how fast the machine then was."
     )
     return Table("Live beds", header, rows, note)
 
 
 def course_table(run: Run) -> Table:
     header = ["To minute", "Beds", "Wait, s", "Most chunks waiting", "Results overdue, s", "Memory, MB"]
+    header += ["Baseline, ms"]
     rows = [
         [
             f"{(each.end_s - run.whole.start_s) / 60:.0f}",
@@ -189,6 +194,7 @@ def course_table(run: Run) -> Table:
             str(each.most_waiting),
             f"{each.overdue_s:.0f}",
             f"{each.memory_mb:,.0f}",
+            f"{each.baseline_ms:.1f}",
             *(f"{each.cores(part):.2f}" for part in PARTS),
         ]
         for each in (*run.slices, *run.climb)

@@ -27,16 +27,21 @@ SITE_PARTS = ("web", "live", "analysis", "others", "database")
 PARTS = (*SITE_PARTS, "senders", "the rest", "withheld")
 
 _BACKENDS = "SELECT pid FROM pg_stat_activity WHERE datname = current_database() AND application_name = ''"
+# In SQL, since the ORM would take a twentieth of a core from the site.
 _BACKLOG = """
 import time
-from django.db.models import Count, Min
-from apps.streams.models import Chunk, Part
-waiting, due = Chunk.objects.filter(watched=False), Part.objects.filter(due_at__isnull=False)
-while True:
-    now_s, chunks = time.time(), waiting.aggregate(at=Min("received_at"), count=Count("pk"))
-    oldest = chunks["at"], due.aggregate(at=Min("due_at"))["at"]
-    print(now_s, *(max(0, now_s - at.timestamp()) if at else 0 for at in oldest), chunks["count"], flush=True)
-    time.sleep(0.23)
+from datetime import UTC, datetime
+from django.db import connection
+sql = "SELECT min(received_at), (SELECT min(due_at) FROM streams_part), count(*) FROM streams_chunk"
+def unix_s(at):
+    return (datetime.fromisoformat(at).replace(tzinfo=UTC) if isinstance(at, str) else at).timestamp()
+with connection.cursor() as cursor:
+    while True:
+        now_s = time.time()
+        cursor.execute(sql + " WHERE NOT watched")
+        [(*oldest, count)] = cursor.fetchall()
+        print(now_s, *(max(0, now_s - unix_s(at)) if at else 0 for at in oldest), count, flush=True)
+        time.sleep(0.23)
 """
 
 
@@ -64,6 +69,7 @@ class Stretch:
     most_waiting: int
     cpu_s: dict[str, float]
     memory_mb: float
+    baseline_ms: float
 
     @property
     def held(self) -> bool:
@@ -80,6 +86,13 @@ def slow(delays_s: Sequence[float]) -> float:
     return float(np.percentile(delays_s, 95)) if len(delays_s) else float("inf")
 
 
+def _baseline_ms() -> float:
+    """The processor time of a fixed loop. On a shared host it changes from minute to minute."""
+    start_s = time.thread_time()
+    sum(each * each for each in range(30_000))
+    return 1000 * (time.thread_time() - start_s)
+
+
 class Ward:
     """Each gateway is a thread with a connection of its own. With `batch`, one serves that many beds."""
 
@@ -90,6 +103,7 @@ class Ward:
         self._sending, self._threads = 0, list[threading.Thread]()
         self._answers: list[tuple[float, int, float]] = []
         self._waits: list[tuple[float, ...]] = []
+        self._baselines: list[tuple[float, float]] = []
         self._database_s: dict[int, float] = {}
         self.finished, self.fallen = threading.Event(), 0
 
@@ -143,6 +157,9 @@ class Ward:
             most_waiting=int(max(counts)),
             cpu_s={part: last.cpu_s[part] - first.cpu_s[part] for part in PARTS},
             memory_mb=last.memory_mb,
+            baseline_ms=float(
+                np.mean([ms for at_s, ms in self._baselines if first.at_s <= at_s < last.at_s])
+            ),
         )
 
     def mark(self) -> Mark:
@@ -170,8 +187,10 @@ class Ward:
         return sum(self._database_s.values())
 
     def _note_waits(self, lines: Iterator[str]) -> None:
-        for line in lines:
+        for count, line in enumerate(lines):
             self._waits.append(tuple(map(float, line.split())))
+            if count % 4 == 0:
+                self._baselines.append((time.time(), _baseline_ms()))
 
     def _start(self, tokens: list[str], source: Source, start_s: float, chunks: int | None = None) -> None:
         self._threads.append(threading.Thread(target=self._send, args=(tokens, source, start_s, chunks)))
