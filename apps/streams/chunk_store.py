@@ -14,6 +14,7 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import transaction
 from django.db.models import Exists, OuterRef
+from isal import isal_zlib
 
 from apps.core import disk
 from apps.core.storage import delete_files, is_being_backed_up, is_disk_full, new_key
@@ -116,7 +117,11 @@ def zipped(members: Iterable[Piece]) -> bytes:
         for piece in members:
             member = zipfile.ZipInfo(f"{piece.number:08d}.{'npz' if piece.data[:2] == b'PK' else 'csv'}")
             member.comment = json.dumps([piece.number, piece.start_s, piece.end_s, piece.spoilt]).encode()
-            archive.writestr(member, piece.data, zipfile.ZIP_DEFLATED, 1)
+            member.compress_type = zipfile.ZIP_DEFLATED
+            with archive.open(member, "w") as writer:
+                # The same format as zlib's, several times sooner. zipfile has no public way to choose it.
+                vars(writer)["_compressor"] = isal_zlib.compressobj(1, wbits=-isal_zlib.MAX_WBITS)
+                writer.write(piece.data)
     return file.getvalue()
 
 

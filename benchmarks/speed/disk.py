@@ -1,8 +1,7 @@
 """What a day of each kind of device takes on disk."""
 
-import zlib
-
 import numpy as np
+from isal import isal_zlib
 
 import sensing
 from apps.recordings.blocks import pack_series
@@ -34,7 +33,7 @@ def _row(name: str, recording: Recording, *, as_vitals: bool = False) -> list[st
         size * _DAY_S / recording.duration_s / 1e6
         for size in (
             sum(map(len, chunks)),
-            sum(len(zlib.compress(chunk, 1)) for chunk in chunks),
+            sum(len(isal_zlib.compress(chunk, 1)) for chunk in chunks),
             sum(len(pack_series(table)) for table in tables),
         )
     )
