@@ -81,8 +81,9 @@ def _grown_part(chunk: NewChunk, chunk_id: int) -> dict[str, Any]:
     part, arrival = chunk.share.part, chunk.arrival
     quiet_s = 1 + (1.25 * (chunk.end_s - part.end_s) if _is_paced(chunk) else 0)
     part.start_s, part.end_s = min(part.start_s, chunk.start_s), max(part.end_s, chunk.end_s)
-    # A stream that had gone quiet was due only at its end, and needs refreshing again.
-    resumed = part.due_at is None or (part.chunk_count and arrival.at >= part.quiet_at)
+    # A stream that was analysed once it had gone quiet was due only at its end. Any other keeps its turn.
+    was_settled = part.chunk_count and part.settled_id == part.last_chunk_id
+    resumed = part.due_at is None or (was_settled and arrival.at >= part.quiet_at)
     return dict(
         shift_s=chunk.clock.shift_s,
         shift_guessed=chunk.clock.guessed,

@@ -276,3 +276,13 @@ def test_stored_results_give_way_to_late_chunks_but_not_for_good(rig):
         schedule.sweep(late_devices)
         sent.append([name for name, _ in rig.tasks.sent])
     assert sent == [[], ["analysis.stream"], ["analysis.stream"]]
+
+
+def test_streams_that_start_together_keep_their_first_results_apart(rig):
+    senders = [rig.device("vitals") for _ in range(14)]
+    for chunk in chunks_of(vitals(NOW_S - 5, 10)):
+        for sender in senders:
+            sender.put(*chunk)
+        rig.at += timedelta(seconds=5)
+    due_s = sorted(round(at.timestamp() - NOW_S) for at in Part.objects.values_list("due_at", flat=True))
+    assert due_s == [10] * 11 + [11, 12, 13]
