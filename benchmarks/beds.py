@@ -2,11 +2,15 @@
 
 import io
 import json
+import struct
+import zlib
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from benchmarks.site import Site
+from sensing.arrays import Floats
 from sensing.formats.pieces import cut
 from sensing.formats.plain_writer import plain_bytes
 from sensing.radio.bedside.follower import SETTLED_AFTER_S
@@ -55,14 +59,31 @@ def bed() -> Source:
     link = simulate_bedroom(_LOOP_S, seed=1).links[0]
     csi = link.read(0, len(link.time_s))
 
+    @cache
+    def made(at_s: int) -> tuple[bytes, Floats]:
+        file, rows = io.BytesIO(), slice(*np.searchsorted(link.time_s, (at_s, at_s + CHUNK_S)))
+        np.savez(file, time_s=link.time_s[rows], csi=csi[rows], carrier_mhz=5200.0, simulated=True)
+        return file.getvalue(), link.time_s[rows]
+
     def chunk(number: int, start_s: float) -> bytes:
         loops, at_s = divmod(number * CHUNK_S, _LOOP_S)
-        rows = slice(*np.searchsorted(link.time_s, (at_s, at_s + CHUNK_S)))
-        file, time_s = io.BytesIO(), link.time_s[rows] + start_s + loops * _LOOP_S
-        np.savez(file, time_s=time_s, csi=csi[rows], carrier_mhz=5200.0, simulated=True)
-        return file.getvalue()
+        data, time_s = made(at_s)
+        return _with_times(data, time_s + start_s + loops * _LOOP_S)
 
     return chunk
+
+
+def _with_times(npz: bytes, time_s: Floats) -> bytes:
+    """Other values in its first array. Writing each chunk anew would take a tenth of a core from the site."""
+    data, member_at = bytearray(npz), npz.index(b"\x93NUMPY")
+    values_at = npz.index(b"\n", member_at + 10) + 1
+    data[values_at : values_at + time_s.nbytes] = time_s.tobytes()
+    crc = zlib.crc32(data[member_at : values_at + time_s.nbytes])
+    # A zip has each checksum twice: in the member's header, and in the directory at its end.
+    (directory_at,) = struct.unpack_from("<I", npz, len(npz) - 6)
+    for at in (14, directory_at + 16):
+        struct.pack_into("<I", data, at, crc)
+    return bytes(data)
 
 
 def vitals(number: int, start_s: float) -> bytes:

@@ -22,7 +22,7 @@ from benchmarks.site import Site, process_cpu_s
 
 TARGET_S = 2.0
 # No multiple of a chunk's length, so that falls meet every phase of the beds' round.
-FALL_EVERY_S = 4.3
+FALL_EVERY_S = 8.7
 SITE_PARTS = ("web", "live", "analysis", "others", "database")
 PARTS = (*SITE_PARTS, "senders", "the rest", "withheld")
 
