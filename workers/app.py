@@ -120,13 +120,13 @@ def run_worker(queue: str) -> None:
     if queue == "analysis":
         signals.worker_process_init.connect(_lower_priority)
     if queue == "live":
+        # A turn makes many objects, and frees nearly all of them without any collection.
+        gc.set_threshold(20_000)
         import_module("sensing.live.follower").load_estimators()
         signals.worker_process_init.connect(import_module("workers.streams").start_lane)
     connections.close_all()
     # The garbage collector then skips what is loaded, so the forked processes keep sharing its memory.
     gc.freeze()
-    # A turn makes many objects, and frees nearly all of them without any collection.
-    gc.set_threshold(20_000)
     with warnings.catch_warnings():
         # Celery warns about root at every start; how the site is run is the operator's choice.
         warnings.simplefilter("ignore", SecurityWarning)

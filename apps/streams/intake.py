@@ -55,7 +55,7 @@ def accept(sent: Sent) -> Receipt:
     if arrival.device.senses_a_room:
         outcome = _together.submit(arrival, hurried=not _may_wait(arrival))
     else:
-        # It may hold a fall.
+        # A worn sensor's fall waits for no other chunk.
         outcome = _store_in_turn([arrival])[0]
     if isinstance(outcome, Exception):
         raise outcome
