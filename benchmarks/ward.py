@@ -184,13 +184,16 @@ class Ward:
                 for (pid,) in connection.execute(_BACKENDS):
                     with suppress(OSError):
                         self._database_s[pid] = process_cpu_s(pid)
-        return sum(self._database_s.values())
+        return sum(list(self._database_s.values()))
 
     def _note_waits(self, lines: Iterator[str]) -> None:
         for count, line in enumerate(lines):
             self._waits.append(tuple(map(float, line.split())))
             if count % 4 == 0:
                 self._baselines.append((time.time(), _baseline_ms()))
+            if count % 40 == 0:
+                # Connections are renewed, and the time of one that has ended can no longer be read.
+                self._database_cpu_s()
 
     def _start(self, tokens: list[str], source: Source, start_s: float, chunks: int | None = None) -> None:
         self._threads.append(threading.Thread(target=self._send, args=(tokens, source, start_s, chunks)))
