@@ -42,6 +42,7 @@ def faults_on(page, where):
     return [f"{page.title()} at {where}: {fault}" for fault in page.evaluate(_FAULTS)]
 
 
+@pytest.mark.lengthy
 def test_every_page_passes_axe_and_fits_the_screen(site, browser):
     visits = json.loads(site.python(_SURVEY.format(root=str(ROOT), name=f"Axe{uuid.uuid4().hex[:6]}")))
     assert len(visits["admin"]["places"]) > 40

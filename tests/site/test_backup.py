@@ -64,6 +64,7 @@ def at(folder, urls=None):
 
 
 @pytest.mark.thorough
+@pytest.mark.lengthy
 def test_a_round_trip_keeps_every_row_and_file_even_into_another_database(tmp_path):
     before, backup = at(tmp_path / "before"), tmp_path / "site.tar"
     python(before, f"from wardwave.startup import migrate; migrate()\n{_BUILD}{_ERASE_THE_NEWEST}")

@@ -46,6 +46,7 @@ def sabotage(**_):
 """
 
 
+@pytest.mark.lengthy
 def test_it_fails_alone_and_says_why(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(_SABOTAGE)
     with services() as urls, Site(tmp_path / "data", env={**urls, "PYTHONPATH": str(tmp_path)}) as site:

@@ -94,6 +94,7 @@ def test_a_site_with_tls_to_its_users_its_redis_and_its_mqtt_broker(tmp_path):
     assert "insecure" not in site.output
 
 
+@pytest.mark.lengthy
 def test_a_task_left_in_database_0_by_an_earlier_release_is_not_stranded(tmp_path):
     with redis_server(tmp_path) as redis:
         address = f"unix://{LOGIN}{quote(str(redis.socket))}"

@@ -39,6 +39,7 @@ def sabotage(**_):
 
 @pytest.mark.embedded
 @pytest.mark.thorough
+@pytest.mark.lengthy
 def test_it_is_stopped_and_its_work_is_done_again(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(_SABOTAGE)
     limits = {"WARDWAVE_ANALYSIS_LIMIT_S": "15", "WARDWAVE_CHORES_LIMIT_S": "8"}

@@ -41,6 +41,7 @@ def bucket():
     server.stop()
 
 
+@pytest.mark.lengthy
 def test_they_give_the_same_results_as_one_process(bucket, tmp_path):
     objects, s3 = bucket
     recording = simulate_bedroom(60, seed=5, breaths_per_min=17, start_unix_s=time.time() - 3600)

@@ -28,6 +28,7 @@ def application():
 
 
 @pytest.mark.thorough
+@pytest.mark.lengthy
 def test_no_request_gives_a_server_error(home, application, monkeypatch):
     rows = build(home, home.resident)
     monkeypatch.setattr(transaction, "on_commit", lambda *_, **__: None)
