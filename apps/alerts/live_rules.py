@@ -55,14 +55,15 @@ def observe(observations: Sequence[Observation], now: datetime) -> None:
     limits = limits_by_owner({(each.facility_id, each.subject_id) for each in sources})
     zones = {pk: _zone_of(pk) for pk in {each.facility_id for each in sources}}
     watches, changes = _watches(observations), {}
+    followed = _current_watches(observations, watches, now)
     places: dict[_Place, set[int]] = defaultdict(set)
     for pk, each in watches.items():
         places[_place(each)].add(pk)
     for observation, source in zip(observations, sources, strict=True):
         device = observation.device
-        if watch := _watch_for(observation, watches.pop(device.pk, None), source, now):
-            beside = places[_place(watch)] & watches.keys() if device.senses_a_room else ()
-            room = _room(source, [watches[pk] for pk in beside if _place(watches[pk]) == _place(watch)], now)
+        if watch := followed.get(device.pk):
+            beside = places[_place(watch)] - {device.pk} if device.senses_a_room else ()
+            room = _room(source, [watches[pk] for pk in beside], now)
             own, zone = limits[source.facility_id, source.subject_id], zones[source.facility_id]
             changes[watch.pk] = _followed(watch, observation, source, room, own, zone, now)
             vars(watch).update(changes[watch.pk])
@@ -146,25 +147,30 @@ def _followed(
     return changes
 
 
-def _watch_for(observation: Observation, watch: Watch | None, source: Source, now: datetime) -> Watch | None:
-    """The device's watch, begun afresh when it changes hands. None for data that no tile should show."""
-    if watch and (watch.subject_id, watch.room_id) == (source.subject_id, source.room_id):
-        return watch
-    if watch:
-        newest_s = observation.unix_s[-1] if len(observation.unix_s) else 0
-        if watch.read_at and newest_s <= watch.read_at.timestamp():
-            # Backfill from before it changed hands.
-            return None
-        forget(watch, now)
-    if not source.may_be_watched():
-        return None
-    return Watch.objects.create(
-        facility_id=source.facility_id,
-        device=observation.device,
-        subject_id=source.subject_id,
-        room_id=source.room_id,
-        received_at=observation.received_at,
-    )
+def _current_watches(
+    observations: Sequence[Observation], watches: dict[int, Watch], now: datetime
+) -> dict[int, Watch]:
+    """By device, without those whose data no tile should show.
+
+    A watch is begun afresh when its device changes hands, and the old one leaves `watches`.
+    """
+    current, wanted = {}, []
+    for observation in observations:
+        watch, session = watches.get(observation.device.pk), observation.session
+        if watch and (watch.subject_id, watch.room_id) == (session.subject_id, session.room_id):
+            current[watch.device_id] = watch
+            continue
+        if watch:
+            newest_s = observation.unix_s[-1] if len(observation.unix_s) else 0
+            if watch.read_at and newest_s <= watch.read_at.timestamp():
+                # Backfill from before it changed hands.
+                continue
+            forget(watches.pop(watch.device_id), now)
+        wanted.append(_source(observation))
+    fields = ("facility_id", "device_id", "subject_id", "room_id", "received_at")
+    allowed = raising.watchable(wanted) if wanted else []
+    new = Watch.objects.bulk_create(Watch(**{name: getattr(it, name) for name in fields}) for it in allowed)
+    return current | {each.device_id: each for each in new}
 
 
 def forget(watch: Watch, now: datetime) -> None:

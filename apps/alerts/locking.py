@@ -1,6 +1,7 @@
 """The lock under which a facility's alerts and records of falls are written."""
 
 from apps.accounts.models import Facility
+from apps.core import rows
 
 
 def take_turn(facility_id: int) -> None:
@@ -8,4 +9,4 @@ def take_turn(facility_id: int) -> None:
 
     Take it after a resident's, device's or session's lock, and before any alert's or watch's.
     """
-    list(Facility.objects.select_for_update(no_key=True).filter(pk=facility_id).values_list("pk"))
+    rows.lock(Facility, [facility_id])

@@ -1,5 +1,6 @@
 """Turns what the rules see into alerts: one for each episode of a condition, however long it lasts."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Self
@@ -61,13 +62,25 @@ class Source:
         return f"{kind}/{whose}/{detail}"[:200]
 
     def may_be_watched(self, *also: str) -> bool:
-        """True if it is about a current resident, and everybody who is sensed still consents."""
-        if not (self.subject_id or self.room_id):
-            return False
-        whose = Q(pk=self.subject_id) if self.subject_id else Q(room_id=self.room_id)
-        people = Subject.objects.filter(whose, discharged_at=None).prefetch_related("consents")
-        needed = {self.sensor, *also} - {""}
-        return bool(people) and all(needed <= each.consented() for each in people)
+        return bool(watchable([self], *also))
+
+
+def watchable(sources: Collection[Source], *also: str) -> list[Source]:
+    """Those that are about a current resident, and where everybody who is sensed still consents."""
+    subjects = {each.subject_id for each in sources if each.subject_id}
+    rooms = {each.room_id for each in sources if each.room_id and not each.subject_id}
+    people = Subject.objects.filter(Q(pk__in=subjects) | Q(room_id__in=rooms), discharged_at=None)
+    consents = [(each.pk, each.room_id, each.consented()) for each in people.prefetch_related("consents")]
+
+    def is_watchable(source: Source) -> bool:
+        sensed = [
+            given
+            for pk, room_id, given in consents
+            if (pk == source.subject_id if source.subject_id else room_id and room_id == source.room_id)
+        ]
+        return bool(sensed) and all({source.sensor, *also} - {""} <= given for given in sensed)
+
+    return list(filter(is_watchable, sources))
 
 
 @transaction.atomic

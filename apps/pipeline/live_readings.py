@@ -133,8 +133,9 @@ def _readings(batch: Batch, recording: Recording, stated: dict[str, Any]) -> Rea
         if (each.follower.origin_s, each.stated_settings) == (part.start_s, stated)
     ]
     # Use the cached follower that has come nearest to the batch without passing it.
+    # Of two that came as far, the later one has also had a chunk that the other missed.
     before = [each for each in usable if each.number < numbers[0] and each.follower.until_s < batch.end_s]
-    carried = max(before, key=lambda each: each.follower.until_s, default=None)
+    carried = max(reversed(before), key=lambda each: each.follower.until_s, default=None)
     if carried is None or batch.start_s - carried.follower.until_s > carried.follower.replay_s:
         carried = _Carried(_new_follower(batch, recording, stated), stated)
     follower, others = carried.follower, [each for each in usable if each is not carried]
@@ -180,10 +181,12 @@ def _new_follower(batch: Batch, recording: Recording, stated: dict[str, Any]) ->
 
 def _part_before(part: Part) -> Part | None:
     """The part that this one continues: the same stream, resident and room, with at most a short break."""
+    if not part.first_number:
+        return None
     same = {"session__subject_id": part.session.subject_id, "session__room_id": part.session.room_id}
     parts = Part.objects.filter(device_id=part.device_id, stream=part.stream, sensor=part.sensor, **same)
     near = parts.filter(start_s__lt=part.start_s, end_s__gte=part.start_s - _LONGEST_BREAK_S)
-    return near.order_by("start_s").last() if part.first_number else None
+    return near.order_by("start_s").last()
 
 
 def _memory(part: Part, batch: Batch) -> dict[str, Any]:

@@ -222,7 +222,7 @@ class _Refresh:
         part, now = self.part, timezone.now()
         if self.now < part.quiet_at or part.chunks.filter(pk__gt=part.settled_id, kept=True).exists():
             live_streams = Part.objects.filter(due_at__isnull=False).count()
-            return now + schedule.refresh_after(part, live_streams)
+            return now + schedule.refresh_after(part.end_s - part.start_s, live_streams)
         if part.exact_id != part.last_chunk_id:
             return schedule.whole_at(part)
         return max(schedule.closes_at(part), now + timedelta(seconds=10))

@@ -17,6 +17,7 @@ from django.db.models import Exists, OuterRef
 from isal import isal_zlib
 
 from apps.core import disk
+from apps.core.rows import lock
 from apps.core.storage import delete_files, is_being_backed_up, is_disk_full, new_key
 from apps.recordings.models import Session
 from apps.streams.models import Chunk, Pack, Part
@@ -168,7 +169,7 @@ def _write_pack(part: Part, ids: list[int]) -> None:
         unused = [key]
         try:
             # Whoever else packs or deletes these chunks locks their session too.
-            Session.objects.select_for_update(no_key=True).filter(pk=part.session_id).first()
+            lock(Session, [part.session_id])
             if rows.count() == len(chunks):
                 Pack.objects.create(part=part, key=key, size_bytes=len(content), **described(chunks))
                 rows.delete()

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from itertools import groupby
 from math import inf
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from django.db import connection
 from django.utils import timezone
@@ -61,6 +62,7 @@ class History:
         ids, sensors = [each.pk for each in devices], list({each.sensor for each in devices})
         since = connection.ops.adapt_datetimefield_value(from_unix(since_s))
         sql = _HISTORY.format(ids=rows.marks(ids), sensors=rows.marks(sensors))
+        self._zones: dict[int, ZoneInfo] = {}
         self._spans: dict[tuple[str, int | None], list[_Span]] = defaultdict(list)
         for kind, pk, subject_id, room_id, *times in rows.fetch(sql, [*ids, since, since, *sensors, since]):
             span = _Span(subject_id, room_id, *map(_unix_s, times))
@@ -76,6 +78,12 @@ class History:
             edges.append((self._owner_at(device, at_s, used), at_s))
             at_s = min((time_s for span in used for time_s in span[2:] if time_s > at_s), default=inf)
         return [next(run) for _, run in groupby(edges, lambda edge: edge[0])]
+
+    def zone_of(self, device: Device) -> ZoneInfo:
+        """Fetched once for a facility, and only if a chunk opens a session."""
+        if device.facility_id not in self._zones:
+            self._zones[device.facility_id] = device.facility.zone
+        return self._zones[device.facility_id]
 
     def was_erased(self, device: Device) -> bool:
         return bool(self._spans["erased", device.pk])

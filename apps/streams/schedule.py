@@ -25,10 +25,10 @@ _HINT_LASTS = timedelta(seconds=20)
 _MAX_HINTS = 60
 
 
-def refresh_after(part: Part, live_streams: int = 1) -> timedelta:
+def refresh_after(length_s: float, live_streams: int = 1) -> timedelta:
     """The time to the next refresh. It grows with the session's length and the number of live streams."""
     low_s, high_s = _REFRESH_S
-    by_age_s = min(max((part.end_s - part.start_s) / 2, low_s), high_s)
+    by_age_s = min(max(length_s / 2, low_s), high_s)
     return timedelta(seconds=max(by_age_s, min(live_streams, CROWDED_REFRESH_S)))
 
 

@@ -1,10 +1,12 @@
 """Which session a chunk belongs to: by its clock, its owner and its day."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 from math import inf
+from zoneinfo import ZoneInfo
 
 from apps.core.clock import from_unix, night_bounds, night_of
 from apps.devices.models import Device
@@ -57,10 +59,11 @@ def shares_of(
         raise NoConsentError(
             "Somebody whom this device sensed has not consented, or had not then, so the chunk was not kept."
         )
-    return [Share(_part_for(device, owner, its[0], clock), owner, join(its)) for owner, its in pieces.items()]
+    zone = partial(history.zone_of, device)
+    return [Share(_part_for(owner, its[0], clock, zone), owner, join(its)) for owner, its in pieces.items()]
 
 
-def _part_for(device: Device, owner: Owner, recording: Recording, clock: Clock) -> Part:
+def _part_for(owner: Owner, recording: Recording, clock: Clock, zone_of: Callable[[], ZoneInfo]) -> Part:
     at_s = float(recording.time_s[0])
     own = [part for part in clock.parts if (part.session.subject_id, part.session.room_id) == owner]
     for part in sorted(own, key=lambda each: -each.opens_s):
@@ -68,7 +71,7 @@ def _part_for(device: Device, owner: Owner, recording: Recording, clock: Clock) 
             if part.samples < MAX_SAMPLES or at_s <= part.end_s:
                 return part
             return Part(opens_s=at_s, closes_s=part.closes_s)
-    moment, zone = from_unix(at_s + clock.shift_s), device.facility.zone
+    moment, zone = from_unix(at_s + clock.shift_s), zone_of()
     reach = timedelta(0) if own else _FIRST_REACH
     opens, _ = night_bounds(night_of(moment - reach, zone), zone)
     _, closes = night_bounds(night_of(moment + reach, zone), zone)

@@ -135,10 +135,12 @@ def _vitals(data: bytes) -> VitalsRecording | None:
     names = header.decode().split(",")
     if names != _VITALS_COLUMNS[: max(3, len(names))] or body[-1:] != b"\n":
         return None
-    if body.translate(None, b"0123456789.,\n"):
+    count = body.count(b"\n")
+    if body.translate(None, b"0123456789.") != (b"," * (len(names) - 1) + b"\n") * count:
         return None
-    table = np.array([[float(cell or b"nan") for cell in row.split(b",")] for row in body[:-1].split(b"\n")])
-    if table.shape[1] != len(names) or not _ticks_evenly(table[:, 0], 1.5) or np.isnan(table[:, 2]).any():
+    cells = body[:-1].replace(b"\n", b",").split(b",")
+    table = np.fromiter(map(float, [cell or b"nan" for cell in cells]), np.float64).reshape(count, -1)
+    if not _ticks_evenly(table[:, 0], 1.5) or np.isnan(table[:, 2]).any():
         return None
     if (table > _VITALS_MOST[: len(names)]).any():
         return None

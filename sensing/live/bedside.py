@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sensing.bundle import Bundle
+from sensing.formats.pieces import is_revised
 from sensing.live.estimator import SHOWN, Estimator
 from sensing.live.splicing import merged_table
 from sensing.live.stretch import SERIES, Stretch, since
@@ -23,6 +24,7 @@ from sensing.sleep.vitals import MOVING_FROM
 _STUCK_AFTER_S = 3700.0
 # Whether somebody has left is judged on the breathing of this long before.
 _LEAVING_S = 720.0
+_ROUND_S = 30
 _RELAYED = {
     "moving": "motion",
     "present": "judged_present",
@@ -91,6 +93,22 @@ class _Monitor(Estimator):
     def __init__(self, sensor: str, memory: dict[str, Any]) -> None:
         super().__init__(sensor, memory)
         self._seconds: Series = {"time_s": np.empty(0)}
+        self._round_s: float | None = None
+
+    def add(self, new: Bundle, tail: Tail, analyses: Sequence[str]) -> list[Stretch]:
+        """A gateway's rows reach the rules as `relayed`. Only stored results need them here: once a round."""
+        if not is_revised(new.recordings[0]):
+            return super().add(new, tail, analyses)
+        round_s = new.end_s // _ROUND_S * _ROUND_S
+        if round_s == self._round_s:
+            return []
+        # A long piece may be a replay, and what follows that may be a late chunk that no round has had.
+        self._round_s = round_s if new.end_s - new.start_s < _ROUND_S else None
+        stretches = super().add(new, tail, analyses)
+        # This round's rows are given again with the next, since a process that died may not have given them.
+        for key, table in self._given.items():
+            self._given[key] = {name: it[table["time_s"] < round_s] for name, it in table.items()}
+        return stretches
 
     def replay_s(self, sample: Bundle) -> float:
         """A rate that does not change may be stuck, and only a long past tells."""

@@ -8,6 +8,7 @@ from django.db import connection
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 
+from apps.alerts.models import Watch
 from apps.core import disk
 from apps.pipeline import live
 from apps.recordings.models import Session
@@ -103,3 +104,23 @@ def test_many_devices_take_no_more_queries_than_few(rig):
                 live.follow([each.device.pk for each in some])
         counts.append(len(queries))
     assert (counts[0], len(rig.seen)) == (counts[1], 16)
+
+
+def test_streams_that_begin_together_take_no_more_queries_than_one(rig, home):
+    def queries_for(senders):
+        with CaptureQueriesContext(connection) as made:
+            post([entry(sender, 0, CHUNKS[-1][1]) for sender in senders])
+            live.follow([sender.device.pk for sender in senders])
+        return len(made)
+
+    few, many = ([rig.device("vitals") for _ in range(count)] for count in (2, 9))
+    assert queries_for(many) == queries_for(few)
+    assert Session.objects.count() == Watch.objects.count() == 11
+
+
+def test_a_stream_is_not_quiet_while_its_second_chunk_is_being_captured(rig):
+    session = rig.device("vitals").session_of(*CHUNKS[-1])
+    rig.wait(4)
+    assert not session.results.exists()
+    rig.wait(4)
+    assert session.results.exists()

@@ -7,9 +7,10 @@ import pytest
 
 from apps.alerts.models import Watch
 from apps.devices.models import Hour
+from apps.pipeline import live_readings
 from apps.recordings import results as stored
 from apps.recordings.models import Session
-from apps.streams import reassembly
+from apps.streams import chunk_rows, reassembly
 from apps.streams.models import Part
 from apps.streams.raw import raw_files
 from sensing import Settings, analyze, load
@@ -122,3 +123,23 @@ def test_no_second_is_lost_or_counted_twice_where_a_session_ends(rig):
     parts = Part.objects.order_by("start_s")
     assert (len(parts), sum(part.samples for part in parts), Watch.objects.count()) == (2, 100, 1)
     assert [each.unix_s[-1] - NOW_S for each in rig.seen[:20]] == list(range(4, 100, 5))
+
+
+@pytest.mark.parametrize("trouble", ["none", "the worker dies", "a chunk is late"])
+def test_a_running_streams_results_have_every_settled_second_but_the_last_rounds(rig, trouble, monkeypatch):
+    long = simulate_bedroom(240, seed=2, start_unix_s=NOW_S)
+    sent, sender = vitals_chunks_of(long), rig.device()
+    session = rig.live(sender, sent[:28])
+    monkeypatch.setattr(reassembly, "whole_bundle", lambda *_: pytest.fail("analysed whole"))
+    if trouble == "the worker dies":
+        live_readings._carried.clear()
+    if trouble == "a chunk is late":
+        sent[28:30] = sent[29], sent[28]
+        monkeypatch.setattr(chunk_rows, "_pace_s", lambda chunk: 10)
+    rig.live(sender, sent[28:48])
+    Part.objects.update(due_at=rig.at)
+    rig.wait(1)
+    (whole,) = VitalsReducer().add([long], np.inf)
+    rates = stored.read_table(session.results.get(analysis="breathing"))["breaths_per_min"]
+    assert len(rates) >= 180
+    np.testing.assert_allclose(rates[:180], whole.breaths_per_min[:180], atol=0.011)
