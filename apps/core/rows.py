@@ -106,7 +106,7 @@ def insert(model: type[Model], new: Sequence[dict[str, Any]], ending: str) -> li
         given = [value for values in whole for value in _stored(model, values)]
     with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
         cursor.execute(f'INSERT INTO "{table}" ({columns}) {source} {ending}', given)
-        return list(cursor.fetchall()) if "RETURNING" in ending else []
+        return list(cursor.fetchall()) if cursor.description else []
 
 
 def update(model: type[Model], changes: Mapping[int, dict[str, Any]], *, adding: str = "") -> None:
