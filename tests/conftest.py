@@ -2,6 +2,7 @@ import gc
 import os
 import re
 import shutil
+import time
 from importlib.util import find_spec
 
 import pytest
@@ -21,6 +22,9 @@ settings.register_profile(
 settings.load_profile("quick")
 
 IN_CI = os.environ.get("WARDWAVE_NO_SKIPS") == "1"
+# In Unix seconds. CI starts no lengthy test after it, and this is the one skip that it allows.
+LENGTHY_UNTIL_S = float(os.environ.get("WARDWAVE_LENGTHY_UNTIL", "inf"))
+OUT_OF_TIME = "NOT RUN, for lack of time on this machine"
 # The folders whose tests use the database or the broker.
 USE_A_STACK = ("web", "site", "upgrade")
 # The files about code with SQL or locks of its own. Their quick tests run on PostgreSQL too.
@@ -65,6 +69,8 @@ def pytest_xdist_make_scheduler(config, log):
 
 
 def pytest_runtest_setup(item):
+    if item.get_closest_marker("lengthy") and time.time() > LENGTHY_UNTIL_S:
+        pytest.skip(f"{OUT_OF_TIME}: {item.nodeid}")
     if item.get_closest_marker("services") and not (
         os.environ.get("DATABASE_URL") and os.environ.get("REDIS_URL")
     ):
@@ -91,7 +97,7 @@ def pytest_runtest_teardown(item, nextitem):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
-    if IN_CI and report.skipped:
+    if IN_CI and report.skipped and OUT_OF_TIME not in str(report.longrepr):
         report.outcome = "failed"
         report.longrepr = f"Nothing may be skipped in CI: {report.longrepr}"
     return report

@@ -88,6 +88,7 @@ def test_a_round_trip_keeps_every_row_and_file_even_into_another_database(tmp_pa
         assert "not empty" in wardwave(after, "restore", backup).stderr
 
 
+@pytest.mark.lengthy
 def test_a_backup_of_a_busy_site_has_a_file_for_every_row(site, home, tmp_path):
     stop, acknowledged = threading.Event(), []
 

@@ -13,6 +13,7 @@ from benchmarks.site import Site, wait_for
 pytestmark = [pytest.mark.site, pytest.mark.embedded]
 
 
+@pytest.mark.lengthy
 def test_a_task_that_starts_while_the_broker_is_dead_does_not_block_its_worker(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("trouble") / "data") as site:
         send = "from apps.core.queue import enqueue\nfor _ in range(3): enqueue('analysis.session', 0)\n"

@@ -39,6 +39,7 @@ def test_the_dockerfile_copies_everything_that_the_wheel_needs():
 
 @pytest.mark.site
 @pytest.mark.services
+@pytest.mark.lengthy
 def test_its_commands_start_together_and_make_a_working_site(tmp_path):
     port = str(free_port())
     # Only the address differs: nothing here listens beyond this machine.

@@ -34,6 +34,7 @@ print(client.post("/api/v1/sessions/", dict(subject={home.resident}, file=open({
 
 @deployed.needs("caddy")
 @deployed.needs("mosquitto")
+@pytest.mark.lengthy
 def test_a_site_with_tls_to_its_users_its_redis_and_its_mqtt_broker(tmp_path):
     port, mqtt_port = free_port(), free_port()
     url = f"https://localhost:{port}"

@@ -97,7 +97,8 @@ def fail(error):
 
 
 @pytest.mark.parametrize(
-    "error", [pytest.param(OperationalError, marks=pytest.mark.thorough), IntegrityError]
+    "error",
+    [pytest.param(OperationalError, marks=[pytest.mark.thorough, pytest.mark.embedded]), IntegrityError],
 )
 @pytest.mark.sweep
 def test_after_an_error_at_any_statement_the_fall_is_raised_once(
