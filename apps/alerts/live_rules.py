@@ -55,7 +55,7 @@ def observe(observations: Sequence[Observation], now: datetime) -> None:
     limits = limits_by_owner({(each.facility_id, each.subject_id) for each in sources})
     zones = {pk: _zone_of(pk) for pk in {each.facility_id for each in sources}}
     watches, changes = _watches(observations), {}
-    followed = _current_watches(observations, watches, now)
+    followed = _current_watches(observations, sources, watches, now)
     places: dict[_Place, set[int]] = defaultdict(set)
     for pk, each in watches.items():
         places[_place(each)].add(pk)
@@ -148,16 +148,16 @@ def _followed(
 
 
 def _current_watches(
-    observations: Sequence[Observation], watches: dict[int, Watch], now: datetime
+    observations: Sequence[Observation], sources: Sequence[Source], watches: dict[int, Watch], now: datetime
 ) -> dict[int, Watch]:
     """By device, without those whose data no tile should show.
 
     A watch is begun afresh when its device changes hands, and the old one leaves `watches`.
     """
     current, wanted = {}, []
-    for observation in observations:
-        watch, session = watches.get(observation.device.pk), observation.session
-        if watch and (watch.subject_id, watch.room_id) == (session.subject_id, session.room_id):
+    for observation, source in zip(observations, sources, strict=True):
+        watch = watches.get(observation.device.pk)
+        if watch and (watch.subject_id, watch.room_id) == (source.subject_id, source.room_id):
             current[watch.device_id] = watch
             continue
         if watch:
@@ -166,7 +166,7 @@ def _current_watches(
                 # Backfill from before it changed hands.
                 continue
             forget(watches.pop(watch.device_id), now)
-        wanted.append(_source(observation))
+        wanted.append(source)
     fields = ("facility_id", "device_id", "subject_id", "room_id", "received_at")
     allowed = raising.watchable(wanted) if wanted else []
     new = Watch.objects.bulk_create(Watch(**{name: getattr(it, name) for name in fields}) for it in allowed)
